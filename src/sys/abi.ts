@@ -1,0 +1,34 @@
+/**
+ * What differs between the kernels behind `kevent`. Both are 64-bit little-endian, the same on x64 and arm64,
+ * and agree on every number that is not listed here.
+ */
+export interface KeventAbi {
+  readonly name: "darwin" | "freebsd";
+  /** `sizeof(struct kevent)`. FreeBSD 12 and later end it with four `ext` words. */
+  readonly size: number;
+  readonly evfiltUser: number;
+  /** The timer fflags. Milliseconds need none. */
+  readonly timer: { seconds: number; microseconds: number; nanoseconds: number; absolute: number };
+  /** The process fflags that only macOS has; 0 on FreeBSD. */
+  readonly proc: { exitStatus: number; signal: number };
+  /** Whether kqueue() sets close-on-exec by itself. */
+  readonly closesOnExec: boolean;
+}
+
+export const DARWIN: KeventAbi = {
+  name: "darwin",
+  size: 32,
+  evfiltUser: -10,
+  timer: { seconds: 1, microseconds: 2, nanoseconds: 4, absolute: 8 },
+  proc: { exitStatus: 0x04000000, signal: 0x08000000 },
+  closesOnExec: true,
+};
+
+export const FREEBSD: KeventAbi = {
+  name: "freebsd",
+  size: 64,
+  evfiltUser: -11,
+  timer: { seconds: 1, microseconds: 4, nanoseconds: 8, absolute: 16 },
+  proc: { exitStatus: 0, signal: 0 },
+  closesOnExec: false,
+};

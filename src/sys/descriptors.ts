@@ -1,0 +1,95 @@
+import { type Pointer, toArrayBuffer } from "bun:ffi";
+import { lazy } from "./builtins";
+import { check } from "./errors";
+import { host } from "./host";
+import { bind, bindIfPresent } from "./libc";
+import { cPath } from "./names";
+
+const libc = bind({
+  // Without O_CREAT, open() reads no variadic argument.
+  open: { args: ["ptr", "i32"], returns: "i32" },
+  close: { args: ["i32"], returns: "i32" },
+  read: { args: ["i32", "ptr", "usize"], returns: "i32" },
+});
+const positioned = bind({
+  pread: { args: ["i32", "ptr", "usize", "i64"], returns: "i32" },
+  lseek: { args: ["i32", "i64", "i32"], returns: "i64" },
+});
+const rare = bind({
+  dlsym: { args: ["ptr", "ptr"], returns: "ptr" },
+  dlopen: { args: ["ptr", "i32"], returns: "ptr" },
+  getdtablesize: { args: [], returns: "i32" },
+});
+const withFlags = bindIfPresent({ pipe2: { args: ["ptr", "i32"], returns: "i32" } });
+const plain = bind({
+  pipe: { args: ["ptr"], returns: "i32" },
+  // FIOCLEX takes no third argument, which Apple's arm64 would look for on the stack.
+  ioctl: { args: ["i32", "u64"], returns: "i32" },
+});
+
+/** Opens a file or folder to watch it. */
+export function openToWatch(path: string): number {
+  return check(libc().open(cPath(path), host().watchFlags), "open", path);
+}
+
+/** Opens a file or folder to read it. A FIFO that took its place does not block the call. */
+export function openToRead(path: string): number {
+  return check(libc().open(cPath(path), host().readFlags), "open", path);
+}
+
+/** The descriptor is gone whatever close() returns, so there is no error to act on. */
+export function close(fd: number): void {
+  libc().close(fd);
+}
+
+/** Reads from a non-blocking descriptor. Returns -1 when there is nothing. */
+export function readNow(fd: number, into: NodeJS.TypedArray): number {
+  return libc().read(fd, into, into.byteLength);
+}
+
+/** Reads up to `length` bytes at a position. Returns 0 at the end of the file. */
+export function readAt(fd: number, into: Uint8Array, position: number, length: number = into.length): number {
+  return check(positioned().pread(fd, into, Math.min(length, into.length), position), "read");
+}
+
+export function offsetOf(fd: number): number {
+  const SEEK_CUR = 1;
+  return check(Number(positioned().lseek(fd, 0, SEEK_CUR)), "lseek");
+}
+
+/** How many descriptors the process may have. Unlike getrlimit(), this heeds `kern.maxfilesperproc`. */
+export function descriptorLimit(): number {
+  return rare().getdtablesize();
+}
+
+/** For macOS and FreeBSD, where not every call that makes a descriptor can set the flag. */
+export function setCloseOnExec(fd: number): void {
+  const request = host().fioclex;
+  check(plain().ioctl(fd, request), "ioctl");
+}
+
+export function pipe(): [readEnd: number, writeEnd: number] {
+  const ends = new Int32Array(2);
+  const atomic = host().name === "darwin" ? undefined : withFlags();
+  check(atomic ? atomic.pipe2(ends, host().cloexec) : plain().pipe(ends), "pipe");
+  if (!atomic) for (const fd of ends) setCloseOnExec(fd);
+  return [ends[0] as number, ends[1] as number];
+}
+
+/** The address of libc's close(). */
+export const closeAddress = lazy((): Pointer => {
+  const RTLD_LAZY = 1;
+  return rare().dlsym(rare().dlopen(null, RTLD_LAZY), cPath("close")) as Pointer;
+});
+
+const guards: ArrayBuffer[] = [];
+
+/**
+ * Has a descriptor closed when this thread ends, and only then: it must not be closed by hand.
+ *
+ * A terminated Worker runs no more JavaScript, but its heap is finalized. So the descriptor poses as the address
+ * of a buffer that nobody reads, with close() as the function that frees it.
+ */
+export function closeWithThread(fd: number): void {
+  guards.push(Reflect.apply(toArrayBuffer, undefined, [fd, 0, 1, closeAddress()]));
+}

@@ -1,0 +1,157 @@
+import { bitNames, debug, debugging } from "../debug";
+import { readNow } from "../descriptors";
+import { quote, systemError } from "../errors";
+import { bind, errno } from "../libc";
+import { cPath, decodeName } from "../names";
+
+const libc = bind({
+  inotify_init1: { args: ["i32"], returns: "i32" },
+  inotify_add_watch: { args: ["i32", "ptr", "u32"], returns: "i32" },
+  inotify_rm_watch: { args: ["i32", "i32"], returns: "i32" },
+});
+
+export const IN = {
+  MODIFY: 0x2,
+  ATTRIB: 0x4,
+  MOVED_FROM: 0x40,
+  MOVED_TO: 0x80,
+  CREATE: 0x100,
+  DELETE: 0x200,
+  DELETE_SELF: 0x400,
+  MOVE_SELF: 0x800,
+  UNMOUNT: 0x2000,
+  Q_OVERFLOW: 0x4000,
+  IGNORED: 0x8000,
+  ONLYDIR: 0x1000000,
+  EXCL_UNLINK: 0x4000000,
+  MASK_ADD: 0x20000000,
+  ISDIR: 0x40000000,
+} as const;
+
+/** A name came to or left a folder. */
+export const IN_ENTRIES: number = IN.CREATE | IN.DELETE | IN.MOVED_FROM | IN.MOVED_TO;
+
+const UNASKED = IN.UNMOUNT | IN.Q_OVERFLOW | IN.IGNORED;
+const HEADER = 16;
+const LONGEST_EVENT = HEADER + 272;
+const EMFILE = 24;
+const ENOSPC = 28;
+
+/** `name` is that of a child; an event about the watched file itself has none. */
+export type InotifyListener = (mask: number, name: string | undefined) => void;
+
+/** One listener's share in a watch descriptor. */
+export interface InotifyWatch {
+  readonly wd: number;
+  readonly mask: number;
+  /** The only child that the listener cares for, or "" for all. */
+  readonly only: string;
+  readonly listener: InotifyListener;
+}
+
+let buffer: Buffer | undefined;
+
+/**
+ * An inotify instance with any number of listeners. The kernel keeps one watch for each inode, so they share it:
+ * its mask is the union of theirs, and it goes when the last one does. The owner closes `fd`.
+ */
+export class Inotify {
+  readonly fd: number;
+  readonly #watches = new Map<number, Map<string, Set<InotifyWatch>>>();
+  #departure = { cookie: 0, wd: 0, name: "" };
+
+  constructor() {
+    const IN_CLOEXEC_NONBLOCK = 0x80000 | 0x800;
+    this.fd = libc().inotify_init1(IN_CLOEXEC_NONBLOCK);
+    if (this.fd >= 0) return;
+    const code = errno();
+    const advice = "Raise `ulimit -n` or `sysctl fs.inotify.max_user_instances`, whichever has run out.";
+    throw systemError(code, "inotify_init1", code === EMFILE ? { advice } : {});
+  }
+
+  /** How many watch descriptors are in use. */
+  get size(): number {
+    return this.#watches.size;
+  }
+
+  /** With `only`, the listener hears of that child alone, and of the name it gets when it is renamed in place. */
+  add(path: string, mask: number, listener: InotifyListener, only = ""): InotifyWatch {
+    const wd = libc().inotify_add_watch(this.fd, cPath(path), mask | IN.MASK_ADD);
+    if (wd < 0) {
+      const code = errno();
+      const advice = "The inotify watches have run out: raise `sysctl fs.inotify.max_user_watches`.";
+      throw systemError(code, "inotify_add_watch", code === ENOSPC ? { path, advice } : { path });
+    }
+    const watch = { wd, mask: (mask & 0xfff) | UNASKED, only, listener };
+    const byName = this.#watches.get(wd) ?? new Map<string, Set<InotifyWatch>>();
+    this.#watches.set(wd, byName.set(only, (byName.get(only) ?? new Set()).add(watch)));
+    return watch;
+  }
+
+  remove(watch: InotifyWatch): void {
+    const byName = this.#watches.get(watch.wd);
+    const peers = byName?.get(watch.only);
+    if (!byName || !peers?.delete(watch) || peers.size > 0) return;
+    byName.delete(watch.only);
+    if (byName.size > 0) return;
+    this.#watches.delete(watch.wd);
+    libc().inotify_rm_watch(this.fd, watch.wd);
+  }
+
+  /** Delivers what the kernel has queued. Returns whether there was anything. */
+  drain(): boolean {
+    buffer ??= Buffer.allocUnsafeSlow(65536);
+    // Bounded, so that a writer who outruns us cannot hold the thread.
+    for (let reads = 0; reads < 128; reads++) {
+      const length = readNow(this.fd, buffer);
+      if (length <= 0) return reads > 0;
+      this.deliver(buffer, length);
+      if (length <= buffer.length - LONGEST_EVENT) break;
+    }
+    return true;
+  }
+
+  /** Delivers the whole events among bytes that were read from `fd`. Returns how many bytes they took. */
+  deliver(bytes: Buffer, length: number): number {
+    let at = 0;
+    // struct inotify_event: i32 wd, u32 mask, u32 cookie, u32 len, then the name, padded with NULs.
+    while (at + HEADER <= length) {
+      const start = at + HEADER;
+      const next = start + bytes.readUInt32LE(at + 12);
+      if (next > length) break;
+      let end = next;
+      while (end > start && bytes[end - 1] === 0) end--;
+      const name = end > start ? decodeName(bytes, start, end) : undefined;
+      this.#dispatch(bytes.readInt32LE(at), bytes.readUInt32LE(at + 4), bytes.readUInt32LE(at + 8), name);
+      at = next;
+    }
+    return at;
+  }
+
+  /** Tells every listener that events were lost. */
+  overflow(): void {
+    for (const byName of this.#watches.values()) for (const peers of byName.values()) tell(peers, IN.Q_OVERFLOW);
+  }
+
+  #dispatch(wd: number, mask: number, cookie: number, name: string | undefined): void {
+    if (debugging) debug(`inotify wd=${wd} ${bitNames(mask, IN, "")} cookie=${cookie} ${name ? quote(name) : "self"}`);
+    if (mask & IN.Q_OVERFLOW) this.overflow();
+    const byName = this.#watches.get(wd);
+    if (!byName) return;
+    if (name === undefined) {
+      if (mask & IN.IGNORED) this.#watches.delete(wd);
+      for (const peers of byName.values()) tell(peers, mask);
+      return;
+    }
+    tell(byName.get(""), mask, name);
+    tell(byName.get(name), mask, name);
+    if (mask & IN.MOVED_FROM) this.#departure = { cookie, wd, name };
+    else if (mask & IN.MOVED_TO && cookie === this.#departure.cookie && wd === this.#departure.wd) {
+      tell(byName.get(this.#departure.name), mask, name);
+    }
+  }
+}
+
+function tell(watches: Set<InotifyWatch> | undefined, mask: number, name?: string): void {
+  if (watches) for (const watch of watches) if (watch.mask & mask) watch.listener(mask, name);
+}

@@ -1,0 +1,78 @@
+import { close, closeAddress, closeWithThread, pipe } from "./descriptors";
+import { libcName } from "./libc";
+
+const POLLING = 0;
+const READY = 1;
+const STOPPED = 2;
+
+// A string, so that it survives bundling and `bun build --compile`. Its end of the lifeline is closed with the
+// thread, as `closeWithThread` does it, because it may be terminated along with its owner.
+const PROGRAM = `
+const { dlopen, toArrayBuffer } = require("bun:ffi");
+onmessage = ({ data: { library, closeAddress, fd, lifeline, state } }) => {
+  globalThis.guard = toArrayBuffer(lifeline, 0, 1, closeAddress);
+  const { poll } = dlopen(library, { poll: { args: ["ptr", "u32", "i32"], returns: "i32" } }).symbols;
+  const POLLIN = 1;
+  const fds = Int32Array.of(fd, POLLIN, lifeline, POLLIN);
+  for (;;) {
+    if (poll(fds, 2, -1) < 1) continue;
+    if (fds[3] >>> 16 || Atomics.compareExchange(state, 0, ${POLLING}, ${READY}) === ${STOPPED}) break;
+    Atomics.notify(state, 0);
+    Atomics.wait(state, 0, ${READY});
+  }
+  onmessage = null;
+};`;
+
+let programUrl: string | undefined;
+
+/**
+ * A thread that blocks in poll() on one descriptor and says when it is readable, because Bun's event loop takes
+ * neither an epoll nor a kqueue. It reads nothing, so all state stays on the owning thread, and it never keeps
+ * the process alive. It ends when the owner's end of a pipe, the lifeline, closes.
+ */
+export class PollThread {
+  readonly #state = new Int32Array(new SharedArrayBuffer(4));
+  readonly #lifeline: number;
+  readonly #onReadable: () => void;
+
+  /** The descriptor is not polled again until `onReadable` returns. */
+  constructor(fd: number, onReadable: () => void, onError: (error: Error) => void) {
+    // A Worker needs two descriptors for its own loop, and Bun aborts if it cannot have them.
+    const spare = pipe();
+    let lifeline: number;
+    try {
+      [lifeline, this.#lifeline] = pipe();
+    } finally {
+      for (const end of spare) close(end);
+    }
+    this.#onReadable = onReadable;
+    programUrl ??= URL.createObjectURL(new Blob([PROGRAM], { type: "text/javascript" }));
+    const worker = new Worker(programUrl, { name: "bun-kqueue", ref: false, smol: true });
+    worker.onerror = ({ message }) => onError(new Error(`bun-kqueue's helper thread failed: ${message}`));
+    worker.postMessage({ library: libcName(), closeAddress: closeAddress(), fd, lifeline, state: this.#state });
+    worker.unref();
+    this.#await();
+  }
+
+  close(): void {
+    Atomics.store(this.#state, 0, STOPPED);
+    Atomics.notify(this.#state, 0);
+    close(this.#lifeline);
+  }
+
+  /** Instead of `close`: ends the helper when this thread ends. */
+  closeWithThread(): void {
+    closeWithThread(this.#lifeline);
+  }
+
+  #await(): void {
+    Promise.resolve(Atomics.waitAsync(this.#state, 0, POLLING).value).then(this.#woken);
+  }
+
+  readonly #woken = (): void => {
+    if (Atomics.load(this.#state, 0) === READY) this.#onReadable();
+    if (Atomics.compareExchange(this.#state, 0, READY, POLLING) === STOPPED) return;
+    Atomics.notify(this.#state, 0);
+    this.#await();
+  };
+}

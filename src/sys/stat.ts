@@ -1,0 +1,69 @@
+export type Kind = "file" | "directory" | "symlink" | "other";
+
+/** A number where that is exact, so that `===` and Map keys work for both. */
+export type Inode = number | bigint;
+
+/** What is known of a file at one moment. Times are in milliseconds. */
+export interface Stat {
+  readonly dev: number;
+  readonly ino: Inode;
+  /** The birth time, where it tells a file from an earlier one with the same inode number; else 0. */
+  readonly born: number;
+  readonly mode: number;
+  readonly uid: number;
+  readonly gid: number;
+  readonly links: number;
+  readonly size: number;
+  readonly mtime: number;
+  readonly ctime: number;
+}
+
+/** One name in a folder that is being read. Valid only during the visit. */
+export interface FolderEntry {
+  /** The inode number, where the listing gives it for free. */
+  readonly ino: Inode | undefined;
+  /** Undefined if the name has gone since it was listed. */
+  stat(): Stat | undefined;
+}
+
+/** The calls that look at the disk. `files.ts` picks an implementation. */
+export interface Files {
+  /** Undefined where the path leads nowhere: a missing name, a file in place of a folder, a loop of links. */
+  stat(path: string, follow: boolean): Stat | undefined;
+  /** Undefined for a closed descriptor. */
+  fstat(fd: number): Stat | undefined;
+  scan(folder: string, visit: (name: string, entry: FolderEntry) => void): void;
+}
+
+const S_IFMT = 0o170000;
+
+export function kindOf({ mode }: Stat): Kind {
+  const type = mode & S_IFMT;
+  return type === 0o100000 ? "file" : type === 0o040000 ? "directory" : type === 0o120000 ? "symlink" : "other";
+}
+
+export function isSocket({ mode }: Stat): boolean {
+  return (mode & S_IFMT) === 0o140000;
+}
+
+export function isFifo({ mode }: Stat): boolean {
+  return (mode & S_IFMT) === 0o010000;
+}
+
+export function sameFile(a: Stat, b: Stat | undefined): b is Stat {
+  return b !== undefined && a.ino === b.ino && a.dev === b.dev && a.born === b.born && !((a.mode ^ b.mode) & S_IFMT);
+}
+
+export function sameAccess(a: Stat, b: Stat): boolean {
+  return a.mode === b.mode && a.uid === b.uid && a.gid === b.gid;
+}
+
+/** Whether nothing that stat() shows has changed. */
+export function sameState(a: Stat, b: Stat | undefined): boolean {
+  if (!sameFile(a, b)) return false;
+  return a.ctime === b.ctime && a.mtime === b.mtime && a.size === b.size && a.links === b.links && sameAccess(a, b);
+}
+
+export function toInode(ino: bigint): Inode {
+  return ino <= Number.MAX_SAFE_INTEGER ? Number(ino) : ino;
+}
