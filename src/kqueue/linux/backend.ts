@@ -1,0 +1,230 @@
+import { close, closeWithThread } from "../../sys/descriptors";
+import { systemError } from "../../sys/errors";
+import { eventfd, eventfdRing, takeCount } from "../../sys/linux/counters";
+import { Inotify } from "../../sys/linux/inotify";
+import type { RawEvent } from "../../sys/structs";
+import { type Backend, STICKY_FLAGS } from "../backend";
+import {
+  EV_ADD,
+  EV_DELETE,
+  EV_DISABLE,
+  EV_DISPATCH,
+  EV_ENABLE,
+  EV_ONESHOT,
+  EVFILT_PROC,
+  EVFILT_READ,
+  EVFILT_SIGNAL,
+  EVFILT_TIMER,
+  EVFILT_USER,
+  EVFILT_VNODE,
+  EVFILT_WRITE,
+} from "../constants";
+import { readFilter, writeFilter } from "./descriptor";
+import type { Filter, Knote } from "./knote";
+import { Lineage } from "./lineage";
+import { Poller } from "./poller";
+import { procFilter } from "./proc";
+import { signalFilter } from "./signal";
+import { timerFilter } from "./timer";
+import { userFilter } from "./user";
+import { vnodeFilter } from "./vnode";
+
+const FILTERS: Readonly<Record<number, Filter>> = {
+  [EVFILT_READ]: readFilter,
+  [EVFILT_WRITE]: writeFilter,
+  [EVFILT_VNODE]: vnodeFilter,
+  [EVFILT_PROC]: procFilter,
+  [EVFILT_SIGNAL]: signalFilter,
+  [EVFILT_TIMER]: timerFilter,
+  [EVFILT_USER]: userFilter,
+};
+
+interface Entry {
+  readonly key: string;
+  readonly ident: number;
+  readonly filter: number;
+  readonly flags: number;
+  knote?: Knote;
+  token: number;
+  enabled: boolean;
+  /** Activated, and not harvested since. */
+  pending: boolean;
+}
+
+/**
+ * kqueue over epoll. Filters activate their registrations, which then wait their turn in one line, so that a
+ * short event list loses and starves nothing. An eventfd keeps the epoll readable while that line is not empty.
+ */
+export class LinuxBackend implements Backend {
+  readonly #poller = new Poller();
+  readonly #lineage = new Lineage(this.#poller);
+  readonly #entries = new Map<string, Entry>();
+  readonly #line = new Set<Entry>();
+  /** The descriptors that live as long as the queue. */
+  readonly #own: number[] = [this.#poller.fd];
+  readonly #bell: number;
+  #writePoller: Poller | undefined;
+  #inotify: Inotify | undefined;
+  #ringing = false;
+  #busy = false;
+  #tiedToThread = false;
+
+  constructor() {
+    try {
+      this.#bell = this.#keep(eventfd(), () => {});
+    } catch (error) {
+      close(this.fd);
+      throw error;
+    }
+  }
+
+  get fd(): number {
+    return this.#poller.fd;
+  }
+
+  apply(change: RawEvent): void {
+    this.#busy = true;
+    try {
+      this.#apply(change);
+    } finally {
+      this.#settleBell();
+    }
+  }
+
+  collect(max: number, timeoutMs: number): RawEvent[] {
+    const events: RawEvent[] = [];
+    this.#busy = true;
+    try {
+      this.#poller.run(this.#line.size > 0 ? 0 : timeoutMs);
+      // Those that are activated again join the end of the line, and wait for the next call.
+      let turns = this.#line.size;
+      for (const entry of this.#line) {
+        if (turns-- === 0 || events.length === max) break;
+        const event = this.#harvest(entry);
+        if (event) events.push(event);
+      }
+    } finally {
+      this.#settleBell();
+    }
+    return events;
+  }
+
+  close(): void {
+    for (const entry of this.#entries.values()) this.#drop(entry);
+    for (const fd of this.#own) close(fd);
+  }
+
+  closeWithThread(): void {
+    this.#tiedToThread = true;
+    for (const fd of this.#own) closeWithThread(fd);
+  }
+
+  #apply(change: RawEvent): void {
+    const key = `${change.filter}:${change.ident}`;
+    let entry = this.#entries.get(key);
+    if (entry?.knote?.isOpen?.() === false) {
+      this.#drop(entry);
+      entry = undefined;
+    }
+    if (!entry && !(change.flags & EV_ADD)) throw systemError("ENOENT", "kevent");
+    if (change.flags & EV_DELETE) {
+      if (entry) this.#drop(entry);
+      return;
+    }
+    const isNew = !entry;
+    entry ??= this.#attach(key, change);
+    try {
+      entry.knote?.update(change);
+    } catch (error) {
+      if (isNew) this.#drop(entry);
+      throw error;
+    }
+    entry.token = change.token;
+    this.#setEnabled(
+      entry,
+      change.flags & EV_DISABLE ? false : isNew || change.flags & EV_ENABLE ? true : entry.enabled,
+    );
+  }
+
+  #attach(key: string, { ident, filter, flags, token }: RawEvent): Entry {
+    const entry: Entry = { key, ident, filter, flags: flags & STICKY_FLAGS, token, enabled: false, pending: false };
+    entry.knote = (FILTERS[filter] as Filter)({
+      ident,
+      flags: entry.flags,
+      activate: () => this.#activate(entry),
+      poller: this.#poller,
+      lineage: this.#lineage,
+      writePoller: () => this.#openWritePoller(),
+      inotify: () => this.#openInotify(),
+    });
+    this.#entries.set(key, entry);
+    return entry;
+  }
+
+  #activate(entry: Entry): void {
+    entry.pending = true;
+    if (entry.enabled) this.#line.add(entry);
+    if (!this.#busy) this.#settleBell();
+  }
+
+  #setEnabled(entry: Entry, enabled: boolean): void {
+    entry.enabled = enabled;
+    entry.knote?.setEnabled?.(enabled);
+    if (enabled && entry.pending) this.#line.add(entry);
+    else this.#line.delete(entry);
+  }
+
+  #harvest(entry: Entry): RawEvent | undefined {
+    this.#line.delete(entry);
+    entry.pending = false;
+    if (entry.knote?.isOpen?.() === false) {
+      this.#drop(entry);
+      return undefined;
+    }
+    const reading = entry.knote?.harvest();
+    if (!reading) return undefined;
+    const { ident, filter, token } = entry;
+    const flags = entry.flags | (reading.flags ?? 0);
+    if (flags & EV_ONESHOT) this.#drop(entry);
+    else if (flags & EV_DISPATCH) this.#setEnabled(entry, false);
+    return { ident, filter, flags, fflags: (reading.fflags ?? 0) >>> 0, data: reading.data ?? 0, token };
+  }
+
+  #drop(entry: Entry): void {
+    entry.knote?.detach();
+    this.#entries.delete(entry.key);
+    this.#line.delete(entry);
+  }
+
+  /** Ends a stretch of work, during which the bell was left alone to save system calls. */
+  #settleBell(): void {
+    this.#busy = false;
+    if (this.#ringing === this.#line.size > 0) return;
+    this.#ringing = !this.#ringing;
+    if (this.#ringing) eventfdRing(this.#bell);
+    else takeCount(this.#bell);
+  }
+
+  #openWritePoller(): Poller {
+    if (this.#writePoller) return this.#writePoller;
+    const poller = new Poller();
+    this.#keep(poller.fd, () => poller.run(0));
+    this.#writePoller = poller;
+    return poller;
+  }
+
+  #openInotify(): Inotify {
+    if (this.#inotify) return this.#inotify;
+    const inotify = new Inotify();
+    this.#keep(inotify.fd, () => inotify.drain());
+    this.#inotify = inotify;
+    return inotify;
+  }
+
+  #keep(fd: number, onReady: () => void): number {
+    this.#poller.adopt(fd, onReady);
+    this.#own.push(fd);
+    if (this.#tiedToThread) closeWithThread(fd);
+    return fd;
+  }
+}

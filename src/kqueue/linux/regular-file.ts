@@ -1,0 +1,40 @@
+// EVFILT_READ and EVFILT_WRITE for regular files, which kqueue takes and epoll refuses.
+
+import { offsetOf } from "../../sys/descriptors";
+import { files } from "../../sys/files";
+import { IN } from "../../sys/linux/inotify";
+import { type Stat, sameFile } from "../../sys/stat";
+import { EV_CLEAR } from "../constants";
+import type { Context, Knote } from "./knote";
+
+/** Fires while the size differs from the offset. After a truncation `data` is negative. */
+export function readFile({ ident: fd, flags, activate, inotify }: Context, stat: Stat): Knote {
+  const unread = (): number => (files().fstat(fd)?.size ?? 0) - offsetOf(fd);
+  const watch = inotify().add(`/proc/self/fd/${fd}`, IN.MODIFY, activate);
+  return {
+    update() {
+      if (unread() !== 0) activate();
+    },
+    harvest() {
+      const data = unread();
+      if (data === 0) return undefined;
+      if (!(flags & EV_CLEAR)) activate();
+      return { data };
+    },
+    isOpen: () => sameFile(stat, files().fstat(fd)),
+    detach: () => inotify().remove(watch),
+  };
+}
+
+/** Always ready. */
+export function writeFile({ ident: fd, flags, activate }: Context, stat: Stat): Knote {
+  return {
+    update: activate,
+    harvest() {
+      if (!(flags & EV_CLEAR)) activate();
+      return {};
+    },
+    isOpen: () => sameFile(stat, files().fstat(fd)),
+    detach() {},
+  };
+}
