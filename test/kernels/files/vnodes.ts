@@ -1,0 +1,174 @@
+import { basename, dirname } from "node:path";
+import { libc, nameOf, POLL, Refusal } from "../linux";
+import { infer, noHints } from "./infer";
+import { IN, Inotify } from "./inotify";
+
+const ENTRIES = IN.CREATE | IN.DELETE | IN.MOVED_FROM | IN.MOVED_TO;
+const ITSELF = IN.MODIFY | IN.ATTRIB | IN.MOVE_SELF;
+const SAMPLE_BYTES = 64;
+
+/**
+ * Tells a queue's knotes which operations are done to their files.
+ *
+ * One inotify, `news`, wakes the queue. It merges equal events in a row, which keeps it from overflowing but hides
+ * how many there were. A second, `tally`, also watches each file's folder, whose events keep the file's apart.
+ */
+export class Vnodes {
+  news = new Inotify();
+  tally;
+  /** The vnodes that have news. */
+  stirred = new Set();
+  #all = new Set();
+  #entry;
+
+  constructor(queue) {
+    try {
+      this.tally = new Inotify();
+    } catch (error) {
+      this.news.close();
+      throw error;
+    }
+    this.#entry = queue.epoll.add(this.news.fd, POLL.IN, () => this.#drain());
+  }
+
+  /** Calls `listener` with each set of operations. Returns how to stop. */
+  observe(file, listener) {
+    // What is queued happened before this one's time.
+    this.#drain();
+    const vnode = new Vnode(this, file, listener);
+    this.#all.add(vnode);
+    return () => {
+      this.#all.delete(vnode);
+      this.stirred.delete(vnode);
+      vnode.close();
+    };
+  }
+
+  isIdle() {
+    return this.#all.size === 0;
+  }
+
+  close() {
+    this.#entry.remove();
+    this.news.close();
+    this.tally.close();
+  }
+
+  #drain() {
+    if (!this.news.drain()) {
+      for (const vnode of this.#all) vnode.hint().overflowed = true;
+    }
+    if (!this.tally.drain()) {
+      for (const vnode of this.stirred) vnode.loseCount();
+    }
+    for (const vnode of this.stirred) {
+      this.stirred.delete(vnode);
+      vnode.report();
+    }
+  }
+}
+
+/** One knote's view of its file. */
+class Vnode {
+  #vnodes;
+  #file;
+  #listener;
+  #hints = noHints();
+  #last;
+  #name;
+  #stops;
+  #stopParent;
+
+  constructor(vnodes, file, listener) {
+    this.#vnodes = vnodes;
+    this.#file = file;
+    this.#listener = listener;
+    const path = `/proc/self/fd/${file.fd}`;
+    const isFolder = file.first.isDirectory();
+    const stop = vnodes.news.listen(path, "", isFolder ? ITSELF | ENTRIES : ITSELF, this.#heard);
+    if (!stop) throw new Refusal("ENOMEM");
+    this.#stops = [stop, isFolder ? undefined : vnodes.tally.listen(path, "", ITSELF, this.#counted)];
+    this.#followParent();
+    this.#last = this.#look(file.stat());
+  }
+
+  /** The hints, for adding one that calls for a look. */
+  hint() {
+    this.#vnodes.stirred.add(this);
+    return this.#hints;
+  }
+
+  loseCount() {
+    this.#hints.writes += 2;
+    if (this.#hints.attributes) this.#hints.linkChanges += 2;
+  }
+
+  report() {
+    const hints = this.#hints;
+    if ((hints.moved || hints.overflowed) && this.#file.stat()) this.#followParent();
+    // With no watch on the folder that the file was in, one event may stand for several.
+    if (!this.#stopParent || hints.moved) hints.writes *= 2;
+    const stat = this.#file.stat();
+    const before = this.#last;
+    this.#hints = noHints();
+    if (stat) this.#last = this.#look(stat);
+    this.#listener(stat ? infer(hints, before, this.#last, this.#bytesBefore) : []);
+  }
+
+  close() {
+    for (const stop of [...this.#stops, this.#stopParent]) stop?.();
+  }
+
+  #look(stat) {
+    return { stat, takenAt: Date.now(), end: stat.isFile() ? this.#bytesBefore(stat.size) : undefined };
+  }
+
+  /** Through the caller's descriptor, because closing one of our own would drop the process's locks on the file. */
+  #bytesBefore = (offset) => {
+    const bytes = Buffer.alloc(Math.min(offset, SAMPLE_BYTES));
+    if (bytes.length === 0) return bytes;
+    return libc.pread(this.#file.fd, bytes, bytes.length, offset - bytes.length) < 0 ? undefined : bytes;
+  };
+
+  /** While a folder is open, Linux tells only its parent that it was removed. */
+  #followParent() {
+    const { fd, first } = this.#file;
+    const { news, tally } = this.#vnodes;
+    const path = nameOf(fd);
+    const stop = this.#stopParent;
+    this.#name = basename(path);
+    // Each call has a listener of its own, so that stopping the old one leaves the new.
+    if (first.isDirectory()) {
+      const removed = ({ mask }) => mask & IN.DELETE && this.hint();
+      this.#stopParent = news.listen(`/proc/self/fd/${fd}/..`, this.#name, IN.DELETE, removed);
+    } else {
+      const replaced = ({ mask }) => mask & IN.MOVED_TO && this.#hints.replacements++;
+      this.#stopParent = tally.listen(dirname(path), this.#name, IN.MODIFY | IN.ATTRIB | ENTRIES, replaced);
+    }
+    stop?.();
+  }
+
+  #heard = ({ mask, cookie, name }) => {
+    if (name === "") {
+      if (mask & IN.MODIFY) this.hint().modified = true;
+      if (mask & IN.ATTRIB) this.hint().attributes = true;
+      if (mask & IN.MOVE_SELF) this.hint().moved = true;
+      if (mask & IN.UNMOUNT) this.hint().certain.add("unmount");
+    } else if (mask & (IN.CREATE | IN.DELETE)) {
+      this.hint().certain.add(mask & IN.ISDIR ? "changeSubfolder" : "changeEntry");
+    } else if (mask & (IN.MOVED_FROM | IN.MOVED_TO)) {
+      const { certain, crossings } = this.hint();
+      if (crossings.delete(cookie)) certain.add("changeEntry");
+      else crossings.set(cookie, mask & IN.ISDIR ? "moveSubfolder" : "moveEntry");
+    }
+  };
+
+  /** The folder hears of a chmod just before the file does, and not at all of a change in the link count. */
+  #counted = ({ mask }, previous) => {
+    if (mask & IN.MODIFY) this.#hints.writes++;
+    if (!(mask & IN.ATTRIB)) return;
+    const isEcho = previous?.mask & IN.ATTRIB && previous.name && (previous.name === this.#name || this.#hints.moved);
+    if (isEcho) this.#hints.attributeChanges++;
+    else this.#hints.linkChanges++;
+  };
+}

@@ -1,0 +1,64 @@
+// Runs the suite on this system's kernel and, on Linux, its behaviour tests again on each simulated kernel.
+// Arguments go to `bun test`: parts of file names, and options such as `-t name`.
+
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+const ROOT = join(import.meta.dir, "..");
+const BEHAVIOUR = ["kqueue", "sources", "loop", "watch", "tail"];
+const TIMEOUT_MS = 30_000;
+/** The options of `bun test` whose value may be the next argument. */
+const TAKES_VALUE = ["-t", "--test-name-pattern", "--timeout", "--rerun-each", "--seed", "--max-concurrency"];
+
+const args = process.argv.slice(2);
+const isFilter = (arg, index) => !arg.startsWith("-") && !TAKES_VALUE.includes(args[index - 1]);
+const filters = args.filter(isFilter).map((filter) => filter.replace(`${ROOT}/`, "").replace(/^\.\//, ""));
+const options = args.filter((arg, index) => !isFilter(arg, index));
+
+const files = [...new Bun.Glob("test/**/*.test.ts").scanSync(ROOT)]
+  .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
+  .sort();
+const behaviour = files.filter((file) => BEHAVIOUR.includes(file.split("/")[1]));
+
+const runs = [{ name: process.platform, abi: "", files }];
+if (process.platform === "linux") {
+  for (const abi of ["darwin", "freebsd"]) runs.push({ name: `simulated ${abi}`, abi, files: behaviour });
+}
+
+const results = [];
+for (const run of runs) if (run.files.length > 0) results.push({ name: run.name, ...(await execute(run)) });
+
+const total = { passed: 0, failed: 0, skipped: 0 };
+console.log();
+for (const result of results) {
+  console.log(`${result.name}: ${result.passed} pass, ${result.failed} fail, ${result.skipped} skip`);
+  for (const key of Object.keys(total)) total[key] += result[key];
+}
+const ranNothing = total.passed + total.failed + total.skipped === 0;
+if (ranNothing) console.log(`No test matches: ${args.join(" ")}`);
+console.log(`${total.passed} passed, ${total.failed} failed, ${total.skipped} skipped`);
+process.exitCode = ranNothing || total.failed > 0 ? 1 : 0;
+
+async function execute({ name, abi, files }) {
+  console.log(`\n== ${name} ==`);
+  const folder = mkdtempSync(join(tmpdir(), "bun-kqueue-report-"));
+  const report = join(folder, "junit.xml");
+  try {
+    const reporting = ["--reporter=junit", `--reporter-outfile=${report}`, "--pass-with-no-tests"];
+    const paths = files.map((file) => `./${file}`);
+    const child = Bun.spawn([process.execPath, "test", `--timeout=${TIMEOUT_MS}`, ...reporting, ...options, ...paths], {
+      cwd: ROOT,
+      env: { ...process.env, KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: "" },
+      stdio: ["ignore", "inherit", "inherit"],
+    });
+    const exitCode = await child.exited;
+    const totals = existsSync(report) ? readFileSync(report, "utf8").match(/<testsuites [^>]*>/)?.[0] : undefined;
+    const count = (attribute) => Number(totals?.match(` ${attribute}="(\\d+)"`)?.[1] ?? 0);
+    const [tests, failures, skipped] = ["tests", "failures", "skipped"].map(count);
+    // A crash, or an error outside any test, is in no count.
+    return { passed: tests - failures - skipped, failed: failures || (exitCode === 0 ? 0 : 1), skipped };
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
