@@ -61,13 +61,14 @@ describe.each(SYSTEMS)("$name filters", (system) => {
     expect(queue.poll()).toMatchObject(pick([], [{ ident: fifo, flags: EOF }]));
   });
 
-  linuxOnly("write: room, then the end", () => {
+  linuxOnly("write: room, then an end that FreeBSD reports once", () => {
     const [queue, { writer, closeReader }] = [openQueue(system), pipe()];
     const [{ data: room }] = queue.kevent([{ ident: writer, filter: WRITE }], 4);
     expect(writeSync(writer, Buffer.alloc(room + 1, 1))).toBe(room);
     expect(queue.poll()).toEqual([]);
     closeReader();
-    expect(queue.poll()).toMatchObject([{ flags: pick(ADD, 0) | EOF }]);
+    expect(queue.poll()).toMatchObject([{ flags: pick(ADD, ONESHOT) | EOF }]);
+    expect(queue.set({ ident: writer, filter: WRITE })).toBe(pick("ok", "EPIPE"));
   });
 
   linuxOnly("timer: fflags 2 is microseconds on macOS and milliseconds on FreeBSD", () => {
@@ -86,6 +87,10 @@ describe.each(SYSTEMS)("$name filters", (system) => {
     expect(queue.wait()).toMatchObject([{ ident: 2 }]);
     Bun.sleepSync(5);
     expect(queue.poll().map(({ data }) => data >= 5)).toEqual(pick([], [true]));
+  });
+
+  linuxOnly("timer: macOS refuses a period beyond 64 bits of nanoseconds", () => {
+    expect(openQueue(system).set({ ident: 1, filter: TIMER, data: 2 ** 45 })).toBe(pick("ERANGE", "ok"));
   });
 
   linuxOnly("timer: on macOS a bare EV_ENABLE sets the period to 0", () => {

@@ -1,14 +1,25 @@
 import { expect, test } from "bun:test";
-import { writeFileSync } from "node:fs";
+import { readdirSync, readlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { INDEX, PRELOAD, ROOT, runScript, start } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { linuxOnly, needs, openDescriptors } from "../support/system";
+import { linuxOnly, needs } from "../support/system";
 import { until } from "../support/until";
 import { open } from "./caller";
 
 const using = (abi, library = "") => ({ env: { ...process.env, KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: library } });
 const source = (path) => JSON.stringify(join(ROOT, path));
+
+/** Counts epolls, inotifies and the like, and not the folders that Bun 1.4 keeps open once it has loaded modules. */
+function kernelObjects() {
+  return readdirSync("/proc/self/fd").filter((fd) => {
+    try {
+      return readlinkSync(`/proc/self/fd/${fd}`).startsWith("anon_inode:");
+    } catch {
+      return false;
+    }
+  }).length;
+}
 
 async function evaluate(code, options) {
   const file = join(scratch(), "script.ts");
@@ -41,7 +52,7 @@ linuxOnly("it works in a Worker, whose queues are freed when it is terminated", 
      onmessage = ({ data }) => postMessage([nativeKernel().abi.name, vnode(data).closed]);`,
   );
   const folder = open(scratch());
-  const before = openDescriptors();
+  const before = kernelObjects();
   const worker = new Worker(file, { preload: [PRELOAD], ...using("freebsd") });
   worker.postMessage(folder);
   const { data } = await new Promise((resolve, reject) =>
@@ -49,7 +60,7 @@ linuxOnly("it works in a Worker, whose queues are freed when it is terminated", 
   );
   worker.terminate();
   expect(data).toEqual(["freebsd", false]);
-  await until(() => openDescriptors() <= before);
+  await until(() => kernelObjects() <= before);
 });
 
 test.each([

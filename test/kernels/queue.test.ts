@@ -135,6 +135,14 @@ describe.each(SYSTEMS)("$name queues", (system) => {
     expect([inner.poll().length, outer.poll()]).toEqual([1, []]);
   });
 
+  linuxOnly("on macOS a queue that has held a plain one cannot take one that is three deep", () => {
+    const early = openQueue(system);
+    const [plain, top, middle, bottom] = [1, 2, 3, 4].map(() => openQueue(system, early.calls));
+    const nest = (outer, inner) => outer.set({ ident: inner.fd, filter: READ });
+    expect([nest(early, plain), nest(middle, bottom), nest(top, middle)]).toEqual(["ok", "ok", "ok"]);
+    expect(nest(early, top)).toBe(pick("EINVAL", "ok"));
+  });
+
   linuxOnly("a closed queue is EBADF, and frees all it held with no further call", async () => {
     const [folder, { writer }] = [open("/"), pipe()];
     const before = openDescriptors();

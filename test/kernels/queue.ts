@@ -35,6 +35,8 @@ const CHECKS_PER_SWEEP = 256;
  * active. News is read, and turned into active knotes, only during a call.
  */
 export class Queue {
+  /** For macOS's rule on nesting. 0 until it holds a queue or is held by one. */
+  level = 0;
   #knotes = new Map();
   #active = new Set();
   #facilities = new Map();

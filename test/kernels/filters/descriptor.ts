@@ -1,4 +1,5 @@
-// A listening Unix socket's backlog reads as 1, and buffer sizes are Linux's.
+// A listening Unix socket's backlog reads as 1, and buffer sizes are Linux's. FreeBSD takes every device here, though
+// the real one asks the driver.
 
 import { EV, NOTE_LOWAT } from "../abi";
 import { Epoll } from "../epoll";
@@ -47,7 +48,8 @@ export function readFilter(knote, queue) {
   if (first.isFile() || first.isDirectory()) return readFile(knote, queue);
   const inner = queue.findQueue(fd);
   if (inner === queue) throw new Refusal("EINVAL");
-  const hearsOfEnd = !(queue.system.darwin && first.isFIFO() && nameOf(fd).startsWith("/"));
+  if (inner && queue.system.darwin) rank(queue, inner);
+  const hearsOfEnd = !(queue.system.darwin && isNamedPipe(knote.file));
   const mask = POLL.IN | POLL.RDHUP;
   return follow(knote, queue, queue.epoll, mask, () => {
     if (inner) return measured(knote, queue.system, inner.pending(), false);
@@ -67,15 +69,21 @@ export function readFilter(knote, queue) {
 
 /** EVFILT_WRITE. */
 export function writeFilter(knote, queue) {
+  const { darwin, freebsd } = queue.system;
   const { fd, first } = knote.file;
   refuseUnsupported(knote, queue.system);
-  if (first.isFile() || first.isDirectory()) return { check: () => true };
+  if (first.isFile() || first.isDirectory()) return { check: () => true, report: () => ({ data: darwin ? 1 : 0 }) };
   if (queue.findQueue(fd)) throw new Refusal("EINVAL");
+  const hearsOfEnd = !(darwin && isNamedPipe(knote.file));
+  // FreeBSD hangs the knote on the pipe's other end, so it cannot be added once that has closed, and dies with it.
+  const hangsOnReader = freebsd && first.isFIFO() && !isNamedPipe(knote.file);
+  if (hangsOnReader && pollNow(fd, 0) & POLL.ERR) throw new Refusal("EPIPE");
   const writers = queue.facility(Writers);
   const hooks = follow(knote, queue, writers.epoll, POLL.OUT, () => {
     const state = pollNow(fd, POLL.OUT);
     if (first.isSocket()) knote.fflags = socketError(fd, state);
-    const hasEnded = (state & (POLL.HUP | POLL.ERR)) !== 0;
+    const hasEnded = hearsOfEnd && (state & (POLL.HUP | POLL.ERR)) !== 0;
+    if (hasEnded && hangsOnReader) knote.flags |= EV.ONESHOT;
     return measured(knote, queue.system, state & POLL.OUT ? Math.max(1, room(fd, first)) : 0, hasEnded);
   });
   writers.users++;
@@ -94,6 +102,17 @@ function refuseUnsupported({ file: { fd, first }, wanted, argument }, system) {
   if (!first.isCharacterDevice() || (wanted & NOTE_LOWAT && argument === 1n)) return;
   const isPty = first.rdev !== CONTROLLING_TERMINAL && libc.ioctl(fd, TIOCGWINSZ, new Uint16Array(4)) === 0;
   if (!isPty) throw new Refusal("EINVAL");
+}
+
+function isNamedPipe({ fd, first }) {
+  return first.isFIFO() && nameOf(fd).startsWith("/");
+}
+
+/** macOS rules out cycles by giving queues levels, which last. A queue cannot take in one of a higher level. */
+function rank(outer, inner) {
+  if (outer.level > 0 && outer.level < inner.level) throw new Refusal("EINVAL");
+  inner.level ||= 1;
+  outer.level = Math.max(outer.level, inner.level + 1);
 }
 
 /** Edges only: the queue keeps a level-triggered knote active by itself. */

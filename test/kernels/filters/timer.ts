@@ -106,6 +106,7 @@ function schedule(system, flags, fflags, data) {
     throw new Refusal("EINVAL");
   }
   const span = Math.max(0, Number(data)) * unit;
+  if (system.darwin && span >= 2 ** 64) throw new Refusal("ERANGE");
   if (fflags & system.timerAbsolute) {
     // Date.now() rounds down, so this is never early.
     const left = span - Date.now() * 1e6;
