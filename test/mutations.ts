@@ -1,0 +1,115 @@
+// Shows that the simulated kernels bite: breaks a copy of the product in one way at a time, and requires that
+// tests which pass on the intact copy then fail. Run it on Linux with `bun test/mutations.ts [part of a name]`.
+
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { makeFolder, removeFolder } from "./support/scratch";
+
+const ROOT = join(import.meta.dir, "..");
+const TEST_TIMEOUT_MS = 4000;
+/** For a mutant that blocks its thread, where no test's timeout can fire. */
+const RUN_TIMEOUT_MS = 30_000;
+
+const QUEUE_TESTS = ["./test/kqueue/"];
+const TRUNCATION_TESTS = ["./test/watch/", "--test-name-pattern=[Tt]runcat"];
+
+const ABI = "src/sys/abi.ts";
+const SUBMITTED = "flags: change.flags | EV_RECEIPT";
+
+const onBoth = (mutation) => ["darwin", "freebsd"].map((abi) => ({ abi, ...mutation }));
+
+const MUTATIONS = [
+  { abi: "darwin", name: "FreeBSD's struct size", file: ABI, from: "size: 32", to: "size: 64" },
+  { abi: "freebsd", name: "macOS's struct size", file: ABI, from: "size: 64", to: "size: 32" },
+  { abi: "darwin", name: "FreeBSD's EVFILT_USER", file: ABI, from: "evfiltUser: -10", to: "evfiltUser: -11" },
+  { abi: "freebsd", name: "macOS's EVFILT_USER", file: ABI, from: "evfiltUser: -11", to: "evfiltUser: -10" },
+  { abi: "darwin", name: "FreeBSD's NOTE_USECONDS", file: ABI, from: "microseconds: 2", to: "microseconds: 4" },
+  { abi: "freebsd", name: "macOS's NOTE_USECONDS", file: ABI, from: "microseconds: 4", to: "microseconds: 2" },
+  ...onBoth({
+    name: "udata is sent only with EV_ADD",
+    file: "src/kqueue/native.ts",
+    from: SUBMITTED,
+    to: `${SUBMITTED}, token: change.flags & EV_ADD ? change.token : 0`,
+  }),
+  ...onBoth({
+    name: "a vnode's fflags are sent only with EV_ADD",
+    file: "src/kqueue/native.ts",
+    from: SUBMITTED,
+    to: `${SUBMITTED}, fflags: change.flags & EV_ADD || change.filter !== -4 ? change.fflags : 0`,
+  }),
+  ...onBoth({
+    name: "watch does not subscribe to NOTE_ATTRIB",
+    file: "src/watch/drivers/kqueue.ts",
+    from: "NOTE_DELETE | NOTE_ATTRIB",
+    to: "NOTE_DELETE",
+    tests: TRUNCATION_TESTS,
+  }),
+];
+
+if (process.platform !== "linux") throw new Error("The simulated kernels run on Linux only.");
+const chosen = MUTATIONS.filter(({ abi, name }) => `${abi}: ${name}`.includes(process.argv[2] ?? ""));
+if (chosen.length === 0) throw new Error(`No mutation's name contains ${JSON.stringify(process.argv[2])}.`);
+
+const copy = makeFolder();
+const intactRuns = new Map();
+let caught = 0;
+try {
+  for (const name of ["src", "test", "bunfig.toml", "package.json", "tsconfig.json"]) {
+    cpSync(join(ROOT, name), join(copy, name), { recursive: true });
+  }
+  symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
+  for (const mutation of chosen) {
+    const { failedTest, problem } = await attempt(mutation);
+    if (failedTest) caught++;
+    console.log(
+      `${failedTest ? "caught" : "ERROR "}  ${mutation.abi}: ${mutation.name}\n        ${failedTest ?? problem}`,
+    );
+  }
+} finally {
+  removeFolder(copy);
+}
+console.log(`${caught} of ${chosen.length} mutations caught`);
+process.exitCode = caught === chosen.length ? 0 : 1;
+
+async function attempt({ abi, file, from, to, tests = QUEUE_TESTS }) {
+  const path = join(copy, file);
+  const original = readFileSync(path, "utf8");
+  const parts = original.split(from);
+  if (parts.length !== 2) return { problem: `${file} has "${from}" ${parts.length - 1} times, not once.` };
+
+  const key = `${abi} ${tests}`;
+  if (!intactRuns.has(key)) intactRuns.set(key, await run(abi, tests));
+  const intact = intactRuns.get(key);
+  if (!intact.passed) return { problem: `The tests fail without it: ${intact.failedTest ?? intact.output}` };
+
+  writeFileSync(path, parts.join(to));
+  const { passed, failedTest, output } = await run(abi, tests);
+  writeFileSync(path, original);
+  // Only a test that fails counts. A mutant that does not load proves nothing.
+  return { failedTest, problem: passed ? "The tests still pass." : `No test failed, yet the run did: ${output}` };
+}
+
+async function run(abi, tests) {
+  const child = Bun.spawn([process.execPath, "test", "--bail", `--timeout=${TEST_TIMEOUT_MS}`, ...tests], {
+    cwd: copy,
+    // A run that bails leaves its scratch folders, so they go inside the copy.
+    env: {
+      ...process.env,
+      KQUEUE_TEST_ABI: abi,
+      KQUEUE_TEST_LIBRARY: "",
+      TMPDIR: copy,
+      NO_COLOR: "1",
+      FORCE_COLOR: "0",
+    },
+    stdout: "ignore",
+    stderr: "pipe",
+    timeout: RUN_TIMEOUT_MS,
+    killSignal: "SIGKILL",
+  });
+  const [output, exitCode] = await Promise.all([child.stderr.text(), child.exited]);
+  return {
+    passed: exitCode === 0 && /^ *[1-9]\d* pass$/m.test(output),
+    failedTest: output.match(/^\(fail\) (.*?)( \[[\d.]+m?s\])?$/m)?.[1],
+    output: output.slice(-1000),
+  };
+}
