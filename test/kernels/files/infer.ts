@@ -4,7 +4,8 @@
 // several histories, all their operations are reported, except for these, which look just like commoner ones:
 // - A file that is truncated and written back longer, with the same bytes at its old end, counts as appended to.
 // - A truncation to the same, non-zero size counts as an overwrite.
-// Linux says nothing of writes through mmap, and a change of the access time alone looks like a read.
+// Linux says nothing of writes through mmap, and a change of the access time alone looks like a read. It tells of an
+// unmount only once the file is closed, so NOTE_REVOKE is all but out of reach.
 
 /** What inotify has said of one inode since the last look. */
 export function noHints() {
