@@ -41,7 +41,7 @@ export function signals<Name extends NodeJS.Signals>(
     const counts = new Map<Name, number>();
     // EVFILT_SIGNAL only observes, so a handler is needed anyway, and it can count as well as the kernel.
     const stops = unique.map((name) =>
-      catchSignal(name, () => {
+      catchSignal(signalNumber(name) as number, () => {
         counts.set(name, (counts.get(name) ?? 0) + 1);
         port.wake();
       }),

@@ -4,12 +4,16 @@ import { bind } from "./libc";
 
 const libc = bind({ sigaction: { args: ["i32", "ptr", "ptr"], returns: "i32" } });
 
+/** More than any system's `struct sigaction`, which is only kept and never read. */
+const SIGACTION_ROOM = 256;
+
 /** This system's number for a signal's name. */
 export function signalNumber(name: string): number | undefined {
   const numbers = nodeOs().constants.signals;
   return Object.hasOwn(numbers, name) ? numbers[name as NodeJS.Signals] : undefined;
 }
 
+/** The usual name, where a signal has two: SIGABRT and not SIGIOT, SIGIO and not SIGPOLL. */
 export function signalName(number: number): NodeJS.Signals | undefined {
   const numbers = nodeOs().constants.signals;
   return (Object.keys(numbers) as NodeJS.Signals[]).find((name) => numbers[name] === number);
@@ -19,37 +23,51 @@ export function signalName(number: number): NodeJS.Signals | undefined {
 export function uncatchable(name: string): string | undefined {
   if (name === "SIGKILL" || name === "SIGSTOP") return `${name} cannot be caught.`;
   if (["SIGSEGV", "SIGBUS", "SIGILL", "SIGFPE"].includes(name)) return `${name} reports a fault, and belongs to Bun.`;
+  if (name === "SIGSTKFLT") return "Bun installs no handler for SIGSTKFLT.";
   if (name === "SIGPWR") return "JavaScriptCore uses SIGPWR to stop threads for garbage collection.";
   return undefined;
 }
 
-/** Per signal: how many catchers there are, and the `struct sigaction` that the first one found. */
-const caught = new Map<number, { catchers: number; found: Uint8Array | undefined }>();
+/** One `process.on` handler, shared so that many catchers do not set off the warning about too many listeners. */
+interface Trap {
+  readonly catchers: Set<() => void>;
+  remove(): void;
+}
+
+const traps = new Map<number, Trap>();
+
+/** Calls `catcher` for each delivery of a signal, which holds off its default action. Returns how to stop. */
+export function catchSignal(signal: number, catcher: () => void): () => void {
+  const trap = traps.get(signal) ?? setTrap(signal);
+  trap.catchers.add(catcher);
+  return () => {
+    if (trap.catchers.delete(catcher) && trap.catchers.size === 0) trap.remove();
+  };
+}
 
 /**
- * Calls `listener` for each delivery of a signal, which holds off its default action. Returns how to stop.
- *
- * This goes through `process.on`, since a signal may land on any of Bun's threads. When its last listener leaves,
- * Bun sets the default action even where the signal had been ignored (SIGPIPE; SIGHUP under nohup), so the old
- * action is saved and put back.
+ * Goes through `process.on`, since a signal may land on any of Bun's threads. When its last listener leaves, Bun
+ * sets the default action even where the signal had been ignored (SIGPIPE; SIGHUP under nohup), so the old action
+ * is saved and put back.
  */
-export function catchSignal(name: NodeJS.Signals, listener: () => void): () => void {
+function setTrap(signal: number): Trap {
   if (!Bun.isMainThread) {
     throw systemError("ENOTSUP", "sigaction", { advice: "Bun delivers signals to the main thread, not to a Worker." });
   }
-  const number = signalNumber(name) as number;
-  const record = caught.get(number) ?? { catchers: 0, found: undefined };
-  if (process.listenerCount(name) === 0) {
-    record.found = new Uint8Array(256);
-    libc().sigaction(number, null, record.found);
-  }
-  record.catchers++;
-  caught.set(number, record);
-  process.on(name, listener);
-  return () => {
-    process.off(name, listener);
-    if (--record.catchers > 0) return;
-    caught.delete(number);
-    if (record.found && process.listenerCount(name) === 0) libc().sigaction(number, record.found, null);
+  const name = signalName(signal) as NodeJS.Signals;
+  const found = process.listenerCount(name) === 0 ? new Uint8Array(SIGACTION_ROOM) : undefined;
+  if (found) libc().sigaction(signal, null, found);
+  const catchers = new Set<() => void>();
+  const handler = (): void => {
+    for (const catcher of catchers) catcher();
   };
+  const remove = (): void => {
+    traps.delete(signal);
+    process.off(name, handler);
+    if (found && process.listenerCount(name) === 0) libc().sigaction(signal, found, null);
+  };
+  process.on(name, handler);
+  const trap = { catchers, remove };
+  traps.set(signal, trap);
+  return trap;
 }
