@@ -15,12 +15,13 @@ import {
   NOTE_ABSOLUTE,
   NOTE_EXIT,
   NOTE_EXITSTATUS,
-  NOTE_FFLAGSMASK,
   NOTE_NSECONDS,
   NOTE_SECONDS,
   NOTE_SIGNAL,
   NOTE_USECONDS,
 } from "./constants";
+
+const EBADF = 9;
 
 /** The kqueue of macOS and FreeBSD, with their differences evened out. */
 export class NativeBackend implements Backend {
@@ -50,7 +51,6 @@ export class NativeBackend implements Backend {
       event.flags &= STICKY_FLAGS | EV_EOF;
       if (event.filter === abi.evfiltUser) {
         event.filter = EVFILT_USER;
-        event.fflags &= NOTE_FFLAGSMASK;
       } else if (event.filter === EVFILT_TIMER) {
         event.fflags = 0;
       } else if (event.filter === EVFILT_PROC && event.fflags & NOTE_EXIT && !abi.proc.exitStatus) {
@@ -73,13 +73,15 @@ export class NativeBackend implements Backend {
   #applyUser(change: RawEvent): void {
     const native = { ...change, filter: this.#kernel.abi.evfiltUser };
     if (change.flags & EV_ADD) this.#submit({ ...native, fflags: 0 });
-    if (!(change.flags & EV_ADD) || change.fflags !== 0 || change.data !== 0) {
+    if (!(change.flags & EV_ADD) || change.fflags !== 0) {
       this.#submit({ ...native, flags: change.flags & ~(EV_ADD | STICKY_FLAGS) });
     }
   }
 
   #submit(change: RawEvent): void {
     const code = this.#kernel.submit(this.fd, { ...change, flags: change.flags | EV_RECEIPT });
+    // Closing a descriptor ends its registrations. A change to one then gives ENOENT, except on FreeBSD.
+    if (code === EBADF && !(change.flags & EV_ADD)) throw systemError("ENOENT", "kevent");
     if (code !== 0) throw systemError(code, "kevent");
   }
 }

@@ -1,7 +1,8 @@
 import { bitNames, debug, debugging } from "../sys/debug";
+import { systemError } from "../sys/errors";
 import { nativeKernel } from "../sys/kevent";
 import type { RawEvent } from "../sys/structs";
-import type { Backend } from "./backend";
+import { type Backend, STICKY_FLAGS } from "./backend";
 import * as constants from "./constants";
 import {
   EV_ADD,
@@ -11,6 +12,11 @@ import {
   EVFILT_TIMER,
   EVFILT_USER,
   NOTE_ABSOLUTE,
+  NOTE_FFAND,
+  NOTE_FFCOPY,
+  NOTE_FFCTRLMASK,
+  NOTE_FFLAGSMASK,
+  NOTE_FFOR,
   NOTE_TRIGGER,
 } from "./constants";
 import { LinuxBackend } from "./linux/backend";
@@ -45,6 +51,7 @@ export interface KEvent {
 
 interface Registration {
   readonly token: number;
+  /** The mask, or a user event's stored bits. */
   readonly fflags: number;
   readonly data: number;
   readonly udata: unknown;
@@ -71,25 +78,34 @@ export class Queue {
 
   /** @throws the kernel's refusal, as a system error. */
   apply(change: Change): void {
-    const { ident, filter = EVFILT_READ } = change;
-    let { flags = EV_ADD } = change;
+    const { ident, filter = EVFILT_READ, flags = EV_ADD } = change;
     const table = this.#table(filter);
+    const existing = table.get(ident);
     const isTrigger = filter === EVFILT_USER && ((change.fflags ?? 0) & NOTE_TRIGGER) !== 0;
     // The kernels overwrite udata, the mask and a timer's period with every change, even a bare EV_ENABLE,
-    // so what the caller left out is sent again. A user event's fflags are an operation, not a setting.
-    const previous = flags & EV_ADD && !isTrigger ? undefined : table.get(ident);
-    const fflags = (change.fflags ?? (filter === EVFILT_USER ? 0 : previous?.fflags) ?? 0) >>> 0;
-    const udata = "udata" in change ? change.udata : previous?.udata;
-    let data = change.data ?? previous?.data ?? 0;
-    if (filter === EVFILT_TIMER) {
-      // FreeBSD would report an absolute timer for ever, and macOS would fire a period of 0 only once.
-      if (fflags & NOTE_ABSOLUTE) flags |= EV_ONESHOT;
-      else if (data === 0 && !(flags & EV_ONESHOT)) data = 1;
+    // so what the caller left out is sent again.
+    const kept = flags & EV_ADD && !isTrigger ? undefined : existing;
+    const udata = "udata" in change ? change.udata : kept?.udata;
+    const raw: RawEvent = {
+      ident,
+      filter,
+      flags,
+      fflags: (change.fflags ?? kept?.fflags ?? 0) >>> 0,
+      data: change.data ?? kept?.data ?? 0,
+      token: kept?.token ?? ++this.#lastToken,
+    };
+    let { fflags } = raw;
+    if (filter === EVFILT_TIMER && !(flags & EV_DELETE)) evenOutTimer(raw, existing);
+    if (filter === EVFILT_USER) {
+      // The bits are stored here, because FreeBSD loses them, and `data`, when the event is a one-shot.
+      fflags = combine(existing?.fflags ?? 0, change.fflags ?? 0);
+      raw.fflags &= NOTE_TRIGGER;
+      // Too late to take effect, and on FreeBSD EV_CLEAR would cancel a trigger.
+      if (existing) raw.flags &= ~STICKY_FLAGS;
     }
-    const token = previous?.token ?? ++this.#lastToken;
     if (flags & EV_DELETE) table.delete(ident);
-    this.#backend.apply({ ident, filter, flags, fflags, data, token });
-    if (!(flags & EV_DELETE)) table.set(ident, { token, fflags, data, udata });
+    this.#backend.apply(raw);
+    if (!(flags & EV_DELETE)) table.set(ident, { token: raw.token, fflags, data: raw.data, udata });
   }
 
   /** Takes up to `max` events, and blocks for up to `timeoutMs` while there are none. Signals do not cut it short. */
@@ -129,10 +145,30 @@ export class Queue {
     }
     const table = this.#table(filter);
     const registration = table.get(ident);
-    const current = registration?.token === token;
-    if (current && flags & EV_ONESHOT) table.delete(ident);
-    return { ident, filter, flags, fflags, data, udata: current ? registration.udata : undefined };
+    if (registration?.token !== token) return { ident, filter, flags, fflags, data, udata: undefined };
+    if (flags & EV_ONESHOT) table.delete(ident);
+    if (filter === EVFILT_USER) ({ fflags, data } = registration);
+    return { ident, filter, flags, fflags, data, udata: registration.udata };
   }
+}
+
+function evenOutTimer(change: RawEvent, existing: Registration | undefined): void {
+  // macOS's rule. The others would take it, with the flags that were meant for the other kind.
+  if (existing && (existing.fflags ^ change.fflags) & NOTE_ABSOLUTE) {
+    throw systemError("EINVAL", "kevent", { advice: "A timer stays absolute or relative. Delete it first." });
+  }
+  // FreeBSD would report an absolute timer for ever, and macOS would fire a period of 0 only once.
+  if (change.fflags & NOTE_ABSOLUTE) change.flags |= EV_ONESHOT;
+  else if (change.data === 0 && !(change.flags & EV_ONESHOT)) change.data = 1;
+}
+
+/** Applies the NOTE_FF operation in `fflags` to a user event's stored bits. */
+function combine(stored: number, fflags: number): number {
+  const operation = (fflags & NOTE_FFCTRLMASK) >>> 0;
+  const bits = fflags & NOTE_FFLAGSMASK;
+  if (operation === NOTE_FFAND) return stored & bits;
+  if (operation === NOTE_FFOR) return stored | bits;
+  return operation === NOTE_FFCOPY ? bits : stored;
 }
 
 /** The C name of a filter, if it is one. */

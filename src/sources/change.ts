@@ -78,10 +78,12 @@ export function checkedChange(given: unknown): Change {
   const rules = FILTERS[filter];
   if (!rules) throw invalid(`Unknown filter ${filter}. Use one of the EVFILT_ constants.`);
   rules.ident(ident, "KQueue: ident");
-  rules.data(data, "KQueue: data");
   if (flags & ~FLAGS) throw invalid(`Unknown flags 0x${(flags & ~FLAGS).toString(16)}.`);
   if (flags & EV_ENABLE && flags & EV_DISABLE) throw invalid("EV_ENABLE and EV_DISABLE exclude each other.");
   if (flags & EV_ADD && flags & EV_DELETE) throw invalid("EV_ADD and EV_DELETE exclude each other.");
+  // An event's fflags may be a socket's errno, and mean nothing to a deletion.
+  if (flags & EV_DELETE) return { ...change, filter, flags, fflags: 0, data: 0 };
+  rules.data(data, "KQueue: data");
   const stray = (fflags & ~rules.notes) >>> 0;
   if (stray) throw invalid(`${filterName(filter)} has no fflags 0x${stray.toString(16)}.`);
   const units = filter === EVFILT_TIMER ? fflags & TIMER_UNITS : 0;

@@ -83,18 +83,12 @@ export class LinuxBackend implements Backend {
   }
 
   apply(change: RawEvent): void {
-    this.#busy = true;
-    try {
-      this.#apply(change);
-    } finally {
-      this.#settleBell();
-    }
+    this.#work(() => this.#apply(change));
   }
 
   collect(max: number, timeoutMs: number): RawEvent[] {
     const events: RawEvent[] = [];
-    this.#busy = true;
-    try {
+    this.#work(() => {
       this.#poller.run(this.#line.size > 0 ? 0 : timeoutMs);
       // Those that are activated again join the end of the line, and wait for the next call.
       let turns = this.#line.size;
@@ -103,9 +97,7 @@ export class LinuxBackend implements Backend {
         const event = this.#harvest(entry);
         if (event) events.push(event);
       }
-    } finally {
-      this.#settleBell();
-    }
+    });
     return events;
   }
 
@@ -140,10 +132,8 @@ export class LinuxBackend implements Backend {
       throw error;
     }
     entry.token = change.token;
-    this.#setEnabled(
-      entry,
-      change.flags & EV_DISABLE ? false : isNew || change.flags & EV_ENABLE ? true : entry.enabled,
-    );
+    const wanted = isNew || entry.enabled || (change.flags & EV_ENABLE) !== 0;
+    this.#setEnabled(entry, wanted && !(change.flags & EV_DISABLE));
   }
 
   #attach(key: string, { ident, filter, flags, token }: RawEvent): Entry {
@@ -196,9 +186,21 @@ export class LinuxBackend implements Backend {
     this.#line.delete(entry);
   }
 
-  /** Ends a stretch of work, during which the bell was left alone to save system calls. */
+  /** Runs a stretch of work, during which the bell is left alone to save system calls. */
+  #work(work: () => void): void {
+    const watches = this.#inotify?.size ?? 0;
+    this.#busy = true;
+    try {
+      work();
+      // Removing a watch queues IN_IGNORED, which would leave the queue readable with no event to take.
+      if (this.#inotify && this.#inotify.size < watches) this.#inotify.drain();
+    } finally {
+      this.#busy = false;
+      this.#settleBell();
+    }
+  }
+
   #settleBell(): void {
-    this.#busy = false;
     if (this.#ringing === this.#line.size > 0) return;
     this.#ringing = !this.#ringing;
     if (this.#ringing) eventfdRing(this.#bell);

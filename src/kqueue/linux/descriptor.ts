@@ -2,7 +2,7 @@ import { hasCode, systemError } from "../../sys/errors";
 import { files } from "../../sys/files";
 import { bytesToRead, roomToWrite } from "../../sys/linux/buffers";
 import { EPOLLERR, EPOLLET, EPOLLHUP, EPOLLIN, EPOLLOUT, EPOLLRDHUP, pollNow } from "../../sys/linux/epoll";
-import { kindOf, type Stat } from "../../sys/stat";
+import { isFifo, kindOf, type Stat } from "../../sys/stat";
 import { EV_CLEAR, EV_DISPATCH, EV_EOF, EV_ONESHOT, NOTE_LOWAT } from "../constants";
 import type { Context, Filter, Knote } from "./knote";
 import type { PollEntry, Poller } from "./poller";
@@ -15,7 +15,7 @@ interface Direction {
 }
 
 const READ: Direction = { events: EPOLLIN | EPOLLRDHUP, eof: EPOLLHUP | EPOLLRDHUP, measure: bytesToRead };
-const WRITE: Direction = { events: EPOLLOUT, eof: EPOLLHUP | EPOLLERR, measure: roomToWrite };
+const WRITE: Direction = { events: EPOLLOUT, eof: EPOLLHUP, measure: roomToWrite };
 
 export const readFilter: Filter = (context) => {
   const stat = statOpen(context.ident);
@@ -40,6 +40,8 @@ export function statOpen(fd: number): Stat {
 function stream({ ident: fd, flags, activate }: Context, stat: Stat, poller: Poller, direction: Direction): Knote {
   const entry = add(poller, fd, activate);
   const listen = (enabled: boolean): void => poller.modify(entry, EPOLLET | (enabled ? direction.events : 0));
+  // A pipe that has lost its reader says so with an error. On a socket, an error need not be the end.
+  const end = direction.eof | (isFifo(stat) ? EPOLLERR : 0);
   let lowWater = 0;
   return {
     update({ fflags, data }) {
@@ -49,8 +51,8 @@ function stream({ ident: fd, flags, activate }: Context, stat: Stat, poller: Pol
       const state = pollNow(fd, direction.events);
       if (state === 0) return undefined;
       const data = direction.measure(fd, stat);
-      const eof = (state & direction.eof) !== 0;
-      if (data < lowWater && !eof) return undefined;
+      const eof = (state & end) !== 0;
+      if (data < lowWater && !eof && !(state & EPOLLERR)) return undefined;
       if (!(flags & (EV_CLEAR | EV_ONESHOT | EV_DISPATCH))) listen(true);
       return { flags: eof ? EV_EOF : 0, data };
     },

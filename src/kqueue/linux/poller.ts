@@ -27,9 +27,12 @@ export class Poller {
   readonly #callbacks = new Map<number, () => void>();
   /** The latest entry for each number. An older one is for a descriptor that has been closed. */
   readonly #owners = new Map<number, PollEntry>();
+  readonly #adopted = new Set<number>();
   #lastToken = 0;
 
   add(fd: number, events: number, onReady: () => void): PollEntry {
+    // The caller has closed this number, and it has since gone to the queue itself.
+    if (this.#adopted.has(fd)) throw systemError("EBADF", "kevent");
     const token = ++this.#lastToken;
     let code = epollControl(this.fd, EPOLL_CTL_ADD, fd, events, token);
     if (code === EEXIST) code = epollControl(this.fd, EPOLL_CTL_MOD, fd, events, token);
@@ -45,7 +48,9 @@ export class Poller {
   adopt(fd: number, onReady: () => void, events: number = EPOLLIN): () => void {
     try {
       const entry = this.add(fd, events, onReady);
+      this.#adopted.add(fd);
       return () => {
+        this.#adopted.delete(fd);
         this.remove(entry);
         close(fd);
       };

@@ -38,7 +38,7 @@ export const procFilter: Filter = ({ ident: pid, poller, lineage, activate }) =>
       }
       if (fflags & (NOTE_FORK | NOTE_EXEC)) lineage.follow(pid, post);
       else lineage.forget(pid);
-      wanted = fflags & NOTE_EXIT ? fflags | NOTE_EXITSTATUS : fflags;
+      wanted = fflags & NOTE_EXIT ? fflags | NOTE_EXITSTATUS : fflags & ~NOTE_EXITSTATUS;
     },
     harvest() {
       const fflags = notes;

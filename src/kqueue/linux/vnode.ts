@@ -20,6 +20,8 @@ import type { Context, Filter, Knote, Reading } from "./knote";
 
 export const vnodeFilter: Filter = (context) => new VnodeKnote(context);
 
+const isUnlinked = (procLink: string | undefined): boolean => procLink?.endsWith(" (deleted)") ?? false;
+
 /** inotify on the descriptor's inode. It has fewer words than kqueue, so fstat tells which note is meant. */
 class VnodeKnote implements Knote {
   readonly #context: Context;
@@ -29,6 +31,7 @@ class VnodeKnote implements Knote {
   #written: Stat;
   #changed: Stat;
   #name: string | undefined;
+  #nameless: boolean;
   #watch: InotifyWatch | undefined;
   #parentWatch: InotifyWatch | undefined;
   #wanted = 0;
@@ -42,13 +45,14 @@ class VnodeKnote implements Knote {
     this.#name = readLink(this.#procPath);
     if (this.#name === undefined) throw systemError("ENOTSUP", "kevent", { advice: "EVFILT_VNODE needs /proc." });
     if (!this.#name.startsWith("/")) throw systemError("EINVAL", "kevent", { advice: "It is not a file or a folder." });
+    this.#nameless = isUnlinked(this.#name);
   }
 
   update({ fflags }: RawEvent): void {
     if (this.#watch && fflags === this.#wanted) return;
     const inotify = this.#context.inotify();
-    // What happened under the old mask is judged by it.
-    if (this.#watch) inotify.drain();
+    // What is queued belongs to the old mask, or to other registrations on the same inode.
+    inotify.drain();
     const watch = inotify.add(this.#procPath, this.#maskFor(fflags), (mask, name) => this.#hear(mask, name));
     if (this.#watch) inotify.remove(this.#watch);
     this.#watch = watch;
@@ -112,11 +116,11 @@ class VnodeKnote implements Knote {
     if (mask & IN.UNMOUNT) this.#post(NOTE_REVOKE);
     const now = this.#now();
     // Being harvested is what drops a registration whose descriptor was closed.
-    if (!now) this.#context.activate();
-    else if (mask & IN.Q_OVERFLOW) this.#catchUp(now);
-    else if (mask & IN.MODIFY) this.#hearWrite(now);
-    else if (mask & IN.ATTRIB) this.#hearAttributes(now);
-    else if (mask & IN.MOVE_SELF) this.#hearRename();
+    if (!now) return void this.#context.activate();
+    if (mask & IN.Q_OVERFLOW) this.#catchUp(now);
+    if (mask & IN.MODIFY) this.#hearWrite(now);
+    if (mask & IN.ATTRIB) this.#hearAttributes(now);
+    if (mask & IN.MOVE_SELF) this.#hearRename();
   }
 
   #hearWrite(now: Stat): void {
@@ -132,8 +136,17 @@ class VnodeKnote implements Knote {
     if (this.#isFolder && now.links === 0) return void this.#checkRemoved();
     this.#changed = now;
     const links = this.#isFolder ? 0 : now.links - before.links;
-    if (links !== 0) this.#post(links < 0 ? NOTE_DELETE | NOTE_LINK : NOTE_LINK);
-    if (links === 0 || !sameAccess(before, now)) this.#post(NOTE_ATTRIB);
+    const unlinked = this.#lostName() || links < 0;
+    if (unlinked) this.#post(NOTE_DELETE | NOTE_LINK);
+    else if (links > 0) this.#post(NOTE_LINK);
+    if ((links === 0 && !unlinked) || !sameAccess(before, now)) this.#post(NOTE_ATTRIB);
+  }
+
+  /** True once, when the name it was opened by has been unlinked. The count hides that if a link was made too. */
+  #lostName(): boolean {
+    if (this.#nameless) return false;
+    this.#nameless = isUnlinked(readLink(this.#procPath));
+    return this.#nameless;
   }
 
   #hearRename(): void {

@@ -30,12 +30,13 @@ function socketOption(fd: number, level: number, name: number, index: number): n
   return libc().getsockopt(fd, level, name, words, length) < 0 ? undefined : words[index];
 }
 
-/** For a descriptor that is readable: its unread bytes, or the connections that wait on a listening socket. */
+/**
+ * For a descriptor that is readable: its unread bytes, or the connections that wait on a listening socket.
+ * 1 where Linux does not count, as for a queue.
+ */
 export function bytesToRead(fd: number, stat: Stat): number {
-  const bytes = ask(fd, FIONREAD);
-  if (bytes !== undefined || !isSocket(stat)) return bytes ?? 0;
-  // Only a listening socket refuses FIONREAD. TCP keeps its backlog in tcpi_unacked; other families do not say.
-  return socketOption(fd, IPPROTO_TCP, TCP_INFO, 6) ?? 1;
+  // Of sockets, only a listening one refuses FIONREAD. TCP keeps its backlog in tcpi_unacked.
+  return ask(fd, FIONREAD) ?? (isSocket(stat) ? socketOption(fd, IPPROTO_TCP, TCP_INFO, 6) : undefined) ?? 1;
 }
 
 /** The free space in a pipe or a socket's send buffer. 0 where Linux does not say. */

@@ -1,5 +1,5 @@
 import { nodeFs } from "../builtins";
-import { systemError } from "../errors";
+import { hasCode, systemError } from "../errors";
 import { bind, ENOENT, EPERM, errno } from "../libc";
 import { untyped } from "./untyped";
 
@@ -41,19 +41,29 @@ function statusOfChild(pidfd: number): number | undefined {
 }
 
 function statusOfZombie(pidfd: number, pid: number): number | undefined {
+  const read = (path: string): string => nodeFs().readFileSync(path, "latin1");
   try {
-    const text = nodeFs().readFileSync(`/proc/${pid}/stat`, "latin1");
-    const fields = text.slice(text.lastIndexOf(")") + 2).split(" ");
-    // Fields 35 and 52 of proc(5). Both read as 0 without the right to trace the process; with it, a zombie's
-    // wchan is 1 since Linux 5.16.
-    const status = Number(fields[49]);
-    if (fields[0] !== "Z" || (status === 0 && fields[32] === "0")) return undefined;
+    if (!mayTrace(pid)) return undefined;
+    const text = read(`/proc/${pid}/stat`);
+    // The fields after the name begin with the third, and exit_code is the 52nd.
+    const status = Number(text.slice(text.lastIndexOf(")") + 2).split(" ")[52 - 3]);
     // The pid was still this process's only if it has not been reaped since.
-    return nodeFs().readFileSync(`/proc/self/fdinfo/${pidfd}`, "latin1").includes(`Pid:\t${pid}\n`)
-      ? status
-      : undefined;
+    return status >= 0 && read(`/proc/self/fdinfo/${pidfd}`).includes(`\nPid:\t${pid}\n`) ? status : undefined;
   } catch {
     return undefined;
+  }
+}
+
+/**
+ * To those who may not trace a process, /proc shows an exit code of 0. The same check guards its `exe` link, which
+ * for a zombie gives them EACCES and everyone else ENOENT.
+ */
+function mayTrace(pid: number): boolean {
+  try {
+    nodeFs().readlinkSync(`/proc/${pid}/exe`);
+    return true;
+  } catch (error) {
+    return hasCode(error, "ENOENT");
   }
 }
 
