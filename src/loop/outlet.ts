@@ -97,7 +97,6 @@ export class Outlet<T> implements Source<T> {
     if (this.#ended) feed.release();
     else this.#feed = feed;
     if (!feed.setRef) this.ref();
-    else this.#refd = true;
     if (signal?.aborted) this.#abort();
     else if (!this.closed) signal?.addEventListener("abort", this.#abort);
   }
@@ -134,6 +133,8 @@ export class Outlet<T> implements Source<T> {
   }
 
   close(): void {
+    // Those who were waiting when it failed are still owed the error.
+    if (this.closed) this.#serve();
     this.#stop(undefined);
   }
 
@@ -169,10 +170,11 @@ export class Outlet<T> implements Source<T> {
   }
 
   #setRef(on: boolean): void {
-    if (!this.#feed || on === this.#refd) return;
-    this.#refd = on;
-    if (this.#feed.setRef) this.#feed.setRef(on);
-    else keepAlive(on);
+    if (this.#feed?.setRef) this.#feed.setRef(on);
+    else if (this.#feed && on !== this.#refd) {
+      this.#refd = on;
+      keepAlive(on);
+    }
   }
 
   #request(all: boolean): Promise<IteratorResult<never, void>> {
@@ -256,9 +258,8 @@ export class Outlet<T> implements Source<T> {
 
   readonly #abort = (): void => this.#stop({ error: this.#signal?.reason });
 
-  /** Ends it on the consumer's word, so what has not been handed out is dropped. */
+  /** Ends it on the consumer's word, so what has not been handed out is dropped, an error included. */
   #stop(failure: { error: unknown } | undefined): void {
-    if (this.closed) return;
     this.#end(NOTHING, undefined);
     this.#failure = failure;
     this.#dropped += this.#taken.length - this.#handedOut;
@@ -266,6 +267,7 @@ export class Outlet<T> implements Source<T> {
     this.#handedOut = 0;
     this.#signal?.removeEventListener("abort", this.#abort);
     this.#serve();
+    this.#onWake?.();
   }
 
   #end(last: readonly T[], failure: { error: unknown } | undefined): void {

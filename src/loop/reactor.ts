@@ -1,4 +1,4 @@
-import { EV_ADD, EV_DELETE, EV_DISABLE, EV_ENABLE, EV_ONESHOT } from "../kqueue/constants";
+import { EV_ADD, EV_DELETE, EV_DISABLE, EV_ENABLE, EV_ONESHOT, EVFILT_PROC } from "../kqueue/constants";
 import { type KEvent, Queue } from "../kqueue/queue";
 import { hasCode, systemError } from "../sys/errors";
 import { PollThread } from "../sys/poll-thread";
@@ -33,7 +33,14 @@ export interface Subscription {
 interface Slot {
   readonly key: string;
   readonly interest: Interest;
+  /** With the fflags that each asked for. */
   readonly listeners: Map<Listener, number>;
+}
+
+function maskOf({ listeners }: Slot): number {
+  let mask = 0;
+  for (const fflags of listeners.values()) mask |= fflags;
+  return mask;
 }
 
 const BATCH = 256;
@@ -62,10 +69,11 @@ export class Reactor implements Closable {
   subscribe(interest: Interest, listener: Listener): Subscription {
     if (this.#failure) throw this.#failure;
     const slot = this.#slotFor(interest);
-    const listeners = new Map(slot.listeners).set(listener, interest.fflags ?? 0);
+    const { ident, filter, data, fflags = 0 } = interest;
     // A registration that is there already stays enabled or disabled as its other subscribers have it.
-    this.#register(slot, listeners, slot.listeners.size > 0 ? interest.flags & ~EV_DISABLE : interest.flags);
-    slot.listeners.set(listener, interest.fflags ?? 0);
+    const flags = EV_ADD | (slot.listeners.size > 0 ? interest.flags & ~EV_DISABLE : interest.flags);
+    this.#queue.apply({ ident, filter, flags, fflags: maskOf(slot) | fflags, data, udata: slot });
+    slot.listeners.set(listener, fflags);
     this.#slots.set(slot.key, slot);
     return { enable: () => this.#enable(slot), cancel: () => this.#cancel(slot, listener) };
   }
@@ -99,16 +107,17 @@ export class Reactor implements Closable {
     // What is pending happened before the newcomer's time.
     if (this.#slots.has(key)) this.drain();
     const slot = this.#slots.get(key);
-    if (slot && (!interest.file || sameFile(interest.file, slot.interest.file))) return slot;
+    if (slot && this.#stillHolds(slot, interest.file)) return slot;
     if (slot) this.#abandon(slot);
     return { key, interest, listeners: new Map() };
   }
 
-  #register(slot: Slot, listeners: Slot["listeners"], flags: number): void {
-    const { ident, filter, data } = slot.interest;
-    let fflags = 0;
-    for (const bits of listeners.values()) fflags |= bits;
-    this.#queue.apply({ ident, filter, flags: flags | EV_ADD, fflags, data, udata: slot });
+  /** Whether a slot's ident still means what it did. fstat cannot tell one queue from the next, so ask the kernel too. */
+  #stillHolds(slot: Slot, file: Stat | undefined): boolean {
+    const known = slot.interest.file;
+    if (file && known && !sameFile(file, known)) return false;
+    // A pid is not reused before its exit has been reported.
+    return slot.interest.filter === EVFILT_PROC || this.#change(slot, 0);
   }
 
   #deliver(event: KEvent): void {
@@ -123,18 +132,22 @@ export class Reactor implements Closable {
   }
 
   #cancel(slot: Slot, listener: Listener): void {
-    if (!slot.listeners.delete(listener) || slot.listeners.size > 0 || !this.#isLive(slot)) return;
-    this.#slots.delete(slot.key);
-    this.#change(slot, EV_DELETE);
+    const before = maskOf(slot);
+    if (!slot.listeners.delete(listener) || !this.#isLive(slot)) return;
+    if (slot.listeners.size === 0) {
+      this.#slots.delete(slot.key);
+      this.#change(slot, EV_DELETE);
+    } else if (maskOf(slot) !== before) this.#change(slot, 0);
   }
 
   /** False if the kernel has dropped the registration, because its descriptor was closed or its process ended. */
-  #change({ interest: { ident, filter } }: Slot, flags: number): boolean {
+  #change(slot: Slot, flags: number): boolean {
+    const { ident, filter } = slot.interest;
     try {
-      this.#queue.apply({ ident, filter, flags });
+      this.#queue.apply({ ident, filter, flags, fflags: maskOf(slot) });
       return true;
     } catch (error) {
-      if (hasCode(error, "ENOENT", "EBADF", "ESRCH")) return false;
+      if (hasCode(error, "ENOENT", "ESRCH")) return false;
       throw error;
     }
   }
@@ -151,6 +164,8 @@ export class Reactor implements Closable {
 
   #fail(error: unknown): void {
     this.#failure = error;
+    // A queue that cannot be drained would stay readable, and wake this thread for ever.
+    this.#thread.stop();
     for (const slot of this.#slots.values()) for (const listener of slot.listeners.keys()) listener.fail(error);
   }
 }
@@ -165,10 +180,13 @@ export function subscribe(interest: Interest, listener: Listener): Subscription 
   const shared = reactor.acquire();
   try {
     const subscription = shared.subscribe(interest, listener);
+    let held = true;
     return {
       enable: subscription.enable,
       drain: () => shared.drain(),
       cancel() {
+        if (!held) return;
+        held = false;
         subscription.cancel();
         reactor.release();
       },

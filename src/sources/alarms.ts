@@ -17,7 +17,13 @@ let timer: Subscription | undefined;
 let wakeAt = Number.POSITIVE_INFINITY;
 
 export function setAlarm(alarm: Alarm): void {
-  if (alarm.latest < wakeAt) setTimer(alarm.latest);
+  try {
+    if (alarm.latest < wakeAt) setTimer(alarm.latest);
+  } catch (error) {
+    // The others have lost their timer too.
+    fail(error);
+    throw error;
+  }
   alarms.add(alarm);
 }
 
@@ -31,10 +37,8 @@ function setTimer(at: number): void {
   wakeAt = Number.POSITIVE_INFINITY;
   if (at === wakeAt) return;
   const data = Math.max(0, Math.ceil((at - performance.now()) * 1000));
-  timer = subscribe(
-    { ident: 0, filter: EVFILT_TIMER, flags: EV_ONESHOT, fflags: NOTE_USECONDS, data },
-    { event, fail },
-  );
+  const interest = { ident: 0, filter: EVFILT_TIMER, flags: EV_ONESHOT, fflags: NOTE_USECONDS, data };
+  timer = subscribe(interest, { event, fail });
   wakeAt = at;
 }
 

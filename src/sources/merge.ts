@@ -42,11 +42,11 @@ export function merge<Sources extends { [Key in keyof Sources]: AsyncIterable<un
 export function merge(sources: Record<string, AsyncIterable<unknown>>, options?: SourceOptions): Source<Keyed> {
   checkSources(sources);
   checkOptions("merge", options, { signal: abortSignal });
+  const outlets = outletsOf(sources);
   return Outlet.open({}, options?.signal, (port: Port<Keyed>): Feed<Keyed> => {
     /** Those that may have an event, in the order of their turns. */
     const line = new Set<Member>();
-    const members = Object.entries(sources).map(([key, source]) => {
-      const outlet = source instanceof Outlet ? source : adapt(source);
+    const members = Array.from(outlets, ([key, outlet]) => {
       const tap = Outlet.tap(outlet, () => {
         line.add(member);
         port.wake();
@@ -102,6 +102,18 @@ function checkSources(sources: unknown): void {
   }
 }
 
+/** If one cannot be iterated, the rest are left as they were found. */
+function outletsOf(sources: Record<string, AsyncIterable<unknown>>): Map<string, Outlet<unknown>> {
+  const outlets = new Map<string, Outlet<unknown>>();
+  try {
+    for (const [key, source] of Object.entries(sources)) outlets.set(key, adapt(source));
+    return outlets;
+  } catch (error) {
+    for (const [key, outlet] of outlets) if (outlet !== sources[key]) outlet.close();
+    throw error;
+  }
+}
+
 /** Makes an outlet of any async iterable. One that is not ours has to be read an event ahead. */
 function adapt(iterable: AsyncIterable<unknown>): Outlet<unknown> {
   const iterator = iterable[Symbol.asyncIterator]();
@@ -119,10 +131,10 @@ function adapt(iterable: AsyncIterable<unknown>): Outlet<unknown> {
       take() {
         if (ready.length > 0 || pending) return ready.splice(0);
         pending = true;
-        Promise.resolve(iterator.next()).then(arrived, port.fail);
+        Promise.resolve(iterator.next()).then(arrived).catch(port.fail);
         return NOTHING;
       },
-      release: () => void Promise.resolve(iterator.return?.()).catch(() => {}),
+      release: () => void Promise.try(() => iterator.return?.()).catch(() => {}),
       setRef() {},
     };
   });

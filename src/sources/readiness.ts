@@ -1,4 +1,4 @@
-import { EV_DISABLE, EV_DISPATCH, EV_EOF, EVFILT_READ, EVFILT_WRITE } from "../kqueue/constants";
+import { EV_DISABLE, EV_DISPATCH, EV_EOF, EV_ONESHOT, EVFILT_READ, EVFILT_WRITE } from "../kqueue/constants";
 import type { KEvent } from "../kqueue/queue";
 import { abortSignal, boolean, checkOptions } from "../loop/options";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
@@ -103,6 +103,8 @@ function probeFor(
   const subscription = subscribe({ ident: fd, filter, flags: EV_DISPATCH | EV_DISABLE, file }, listener);
   return {
     look() {
+      // FreeBSD ends the registration of a pipe whose reader has gone. Its last word holds from then on.
+      if (latest && latest.flags & EV_ONESHOT) return latest;
       latest = undefined;
       subscription.enable();
       subscription.drain();

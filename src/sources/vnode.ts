@@ -15,7 +15,7 @@ import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import { absolutePath } from "../loop/paths";
 import { subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
-import { systemError } from "../sys/errors";
+import { hasCode, systemError } from "../sys/errors";
 import { files } from "../sys/files";
 import { hold, release } from "../sys/held";
 import { kindOf, type Stat } from "../sys/stat";
@@ -83,7 +83,8 @@ const FLAGS = Object.keys(NOTES) as VnodeFlag[];
 export function vnode(pathOrFd: string | URL | number, options?: VnodeOptions): VnodeSource {
   checkOptions("vnode", options, { events: listOf(oneOf(FLAGS)), closeFd: boolean, signal: abortSignal });
   const events = Object.freeze(FLAGS.filter((flag) => options?.events?.includes(flag) ?? true));
-  const target = typeof pathOrFd === "number" ? borrow(pathOrFd, options?.closeFd) : open(pathOrFd);
+  const target =
+    typeof pathOrFd === "number" ? borrow(pathOrFd, options?.closeFd) : open(absolutePath(pathOrFd, "vnode: the path"));
   try {
     const fields = { fd: target.fd, path: target.path, events };
     return Outlet.open(fields, options?.signal, (port: Port<VnodeEvent>) => follow(target, events, port));
@@ -98,18 +99,21 @@ function borrow(fd: number, closeFd: boolean | undefined): Target {
   return { fd, file, abandon() {}, release: () => closeFd && closeIfSame(fd, file) };
 }
 
-function open(given: string | URL): Target {
-  const path = absolutePath(given, "vnode: the path");
+function open(path: string, attempts = 100): Target {
   const file = files().stat(path, true);
   if (!file) throw systemError("ENOENT", "open", { path });
   if (kindOf(file) === "other") {
-    throw systemError("EINVAL", "open", {
-      path,
-      advice: "It is not a regular file or a folder. Try watch or readable.",
-    });
+    const advice = "It is not a regular file or a folder. Try watch or readable.";
+    throw systemError("EINVAL", "open", { path, advice });
   }
-  const held = hold(path, file);
-  return { fd: held.fd, file, path, abandon: () => release(held), release: () => release(held) };
+  try {
+    const held = hold(path, file);
+    return { fd: held.fd, file, path, abandon: () => release(held), release: () => release(held) };
+  } catch (error) {
+    // Another file took the name between the look and the open.
+    if (hasCode(error, "ESTALE") && attempts > 1) return open(path, attempts - 1);
+    throw error;
+  }
 }
 
 function follow(target: Target, events: readonly VnodeFlag[], port: Port<VnodeEvent>): Feed<VnodeEvent> {

@@ -1,16 +1,22 @@
-import { close, closeAddress, closeWithThread, pipe } from "./descriptors";
+import { close, closeAddress, closeWithThread, descriptorLimit, pipe } from "./descriptors";
 import { libcName } from "./libc";
 
 const POLLING = 0;
 const READY = 1;
 const STOPPED = 2;
 
+/** So many free descriptors cannot be used up in the few milliseconds that a thread takes to start. */
+const PLENTY = 50_000;
+const LONGEST_START_MS = 2000;
+
 // A string, so that it survives bundling and `bun build --compile`. Its end of the lifeline is closed with the
 // thread, as `closeWithThread` does it, because it may be terminated along with its owner.
 const PROGRAM = `
 const { dlopen, toArrayBuffer } = require("bun:ffi");
-onmessage = ({ data: { library, closeAddress, fd, lifeline, state } }) => {
+onmessage = ({ data: { library, closeAddress, fd, lifeline, state, started } }) => {
   globalThis.guard = toArrayBuffer(lifeline, 0, 1, closeAddress);
+  Atomics.store(started, 0, 1);
+  Atomics.notify(started, 0);
   const { poll } = dlopen(library, { poll: { args: ["ptr", "u32", "i32"], returns: "i32" } }).symbols;
   const POLLIN = 1;
   const fds = Int32Array.of(fd, POLLIN, lifeline, POLLIN);
@@ -37,7 +43,7 @@ export class PollThread {
 
   /** The descriptor is not polled again until `onReadable` returns. */
   constructor(fd: number, onReadable: () => void, onError: (error: Error) => void) {
-    // A Worker needs two descriptors for its own loop, and Bun aborts if it cannot have them.
+    // A Worker needs two descriptors for its own loop, and Bun 1.4 aborts the process if it cannot have them.
     const spare = pipe();
     let lifeline: number;
     try {
@@ -49,14 +55,23 @@ export class PollThread {
     programUrl ??= URL.createObjectURL(new Blob([PROGRAM], { type: "text/javascript" }));
     const worker = new Worker(programUrl, { name: "bun-kqueue", ref: false, smol: true });
     worker.onerror = ({ message }) => onError(new Error(`bun-kqueue's helper thread failed: ${message}`));
-    worker.postMessage({ library: libcName(), closeAddress: closeAddress(), fd, lifeline, state: this.#state });
+    const state = this.#state;
+    const started = new Int32Array(new SharedArrayBuffer(4));
+    worker.postMessage({ library: libcName(), closeAddress: closeAddress(), fd, lifeline, state, started });
     worker.unref();
+    // It opens those two on its own thread, and the caller must not get to them first.
+    if (descriptorLimit() - lifeline < PLENTY) Atomics.wait(started, 0, 0, LONGEST_START_MS);
     this.#await();
   }
 
-  close(): void {
+  /** No more calls to `onReadable`. */
+  stop(): void {
     Atomics.store(this.#state, 0, STOPPED);
     Atomics.notify(this.#state, 0);
+  }
+
+  close(): void {
+    this.stop();
     close(this.#lifeline);
   }
 
