@@ -1,0 +1,134 @@
+import { expect, test } from "bun:test";
+import { fstatSync } from "node:fs";
+import { EVFILT_USER, KQueue, NOTE_TRIGGER, readable, writable } from "../../src/index";
+import {
+  CLOSED,
+  disown,
+  fill,
+  openFile,
+  openPipe,
+  receive,
+  recycle,
+  send,
+  shut,
+  socketPair,
+} from "../support/channels";
+import { kept, next, queue, rejectionOf, staysPending, thrownBy } from "../support/events";
+import { sh, start } from "../support/processes";
+
+test("a loop reads all that another process writes, and then sees the end", async () => {
+  const { reader, writer } = openPipe();
+  start(["head", "-c", "1000000", "/dev/zero"], { stdout: writer });
+  shut(writer);
+  let total = 0;
+  for await (const { fd, bytes, eof } of readable(reader)) {
+    if (eof && bytes === 0) break;
+    expect(bytes).toBeGreaterThan(0);
+    total += receive(fd, bytes).length;
+  }
+  expect(total).toBe(1_000_000);
+});
+
+test("each pull gets the state of that moment", async () => {
+  const { reader, writer } = openPipe();
+  const source = kept(readable(reader));
+  send(writer, "abc");
+  expect(await next(source)).toEqual({ fd: reader, bytes: 3, eof: false });
+  send(writer, "d");
+  expect((await next(source)).bytes).toBe(4);
+  receive(reader);
+  expect(await staysPending(source.next())).toBe(true);
+});
+
+test("writable waits for room, and says when the reader has gone", async () => {
+  const { reader, writer } = openPipe();
+  fill(writer);
+  const source = kept(writable(writer));
+  const event = next(source);
+  expect(await staysPending(event)).toBe(true);
+  receive(reader);
+  expect((await event).bytes).toBeGreaterThan(0);
+  shut(reader);
+  expect([(await next(source)).eof, (await next(source)).eof]).toEqual([true, true]);
+});
+
+test("a regular file is readable when it has grown, and has no bytes when it has shrunk", async () => {
+  const { folder, fd } = openFile();
+  const source = kept(readable(fd));
+  const event = next(source);
+  sh(folder, "printf abc >> f");
+  expect((await event).bytes).toBe(3);
+  receive(fd);
+  sh(folder, ": > f");
+  expect(await next(source)).toEqual({ fd, bytes: 0, eof: false });
+});
+
+test("sources on one descriptor are independent", async () => {
+  const [near, far] = socketPair();
+  const [first, second] = [kept(readable(near)), kept(readable(near))];
+  const events = Promise.all([next(first), next(second)]);
+  await staysPending(events);
+  readable(near).close();
+  expect((await next(kept(writable(near)))).eof).toBe(false);
+  send(far, "abc");
+  expect(await events).toMatchObject([{ bytes: 3 }, { bytes: 3 }]);
+  first.close();
+  receive(near);
+  const later = next(second);
+  send(far, "d");
+  expect((await later).bytes).toBe(1);
+});
+
+test("bytes that one source has read are not reported to another", async () => {
+  const { reader, writer } = openPipe();
+  const [first, second] = [kept(readable(reader)), kept(readable(reader))];
+  send(writer, "abc");
+  await first.next();
+  receive(reader);
+  expect(await staysPending(second.next())).toBe(true);
+});
+
+test("a pull after the descriptor was closed fails, and says why", async () => {
+  const { reader } = openPipe();
+  const source = kept(readable(reader));
+  shut(reader);
+  expect(await rejectionOf(source.next())).toMatchObject({
+    code: "EBADF",
+    message: expect.stringContaining("closed while it was watched"),
+  });
+});
+
+test("a source hears nothing of the next descriptor with its number", async () => {
+  const [old, fresh] = [openPipe(), openPipe()];
+  const stale = rejectionOf(kept(readable(old.reader)).next());
+  recycle(old.reader, fresh.reader);
+  const source = kept(readable(old.reader));
+  send(fresh.writer, "abc");
+  expect([(await stale).code, (await next(source)).bytes]).toEqual(["EBADF", 3]);
+});
+
+test("nor of the next queue, which fstat cannot tell from the last", async () => {
+  kept(readable(openPipe().reader));
+  const old = new KQueue();
+  const { fd } = old;
+  const stale = rejectionOf(kept(readable(fd)).next());
+  old.close();
+  const fresh = queue({ ident: 1, filter: EVFILT_USER, fflags: NOTE_TRIGGER });
+  expect(fresh.fd).toBe(fd);
+  expect((await next(kept(readable(fd)))).bytes).toBe(1);
+  expect((await stale).code).toBe("EBADF");
+});
+
+test("the descriptor is closed only with closeFd", () => {
+  const { reader } = openPipe();
+  readable(reader).close();
+  expect(fstatSync(reader).isFIFO()).toBe(true);
+  readable(disown(reader), { closeFd: true }).close();
+  expect(thrownBy(() => fstatSync(reader)).code).toBe("EBADF");
+});
+
+test.each([readable, writable])("bad descriptors throw from the call", (open) => {
+  expect(thrownBy(() => open(CLOSED))).toMatchObject({ code: "EBADF", message: expect.stringContaining("not open") });
+  for (const bad of [-1, 0.5, Number.NaN, 2 ** 32]) expect(thrownBy(() => open(bad)).code).toBe("ERR_OUT_OF_RANGE");
+  for (const bad of ["0", null, undefined]) expect(thrownBy(() => open(bad)).code).toBe("ERR_INVALID_ARG_TYPE");
+});
