@@ -9,6 +9,8 @@ const ROOT = join(import.meta.dir, "..");
 const TEST_TIMEOUT_MS = 4000;
 /** For a mutant that blocks its thread, where no test's timeout can fire. */
 const RUN_TIMEOUT_MS = 30_000;
+/** Most of a mutant's time goes in waiting for an event that never comes. */
+const AT_ONCE = 3;
 
 const QUEUE_TESTS = ["./test/kqueue/"];
 const TRUNCATION_TESTS = ["./test/watch/", "--test-name-pattern=[Tt]runcat"];
@@ -50,46 +52,53 @@ if (process.platform !== "linux") throw new Error("The simulated kernels run on 
 const chosen = MUTATIONS.filter(({ abi, name }) => `${abi}: ${name}`.includes(process.argv[2] ?? ""));
 if (chosen.length === 0) throw new Error(`No mutation's name contains ${JSON.stringify(process.argv[2])}.`);
 
-const copy = makeFolder();
+const workspace = makeFolder();
 const intactRuns = new Map();
 let caught = 0;
 try {
-  for (const name of ["src", "test", "bunfig.toml", "package.json", "tsconfig.json"]) {
-    cpSync(join(ROOT, name), join(copy, name), { recursive: true });
+  const intact = copyProject(ROOT, "intact");
+  for (const { abi, tests = QUEUE_TESTS } of chosen) {
+    if (!intactRuns.has(`${abi} ${tests}`)) intactRuns.set(`${abi} ${tests}`, await run(intact, abi, tests));
   }
-  symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
-  for (const mutation of chosen) {
-    const { failedTest, problem } = await attempt(mutation);
-    if (failedTest) caught++;
-    console.log(
-      `${failedTest ? "caught" : "ERROR "}  ${mutation.abi}: ${mutation.name}\n        ${failedTest ?? problem}`,
-    );
-  }
+  const waiting = chosen.entries();
+  const work = async () => {
+    for (const [index, mutation] of waiting) {
+      const { failedTest, problem } = await attempt(copyProject(intact, `mutant-${index}`), mutation);
+      if (failedTest) caught++;
+      console.log(`${failedTest ? "caught" : "ERROR "}  ${mutation.abi}: ${mutation.name}`);
+      console.log(`        ${failedTest ?? problem}`);
+    }
+  };
+  await Promise.all(Array.from({ length: AT_ONCE }, work));
 } finally {
-  removeFolder(copy);
+  removeFolder(workspace);
 }
 console.log(`${caught} of ${chosen.length} mutations caught`);
 process.exitCode = caught === chosen.length ? 0 : 1;
 
-async function attempt({ abi, file, from, to, tests = QUEUE_TESTS }) {
-  const path = join(copy, file);
-  const original = readFileSync(path, "utf8");
-  const parts = original.split(from);
-  if (parts.length !== 2) return { problem: `${file} has "${from}" ${parts.length - 1} times, not once.` };
+function copyProject(from, name) {
+  const copy = join(workspace, name);
+  for (const entry of ["src", "test", "bunfig.toml", "package.json", "tsconfig.json"]) {
+    cpSync(join(from, entry), join(copy, entry), { recursive: true });
+  }
+  symlinkSync(join(ROOT, "node_modules"), join(copy, "node_modules"));
+  return copy;
+}
 
-  const key = `${abi} ${tests}`;
-  if (!intactRuns.has(key)) intactRuns.set(key, await run(abi, tests));
-  const intact = intactRuns.get(key);
+async function attempt(copy, { abi, file, from, to, tests = QUEUE_TESTS }) {
+  const path = join(copy, file);
+  const parts = readFileSync(path, "utf8").split(from);
+  if (parts.length !== 2) return { problem: `${file} has "${from}" ${parts.length - 1} times, not once.` };
+  const intact = intactRuns.get(`${abi} ${tests}`);
   if (!intact.passed) return { problem: `The tests fail without it: ${intact.failedTest ?? intact.output}` };
 
   writeFileSync(path, parts.join(to));
-  const { passed, failedTest, output } = await run(abi, tests);
-  writeFileSync(path, original);
+  const { passed, failedTest, output } = await run(copy, abi, tests);
   // Only a test that fails counts. A mutant that does not load proves nothing.
   return { failedTest, problem: passed ? "The tests still pass." : `No test failed, yet the run did: ${output}` };
 }
 
-async function run(abi, tests) {
+async function run(copy, abi, tests) {
   const child = Bun.spawn([process.execPath, "test", "--bail", `--timeout=${TEST_TIMEOUT_MS}`, ...tests], {
     cwd: copy,
     // A run that bails leaves its scratch folders, so they go inside the copy.
