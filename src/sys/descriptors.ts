@@ -8,6 +8,7 @@ import { cPath } from "./names";
 const libc = bind({
   // Without O_CREAT, open() reads no variadic argument.
   open: { args: ["ptr", "i32"], returns: "i32" },
+  access: { args: ["ptr", "i32"], returns: "i32" },
   close: { args: ["i32"], returns: "i32" },
   read: { args: ["i32", "ptr", "usize"], returns: "i32" },
 });
@@ -35,6 +36,12 @@ export function openToWatch(path: string): number {
 /** Opens a file or folder to read it. A FIFO that took its place does not block the call. */
 export function openToRead(path: string): number {
   return check(libc().open(cPath(path), host().readFlags), "open", path);
+}
+
+/** Throws what opening a path would, without the side effects of opening it. */
+export function checkReadable(path: string, syscall: string): void {
+  const R_OK = 4;
+  check(libc().access(cPath(path), R_OK), syscall, path);
 }
 
 /** The descriptor is gone whatever close() returns, so there is no error to act on. */

@@ -42,6 +42,7 @@ export function isHeld(stat: Stat): boolean {
 export function hold(path: string, expected: Stat): Held {
   let held = byFile.get(keyOf(expected));
   if (!held) {
+    if (sweepDue && parked.size >= 32) sweep();
     const fd = openToWatch(path);
     held = { fd, stat: files().fstat(fd) as Stat, users: 0 };
     ours.add(fd);

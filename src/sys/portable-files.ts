@@ -38,25 +38,49 @@ export const portableFiles: Files = {
       throw reworded(error, "scandir", folder);
     }
     for (const bytes of names) {
-      const name = decodeName(Buffer.from(bytes), 0, bytes.length);
+      const name = decode(bytes);
       visit(name, { ino: undefined, stat: () => portableFiles.stat(childPath(folder, name), false) });
     }
   },
 };
 
+/** `Files.stat` on Bun's thread pool, for a mount that may take its time. */
+export async function statLater(path: string, follow: boolean): Promise<Stat | undefined> {
+  try {
+    const { stat, lstat } = nodeFs().promises;
+    return convert(await (follow ? stat(fsPath(path), { bigint: true }) : lstat(fsPath(path), { bigint: true })));
+  } catch (error) {
+    if (isGone(error)) return undefined;
+    throw error;
+  }
+}
+
+/** The names in a folder, read on Bun's thread pool. */
+export async function listLater(folder: string): Promise<string[]> {
+  return (await nodeFs().promises.readdir(fsPath(folder), "buffer")).map(decode);
+}
+
 /** The target of a symbolic link, or undefined if there is no link at the path. */
 export function readLink(path: string): string | undefined {
   try {
-    const bytes = Buffer.from(nodeFs().readlinkSync(fsPath(path), "buffer"));
-    return decodeName(bytes, 0, bytes.length);
+    return decode(nodeFs().readlinkSync(fsPath(path), "buffer"));
   } catch (error) {
     if (isGone(error) || hasCode(error, "EINVAL")) return undefined;
     throw reworded(error, "readlink", path);
   }
 }
 
+function decode(bytes: Uint8Array): string {
+  return decodeName(Buffer.from(bytes), 0, bytes.length);
+}
+
 function reworded(error: unknown, syscall: string, path: string): unknown {
   return isSystemError(error) ? systemError(error.code, syscall, { path }) : error;
+}
+
+/** Rounded as `linux/files.ts` rounds it, so that the two can be compared. */
+function milliseconds(nanoseconds: bigint): number {
+  return Number(nanoseconds / 1_000_000_000n) * 1e3 + Number(nanoseconds % 1_000_000_000n) / 1e6;
 }
 
 function convert(stats: BigIntStats): Stat {
@@ -65,13 +89,13 @@ function convert(stats: BigIntStats): Stat {
   return {
     dev: Number(stats.dev),
     ino: toInode(BigInt.asUintN(64, stats.ino)),
-    born: onLinuxDisk ? Number(stats.birthtimeNs) / 1e6 : 0,
+    born: onLinuxDisk ? milliseconds(stats.birthtimeNs) : 0,
     mode: Number(stats.mode),
     uid: Number(stats.uid),
     gid: Number(stats.gid),
     links: Number(stats.nlink),
     size: Number(stats.size),
-    mtime: Number(stats.mtimeNs) / 1e6,
-    ctime: Number(stats.ctimeNs) / 1e6,
+    mtime: milliseconds(stats.mtimeNs),
+    ctime: milliseconds(stats.ctimeNs),
   };
 }

@@ -1,5 +1,5 @@
 import { bitNames, debug, debugging } from "../debug";
-import { readNow } from "../descriptors";
+import { close, openToRead, readNow } from "../descriptors";
 import { quote, systemError } from "../errors";
 import { bind, errno } from "../libc";
 import { cPath, decodeName } from "../names";
@@ -47,6 +47,23 @@ export interface InotifyWatch {
   /** The only child that the listener cares for, or "" for all. */
   readonly only: string;
   readonly listener: InotifyListener;
+}
+
+/** How many watches the user may have, by the lower of the system's limit and the user namespace's. */
+export function inotifyWatchLimit(): number {
+  const limits = ["/proc/sys/fs/inotify/max_user_watches", "/proc/sys/user/max_inotify_watches"].map((path) => {
+    let fd = -1;
+    try {
+      fd = openToRead(path);
+      const text = Buffer.alloc(32);
+      return Number.parseInt(text.toString("latin1", 0, readNow(fd, text)), 10);
+    } catch {
+      return Number.POSITIVE_INFINITY;
+    } finally {
+      if (fd >= 0) close(fd);
+    }
+  });
+  return Math.min(...limits);
 }
 
 let buffer: Buffer | undefined;

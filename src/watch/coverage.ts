@@ -1,0 +1,117 @@
+import { files } from "../sys/files";
+import { childPath } from "../sys/names";
+import { kindOf } from "../sys/stat";
+import { type Handle, Hint, type Spot } from "./drivers/driver";
+import type { Inbox } from "./inbox";
+import type { Sensors } from "./sensors";
+import { type Entry, Folder } from "./snapshot";
+import { Trail } from "./trail";
+
+/** Keeps every entry of the snapshot within earshot of some handle. */
+export class Coverage {
+  readonly #sensors: Sensors;
+  readonly #inbox: Inbox;
+  /** The entries that are polled only because the kernel refused them last time. */
+  readonly #refused = new WeakMap<Entry, string>();
+
+  constructor(sensors: Sensors, inbox: Inbox) {
+    this.#sensors = sensors;
+    this.#inbox = inbox;
+  }
+
+  /** Gives a folder a fresh handle. Register first and list afterwards, and nothing falls between. */
+  coverFolder(folder: Folder): void {
+    this.#attach(folder);
+  }
+
+  /** Whether a folder's handle is missing or second best. */
+  isLacking(entry: Entry): boolean {
+    return !entry.handle || this.#refused.has(entry);
+  }
+
+  /**
+   * Gives or takes the handle of an entry that is not a `Folder`, as it needs one. A change between the entry's
+   * `stat` and a new handle would go unheard, so that is read again.
+   */
+  cover(entry: Entry, afresh: boolean): void {
+    if (!needsHandle(entry)) {
+      this.#replace(entry, undefined);
+    } else if (afresh || this.isLacking(entry)) {
+      this.#attach(entry);
+      if (entry.isHeard) this.#readAgain(entry);
+    }
+    entry.handle?.noted?.();
+  }
+
+  /** The trail for a name whose link is followed. */
+  trail(folder: Folder, name: string): Trail {
+    folder.trails ??= new Map();
+    let trail = folder.trails.get(name);
+    if (!trail) {
+      const path = (): string => childPath(folder.path, name);
+      trail = new Trail(this.#sensors, path, (hint) => this.#inbox.mark(folder, name, hint));
+      folder.trails.set(name, trail);
+    }
+    return trail;
+  }
+
+  dropTrail(folder: Folder, name: string): void {
+    folder.trails?.get(name)?.close();
+    folder.trails?.delete(name);
+  }
+
+  /** Closes the handles of one entry. */
+  uncover(entry: Entry): void {
+    this.#replace(entry, undefined);
+    if (entry instanceof Folder) for (const name of entry.trails?.keys() ?? []) this.dropTrail(entry, name);
+  }
+
+  #attach(entry: Entry): void {
+    const spot = spotFor(entry, this.#inbox);
+    const focus = entry instanceof Folder ? "children" : "self";
+    const result = this.#sensors.listen(spot, focus);
+    const before = this.#refused.get(entry);
+    this.#refused.delete(entry);
+    if (typeof result !== "string") return void this.#replace(entry, result);
+    if (result !== "polled") this.#refused.set(entry, result);
+    // A folder's own notice comes when it cannot be listed.
+    if (result === "denied" && before !== result && focus === "self") this.#sensors.sayUnreadable(entry.path);
+    if (result === "denied" && focus === "children" && !needsHandle(entry)) this.#replace(entry, undefined);
+    else if (entry.handle?.reach !== "polled") this.#replace(entry, this.#sensors.poll(spot, focus));
+    if (result === "gone" && before !== result) this.#inbox.hear(entry, Hint.NAME);
+  }
+
+  #replace(entry: Entry, handle: Handle | undefined): void {
+    entry.handle?.close();
+    entry.handle = handle;
+  }
+
+  #readAgain(entry: Entry): void {
+    try {
+      const now = files().stat(entry.path, entry.isFollowed);
+      if (entry.is(now)) {
+        entry.stat = now;
+        return;
+      }
+    } catch {
+      // The next look meets the same error, and reports it.
+    }
+    this.#inbox.hear(entry, Hint.NAME);
+  }
+}
+
+/** A folder's handle hears only what is done through the names in that folder. */
+function needsHandle(entry: Entry): boolean {
+  const { parent, stat } = entry;
+  return parent?.handle?.reach !== "named" || entry.isFollowed || (stat.links > 1 && kindOf(stat) === "file");
+}
+
+function spotFor(entry: Entry, inbox: Inbox): Spot {
+  return {
+    path: () => entry.path,
+    stat: () => entry.stat,
+    follows: () => entry.isFollowed,
+    hear: (hint, name) => inbox.hear(entry, hint, name),
+    lists: (names) => entry instanceof Folder && entry.lists(names),
+  };
+}

@@ -1,0 +1,221 @@
+import { NOTHING } from "../loop/outlet";
+import { hasCode, quote, type SystemError } from "../sys/errors";
+import { releasingTogether } from "../sys/held";
+import { childPath, splitPath } from "../sys/names";
+import type { Stat } from "../sys/stat";
+import { Coverage } from "./coverage";
+import { Hint } from "./drivers/driver";
+import type { Report } from "./events";
+import { addHint, Inbox } from "./inbox";
+import { Matcher } from "./matcher";
+import { newNameOf } from "./renamed-root";
+import type { Sensors } from "./sensors";
+import { Anchor, type Entry, Folder, Scan } from "./snapshot";
+import { type Sighting, Surveyor } from "./survey";
+import { Tree } from "./tree";
+
+export interface ReconcilerOptions {
+  readonly roots: readonly string[];
+  readonly recursive: boolean;
+  readonly followSymlinks: boolean;
+  /** Undefined if nothing is ignored. */
+  readonly isIgnored: ((root: string, relativePath: string, stat: Stat) => boolean) | undefined;
+}
+
+/** Compares the disk with the snapshot wherever the drivers point, when the consumer pulls. */
+export class Reconciler {
+  readonly #options: ReconcilerOptions;
+  readonly #sensors: Sensors;
+  readonly #inbox: Inbox;
+  readonly #coverage: Coverage;
+  readonly #tree: Tree;
+  readonly #surveyor: Surveyor;
+  readonly #matcher: Matcher;
+  readonly #anchors = new Map<string, Anchor>();
+  /** The watched paths that are known to be missing. */
+  readonly #awaited = new Set<string>();
+  /** The folders to survey in this pull, and those that have been. */
+  readonly #agenda = new Set<Folder>();
+  readonly #visited = new Set<Folder>();
+  /** Folders with hints that could not be followed up: not at their path, or not readable. */
+  readonly #adrift = new Set<Folder>();
+  readonly #blocked = new Set<Folder>();
+  #retry: ReturnType<typeof setTimeout> | undefined;
+  #isOpening = true;
+
+  constructor(options: ReconcilerOptions, sensors: Sensors, wake: () => void) {
+    this.#options = options;
+    this.#sensors = sensors;
+    this.#inbox = new Inbox(wake);
+    this.#coverage = new Coverage(sensors, this.#inbox);
+    this.#tree = new Tree(this.#coverage);
+    const isIgnoredAt = options.isIgnored && this.#isIgnored.bind(this);
+    this.#surveyor = new Surveyor(this.#coverage, {
+      followSymlinks: options.followSymlinks,
+      isIgnored: isIgnoredAt ?? (() => false),
+      isMissing: (entry) => this.#matcher.missing.has(entry),
+      onUnreadable: (folder, name, error) => this.#block(folder, name, error),
+    });
+    this.#matcher = new Matcher(this.#tree, {
+      recursive: options.recursive,
+      isIgnoredAt,
+      visit: (folder) => this.#agenda.add(folder),
+      onOpening: (kind) => this.#reopen(kind === "moved" ? this.#adrift : this.#blocked),
+    });
+  }
+
+  /** Takes the first snapshot. With `initial`, returns it as events. */
+  open(initial: boolean): readonly Report[] {
+    for (const root of this.#options.roots) {
+      const [path, name] = splitPath(root);
+      const anchor = this.#anchors.get(path) ?? new Anchor(path);
+      this.#anchors.set(path, anchor);
+      this.#inbox.mark(anchor, name, Hint.NAME);
+    }
+    const reports = this.#pass(initial ? [] : undefined);
+    this.#isOpening = false;
+    return reports;
+  }
+
+  /** The changes since the last pull. */
+  pull(): readonly Report[] {
+    return this.#inbox.dirty.size === 0 ? NOTHING : this.#pass([]);
+  }
+
+  close(): void {
+    clearTimeout(this.#retry);
+    const uncover = (entry: Entry): void => {
+      this.#coverage.uncover(entry);
+      if (entry instanceof Folder) for (const child of entry.children.values()) uncover(child);
+    };
+    releasingTogether(() => this.#anchors.forEach(uncover));
+  }
+
+  #pass(reports: Report[] | undefined): readonly Report[] {
+    this.#tree.reports = reports;
+    releasingTogether(() => {
+      this.#sensors.drain();
+      this.#inbox.shifted.clear();
+      this.#settle();
+      if (this.#matcher.missing.size > 0) this.#settleMissing();
+    });
+    this.#tree.reports = undefined;
+    this.#tree.answered.clear();
+    this.#visited.clear();
+    return reports ?? NOTHING;
+  }
+
+  /** Follows up the hints that have come, and all that they lead to. */
+  #settle(): void {
+    if (this.#inbox.overflowed) this.#sayOverflow();
+    this.#reopen(this.#inbox.dirty);
+    this.#reopen(this.#adrift);
+    while (this.#agenda.size > 0) {
+      const round = [...this.#agenda];
+      this.#agenda.clear();
+      for (const folder of round) if (folder.isAttached) this.#survey(folder);
+      this.#matcher.placeAll();
+    }
+    this.#sensors.drain();
+    if (this.#inbox.dirty.size === 0) return;
+    this.#dropAnsweredHints();
+    this.#doubtLooks();
+  }
+
+  /** The second half of a rename may be on its way, so what is missing gets one more round to turn up. */
+  #settleMissing(): void {
+    const missing = [...this.#matcher.missing.keys()];
+    for (const { parent } of missing) if (parent?.handle?.reach === "polled") this.#inbox.markScan(parent, Scan.NAMES);
+    this.#settle();
+    this.#matcher.delete(missing);
+    for (const [entry, hint] of this.#matcher.missing) this.#inbox.hear(entry, hint & ~Hint.LOST);
+    this.#matcher.missing.clear();
+  }
+
+  #survey(folder: Folder): void {
+    this.#visited.add(folder);
+    this.#blocked.delete(folder);
+    const sightings = this.#surveyor.survey(folder);
+    for (const sighting of sightings ?? NOTHING) {
+      if (folder instanceof Anchor) this.#checkRoot(sighting);
+      this.#matcher.take(sighting);
+    }
+    if (sightings || !folder.parent || this.#blocked.has(folder)) return;
+    // What has become of the folder shows in its parent.
+    this.#adrift.add(folder);
+    addHint(folder.parent, folder.name, Hint.NAME);
+    this.#agenda.add(folder.parent);
+  }
+
+  #checkRoot(sighting: Sighting): void {
+    const { folder, name, stat } = sighting;
+    const entry = folder.children.get(name);
+    if (stat && entry?.is(stat)) return;
+    const newName = entry && newNameOf(entry, sighting, this.#sensors.hasNames);
+    if (entry && newName && !folder.trails?.has(newName)) this.#tree.renameAway(entry, childPath(folder.path, newName));
+    const path = childPath(folder.path, name);
+    if (stat) this.#awaited.delete(path);
+    else if (!this.#awaited.has(path)) {
+      this.#awaited.add(path);
+      this.#sensors.sayWaiting(path);
+    }
+  }
+
+  /**
+   * A look often sees a write whose hint is still queued. The event goes out after this, so it follows that
+   * write too, and the hint must not force another. The name is still looked at again.
+   */
+  #dropAnsweredHints(): void {
+    for (const [{ parent, name }, answered] of this.#tree.answered) {
+      const hint = parent?.hints?.get(name);
+      if (hint !== undefined) parent?.hints?.set(name, hint & ~answered);
+    }
+  }
+
+  /** Looks go by path. If a folder on the way moved meanwhile, they may have seen another folder. */
+  #doubtLooks(): void {
+    const { shifted } = this.#inbox;
+    if (shifted.size === 0) return;
+    for (const folder of this.#visited) {
+      let above: Folder | undefined = folder;
+      while (above && !shifted.has(above)) above = above.parent;
+      if (above) this.#inbox.markScan(folder, Scan.THOROUGH);
+    }
+    shifted.clear();
+  }
+
+  #reopen(folders: Set<Folder>): void {
+    for (const folder of folders) this.#agenda.add(folder);
+    folders.clear();
+  }
+
+  #block(folder: Folder, name: string, error: SystemError): void {
+    if (this.#isOpening && (name === "." ? folder.parent : folder) instanceof Anchor) throw error;
+    this.#blocked.add(folder);
+    folder.unreadable ??= new Set();
+    if (!folder.unreadable.has(name)) {
+      this.#sensors.sayUnreadable(name === "." ? folder.path : childPath(folder.path, name), error.message);
+    }
+    folder.unreadable.add(name);
+    // A change of permissions is heard. The end of an I/O error, or of a shortage of descriptors, is not.
+    if (hasCode(error, "EACCES", "ENAMETOOLONG")) return;
+    this.#retry ??= setTimeout(() => {
+      this.#retry = undefined;
+      for (const blocked of this.#blocked) this.#inbox.markScan(blocked, Scan.NONE);
+    }, this.#sensors.pollInterval).unref();
+  }
+
+  #isIgnored(folder: Folder, below: string, stat: Stat): boolean {
+    let top = folder;
+    while (top.parent?.parent) top = top.parent;
+    const root = top instanceof Anchor ? childPath(top.path, below.split("/")[0] as string) : top.path;
+    const relativePath = childPath(folder.path, below).slice(childPath(root, "").length);
+    return this.#options.isIgnored?.(root, relativePath, stat) ?? false;
+  }
+
+  #sayOverflow(): void {
+    this.#inbox.overflowed = false;
+    const [path = ""] = this.#options.roots;
+    this.#sensors.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);
+  }
+}

@@ -1,0 +1,50 @@
+import { checkReadable } from "../sys/descriptors";
+import { hasCode, isGone, systemError } from "../sys/errors";
+import { files } from "../sys/files";
+import { childPath, splitPath } from "../sys/names";
+import { kindOf } from "../sys/stat";
+import type { IsIgnored } from "./ignore";
+
+/** @throws why a path cannot be followed: `ENOENT`, `ENOTDIR`, `ELOOP`, `EACCES`. */
+export function checkRoot(path: string, allowMissing: boolean | undefined, syscall: string): void {
+  try {
+    checkReadable(path, syscall);
+  } catch (error) {
+    if (allowMissing && isGone(error)) return;
+    if (!hasCode(error, "ENOENT")) throw error;
+    throw systemError("ENOENT", syscall, { path, advice: "To wait for it, pass allowMissing: true." });
+  }
+}
+
+export interface Reach {
+  readonly recursive: boolean;
+  readonly followSymlinks: boolean;
+  readonly isIgnored: IsIgnored | undefined;
+}
+
+/** Leaves out the paths that the watch of another one reports in full, so that no event comes twice. */
+export function distinctRoots(paths: readonly string[], reach: Reach): string[] {
+  const all = new Set(paths);
+  return [...all].filter((path) => !ancestorsOf(path).some((outer) => all.has(outer) && covers(outer, path, reach)));
+}
+
+/** Whether one of the paths lies under another. */
+export function areNested(paths: ReadonlySet<string>): boolean {
+  return [...paths].some((path) => ancestorsOf(path).some((outer) => paths.has(outer)));
+}
+
+function ancestorsOf(path: string): string[] {
+  const [parent] = splitPath(path);
+  return parent === path ? [] : [parent, ...ancestorsOf(parent)];
+}
+
+function covers(outer: string, inner: string, { recursive, followSymlinks, isIgnored }: Reach): boolean {
+  const names = inner.slice(childPath(outer, "").length).split("/");
+  if (names.includes("..")) return false;
+  return names.every((_, index) => {
+    const relativePath = names.slice(0, index + 1).join("/");
+    const stat = files().stat(childPath(outer, relativePath), followSymlinks);
+    const kind = stat ? kindOf(stat) : "directory";
+    return kind !== "symlink" && (recursive || kind !== "directory") && !isIgnored?.(relativePath, kind);
+  });
+}

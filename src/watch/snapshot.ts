@@ -1,0 +1,110 @@
+import { childPath } from "../sys/names";
+import { type Inode, type Stat, sameFile } from "../sys/stat";
+import type { Handle } from "./drivers/driver";
+import type { Trail } from "./trail";
+
+/** A file as the consumer has been told of it. */
+export class Entry {
+  name: string;
+  /** Undefined once it has left the snapshot. */
+  parent: Folder | undefined = undefined;
+  stat: Stat;
+  /** Undefined where its folder's handle speaks for it. */
+  handle: Handle | undefined = undefined;
+  /** It is known to be gone, so a file with the same inode number is another. */
+  dead = false;
+
+  constructor(name: string, stat: Stat) {
+    this.name = name;
+    this.stat = stat;
+  }
+
+  get path(): string {
+    return this.parent ? childPath(this.parent.path, this.name) : this.name;
+  }
+
+  /** Whether it is what a link leads to, or a watched path itself. */
+  get isFollowed(): boolean {
+    return this.parent?.trails?.has(this.name) ?? false;
+  }
+
+  /** Whether its own handle, and so the kernel, hears every write to it. */
+  get isHeard(): boolean {
+    return this.handle !== undefined && this.handle.reach !== "polled";
+  }
+
+  is(stat: Stat | undefined): stat is Stat {
+    return !this.dead && sameFile(this.stat, stat);
+  }
+
+  isWithin(ancestor: Entry): boolean {
+    return this === ancestor || (this.parent?.isWithin(ancestor) ?? false);
+  }
+}
+
+/** How much of a folder has to be read: nothing, its names, or every child with a fresh handle. */
+export const Scan = { NONE: 0, NAMES: 1, THOROUGH: 2 } as const;
+
+/** A folder whose contents are watched. */
+export class Folder extends Entry {
+  readonly children = new Map<string, Entry>();
+  /** By name: the hints that have come since the last look. */
+  hints: Map<string, number> | undefined = undefined;
+  scan: number = Scan.THOROUGH;
+  /** By name: the way to what each followed link leads to. */
+  trails: Map<string, Trail> | undefined = undefined;
+  /** The names that are there and left out. */
+  ignored: Set<string> | undefined = undefined;
+  /** The names that could not be looked at, with "." for the folder itself. */
+  unreadable: Set<string> | undefined = undefined;
+
+  get isAttached(): boolean {
+    return this.parent !== undefined;
+  }
+
+  /** Whether these are exactly the names that it is known to have. */
+  lists(names: readonly string[]): boolean {
+    const present = names.filter((name) => this.children.has(name));
+    const isLeftOut = (name: string): boolean => this.ignored?.has(name) || this.unreadable?.has(name) || false;
+    return present.length === this.children.size && names.every((name) => this.children.has(name) || isLeftOut(name));
+  }
+}
+
+/** Stands for the folder that watched paths lie in, and has only them as children. It is never listed. */
+export class Anchor extends Folder {
+  override scan: number = Scan.NONE;
+
+  constructor(path: string) {
+    super(path, { dev: -1, ino: -1, born: 0, mode: 0, uid: 0, gid: 0, links: 0, size: 0, mtime: 0, ctime: 0 });
+  }
+
+  override get isAttached(): boolean {
+    return true;
+  }
+}
+
+/** The entries by inode number, which finds the old name of a renamed file and the other names of a linked one. */
+export class InodeIndex {
+  readonly #entries = new Map<Inode, Entry | Set<Entry>>();
+
+  has({ ino }: Stat): boolean {
+    return this.#entries.has(ino);
+  }
+
+  *find(stat: Stat): Iterable<Entry> {
+    const found = this.#entries.get(stat.ino) ?? [];
+    for (const entry of found instanceof Entry ? [found] : found) if (entry.is(stat)) yield entry;
+  }
+
+  add(entry: Entry): void {
+    const found = this.#entries.get(entry.stat.ino);
+    if (found instanceof Set) found.add(entry);
+    else this.#entries.set(entry.stat.ino, found ? new Set([found, entry]) : entry);
+  }
+
+  delete(entry: Entry): void {
+    const found = this.#entries.get(entry.stat.ino);
+    if (found instanceof Set) found.delete(entry);
+    if (found === entry || (found instanceof Set && found.size === 0)) this.#entries.delete(entry.stat.ino);
+  }
+}
