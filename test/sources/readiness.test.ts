@@ -1,10 +1,10 @@
 import { expect, test } from "bun:test";
-import { fstatSync } from "node:fs";
-import { EVFILT_USER, KQueue, NOTE_TRIGGER, readable, writable } from "../../src/index";
+import { readable, writable } from "../../src/index";
 import {
   CLOSED,
   disown,
   fill,
+  inodeOf,
   openFile,
   openPipe,
   receive,
@@ -13,8 +13,9 @@ import {
   shut,
   socketPair,
 } from "../support/channels";
-import { kept, next, queue, rejectionOf, staysPending, thrownBy } from "../support/events";
+import { kept, next, rejectionOf, staysPending, thrownBy } from "../support/events";
 import { sh, start } from "../support/processes";
+import { resultOf } from "../support/subjects";
 
 test("a loop reads all that another process writes, and then sees the end", async () => {
   const { reader, writer } = openPipe();
@@ -108,23 +109,29 @@ test("a source hears nothing of the next descriptor with its number", async () =
 });
 
 test("nor of the next queue, which fstat cannot tell from the last", async () => {
-  kept(readable(openPipe().reader));
-  const old = new KQueue();
-  const { fd } = old;
-  const stale = rejectionOf(kept(readable(fd)).next());
-  old.close();
-  const fresh = queue({ ident: 1, filter: EVFILT_USER, fflags: NOTE_TRIGGER });
-  expect(fresh.fd).toBe(fd);
-  expect((await next(kept(readable(fd)))).bytes).toBe(1);
-  expect((await stale).code).toBe("EBADF");
+  // In a process of its own, where nothing else takes or frees a number.
+  const result = await resultOf(`
+    using holder = kq.timer({ interval: 1 });
+    await holder.next();
+    const old = new kq.KQueue();
+    const { fd } = old;
+    const stale = kq.readable(fd).next().catch(({ code }) => code);
+    old.close();
+    using fresh = new kq.KQueue();
+    fresh.set({ ident: 1, filter: kq.EVFILT_USER, fflags: kq.NOTE_TRIGGER });
+    using source = kq.readable(fd);
+    console.log(JSON.stringify({ reused: fresh.fd === fd, bytes: (await source.next()).value.bytes, stale: await stale }));
+  `);
+  expect(result).toEqual({ reused: true, bytes: 1, stale: "EBADF" });
 });
 
 test("the descriptor is closed only with closeFd", () => {
   const { reader } = openPipe();
+  const inode = inodeOf(reader);
   readable(reader).close();
-  expect(fstatSync(reader).isFIFO()).toBe(true);
+  expect(inodeOf(reader)).toBe(inode);
   readable(disown(reader), { closeFd: true }).close();
-  expect(thrownBy(() => fstatSync(reader)).code).toBe("EBADF");
+  expect(inodeOf(reader)).not.toBe(inode);
 });
 
 test.each([readable, writable])("bad descriptors throw from the call", (open) => {

@@ -1,8 +1,7 @@
 import { expect, test } from "bun:test";
-import { fstatSync } from "node:fs";
 import { join } from "node:path";
 import { vnode } from "../../src/index";
-import { CLOSED, disown, openFile, recycle } from "../support/channels";
+import { CLOSED, disown, inodeOf, openFile, recycle } from "../support/channels";
 import { kept, next, rejectionOf, staysPending, thrownBy } from "../support/events";
 import { linesOf, sh, start } from "../support/processes";
 import { scratch } from "../support/scratch";
@@ -55,12 +54,13 @@ test("sources on one descriptor have their own events, and their own lives", asy
 
 test("a descriptor is closed only with closeFd, and one from a path always", () => {
   const { fd, path } = openFile();
+  const inode = inodeOf(fd);
   vnode(fd).close();
-  expect(fstatSync(fd).isFile()).toBe(true);
+  expect(inodeOf(fd)).toBe(inode);
   for (const open of [() => vnode(disown(fd), { closeFd: true }), () => vnode(path)]) {
     const source = open();
     source.close();
-    expect(thrownBy(() => fstatSync(source.fd)).code).toBe("EBADF");
+    expect(inodeOf(source.fd)).not.toBe(inode);
   }
 });
 

@@ -2,7 +2,7 @@
 
 import { dlopen } from "bun:ffi";
 import { onTestFinished } from "bun:test";
-import { closeSync, openSync, readSync, writeFileSync, writeSync } from "node:fs";
+import { closeSync, fstatSync, openSync, readSync, writeFileSync, writeSync } from "node:fs";
 import { join } from "node:path";
 import { pipe, setCloseOnExec } from "../../src/sys/descriptors";
 import { libcName } from "../../src/sys/libc";
@@ -97,6 +97,16 @@ export function duplicate(fd) {
 /** Closes `fd` and gives its number to what `other` stands for, as a close() and an open() might. */
 export function recycle(fd, other) {
   setCloseOnExec(must(libc.dup2(other, fd), "dup2"));
+}
+
+/** The inode behind a number, if any. A closed number may go at once to a thread that is starting. */
+export function inodeOf(fd) {
+  try {
+    const { dev, ino } = fstatSync(fd, { bigint: true });
+    return `${dev}:${ino}`;
+  } catch {
+    return undefined;
+  }
 }
 
 /** A number that no descriptor has, and that none will get soon. */
