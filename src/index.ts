@@ -16,6 +16,8 @@ export { type SignalEvent, type SignalSource, signals } from "./sources/signals"
 export { type TimerEvent, type TimerOptions, type TimerSource, timer } from "./sources/timer";
 export { type VnodeEvent, type VnodeFlag, type VnodeOptions, type VnodeSource, vnode } from "./sources/vnode";
 export { pathBytes } from "./sys/names";
+export type { Checkpoint } from "./tail/checkpoint";
+export { type Tail, type TailOptions, tail } from "./tail/tail";
 export type { WatchEvent } from "./watch/events";
 export type { Matcher } from "./watch/ignore";
 export type { Notice } from "./watch/notice";

@@ -39,6 +39,11 @@ export class Trail {
     this.#hear = (hint) => hear(Hint.NAME | (hint & (Hint.LEFT | Hint.LOST)));
   }
 
+  /** Whether the kernel could not watch all of it. */
+  get isPolled(): boolean {
+    return this.#refusal !== undefined;
+  }
+
   /**
    * Resolves the path afresh, and returns what it names. Each step is watched before it is trusted.
    * @throws if a step cannot be looked at. The trail then polls until it can.
