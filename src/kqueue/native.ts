@@ -1,5 +1,5 @@
 import type { KeventAbi } from "../sys/abi";
-import { close, closeWithThread } from "../sys/descriptors";
+import { close } from "../sys/descriptors";
 import { systemError } from "../sys/errors";
 import type { Kernel } from "../sys/kevent";
 import type { RawEvent } from "../sys/structs";
@@ -47,7 +47,7 @@ export class NativeBackend implements Backend {
     const { abi } = this.#kernel;
     const events = this.#kernel.collect(this.fd, max, timeoutMs);
     for (const event of events) {
-      // macOS echoes all the flags of the registration, EV_ADD and our EV_RECEIPT among them.
+      // Both kernels echo our EV_RECEIPT, and macOS the EV_ADD too.
       event.flags &= STICKY_FLAGS | EV_EOF;
       if (event.filter === abi.evfiltUser) {
         event.filter = EVFILT_USER;
@@ -63,10 +63,6 @@ export class NativeBackend implements Backend {
 
   close(): void {
     close(this.fd);
-  }
-
-  closeWithThread(): void {
-    closeWithThread(this.fd);
   }
 
   /** FreeBSD ignores a trigger in the first EV_ADD, and cancels one that comes with EV_CLEAR. So it goes alone. */

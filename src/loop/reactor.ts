@@ -97,11 +97,6 @@ export class Reactor implements Closable {
     this.#queue.close();
   }
 
-  closeWithThread(): void {
-    this.#thread.closeWithThread();
-    this.#queue.closeWithThread();
-  }
-
   #slotFor(interest: Interest): Slot {
     const key = `${interest.filter}:${interest.ident}`;
     // What is pending happened before the newcomer's time.

@@ -1,13 +1,10 @@
 export interface Closable {
   close(): void;
-  /** Instead of `close`: has it closed when the thread ends. */
-  closeWithThread(): void;
 }
 
 /**
- * Something that all of a thread's sources share. On the main thread it is closed `lingerMs` after its last user
- * leaves, so that one source after another does not rebuild it. A Worker keeps it to the end, because that is the
- * only way to have it closed when the Worker is terminated.
+ * Something that all of a thread's sources share. It is closed `lingerMs` after its last user leaves, so that one
+ * source after another does not rebuild it.
  */
 export class Shared<T extends Closable> {
   readonly #open: () => T;
@@ -22,17 +19,14 @@ export class Shared<T extends Closable> {
   }
 
   acquire(): T {
-    if (!this.#value) {
-      this.#value = this.#open();
-      if (!Bun.isMainThread) this.#value.closeWithThread();
-    }
+    this.#value ??= this.#open();
     clearTimeout(this.#linger);
     this.#users++;
     return this.#value;
   }
 
   release(): void {
-    if (--this.#users > 0 || !Bun.isMainThread) return;
+    if (--this.#users > 0) return;
     this.#linger = setTimeout(() => {
       this.#value?.close();
       this.#value = undefined;

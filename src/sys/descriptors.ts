@@ -30,12 +30,12 @@ const plain = bind({
 
 /** Opens a file or folder to watch it. */
 export function openToWatch(path: string): number {
-  return check(libc().open(cPath(path), host().watchFlags), "open", path);
+  return own(check(libc().open(cPath(path), host().watchFlags), "open", path));
 }
 
 /** Opens a file or folder to read it. A FIFO that took its place does not block the call. */
 export function openToRead(path: string): number {
-  return check(libc().open(cPath(path), host().readFlags), "open", path);
+  return own(check(libc().open(cPath(path), host().readFlags), "open", path));
 }
 
 /** Throws what opening a path would, without the side effects of opening it. */
@@ -46,7 +46,11 @@ export function checkReadable(path: string, syscall: string): void {
 
 /** The descriptor is gone whatever close() returns, so there is no error to act on. */
 export function close(fd: number): void {
-  libc().close(fd);
+  const guard = guards.get(fd);
+  guards.delete(fd);
+  // Detaching a guard frees it there and then.
+  if (guard) guard.transfer(0);
+  else libc().close(fd);
 }
 
 /** Reads from a non-blocking descriptor. Returns -1 when there is nothing. */
@@ -75,6 +79,7 @@ export function setCloseOnExec(fd: number): void {
   check(plain().ioctl(fd, request), "ioctl");
 }
 
+/** Neither end is owned yet, since they are for two threads. */
 export function pipe(): [readEnd: number, writeEnd: number] {
   const ends = new Int32Array(2);
   const atomic = host().name === "darwin" ? undefined : withFlags();
@@ -89,14 +94,15 @@ export const closeAddress = lazy((): Pointer => {
   return rare().dlsym(rare().dlopen(null, RTLD_LAZY), cPath("close")) as Pointer;
 });
 
-const guards: ArrayBuffer[] = [];
+const guards = new Map<number, ArrayBuffer>();
 
 /**
- * Has a descriptor closed when this thread ends, and only then: it must not be closed by hand.
+ * Takes charge of a new descriptor, so that it is closed even if this thread is a Worker that gets terminated.
  *
- * A terminated Worker runs no more JavaScript, but its heap is finalized. So the descriptor poses as the address
- * of a buffer that nobody reads, with close() as the function that frees it.
+ * Such a Worker runs no more JavaScript, but its heap is finalized. So the descriptor poses as the address of a
+ * buffer that nobody reads, with close() as the function that frees it.
  */
-export function closeWithThread(fd: number): void {
-  guards.push(Reflect.apply(toArrayBuffer, undefined, [fd, 0, 1, closeAddress()]));
+export function own(fd: number): number {
+  if (!Bun.isMainThread && fd > 0) guards.set(fd, Reflect.apply(toArrayBuffer, undefined, [fd, 0, 1, closeAddress()]));
+  return fd;
 }

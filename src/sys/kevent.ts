@@ -1,6 +1,6 @@
 import { dlopen } from "bun:ffi";
 import { DARWIN, FREEBSD, type KeventAbi } from "./abi";
-import { close, setCloseOnExec } from "./descriptors";
+import { close, own, setCloseOnExec } from "./descriptors";
 import { check, systemError } from "./errors";
 import { host } from "./host";
 import { EINTR, errno, libcName } from "./libc";
@@ -42,7 +42,7 @@ export class Kernel {
   }
 
   open(): number {
-    const fd = check(this.#calls.kqueue(), "kqueue");
+    const fd = own(check(this.#calls.kqueue(), "kqueue"));
     try {
       if (!this.abi.closesOnExec) setCloseOnExec(fd);
     } catch (error) {

@@ -1,4 +1,4 @@
-import { close, closeAddress, closeWithThread, descriptorLimit, pipe } from "./descriptors";
+import { close, closeAddress, descriptorLimit, own, pipe } from "./descriptors";
 import { libcName } from "./libc";
 
 const POLLING = 0;
@@ -10,7 +10,7 @@ const PLENTY = 50_000;
 const LONGEST_START_MS = 2000;
 
 // A string, so that it survives bundling and `bun build --compile`. Its end of the lifeline is closed with the
-// thread, as `closeWithThread` does it, because it may be terminated along with its owner.
+// thread, as `own` does it, because it may be terminated along with its owner.
 const PROGRAM = `
 const { dlopen, toArrayBuffer } = require("bun:ffi");
 onmessage = ({ data: { library, closeAddress, fd, lifeline, state, started } }) => {
@@ -51,6 +51,7 @@ export class PollThread {
     } finally {
       for (const end of spare) close(end);
     }
+    own(this.#lifeline);
     this.#onReadable = onReadable;
     programUrl ??= URL.createObjectURL(new Blob([PROGRAM], { type: "text/javascript" }));
     const worker = new Worker(programUrl, { name: "bun-kqueue", ref: false, smol: true });
@@ -73,11 +74,6 @@ export class PollThread {
   close(): void {
     this.stop();
     close(this.#lifeline);
-  }
-
-  /** Instead of `close`: ends the helper when this thread ends. */
-  closeWithThread(): void {
-    closeWithThread(this.#lifeline);
   }
 
   #await(): void {

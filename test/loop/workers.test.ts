@@ -70,9 +70,10 @@ test.each([
   expect(await probed(script)).toEqual(["write"]);
 });
 
-needs("a real kernel", realKernel)("a terminated Worker's shared queue is closed", async () => {
+needs("a real kernel", realKernel)("a terminated Worker's descriptors are closed", async () => {
   const script = twoThreads(
-    `kq.readable(ends[0]).next(); kq.writable(ends[1]); await kq.timer({ delay: 1 }).next(); postMessage("now");`,
+    `openEverything(FILE, ends); new kq.KQueue(); kq.watch(FILE); kq.tail(FILE, { backend: "kqueue" });
+    await kq.timer({ delay: 1 }).next(); postMessage("now");`,
     `async function cycle() {
       const { worker, message, closed } = spawn();
       await message();

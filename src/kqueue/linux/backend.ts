@@ -1,4 +1,4 @@
-import { close, closeWithThread } from "../../sys/descriptors";
+import { close } from "../../sys/descriptors";
 import { systemError } from "../../sys/errors";
 import { eventfd, eventfdRing, takeCount } from "../../sys/linux/counters";
 import { Inotify } from "../../sys/linux/inotify";
@@ -67,7 +67,6 @@ export class LinuxBackend implements Backend {
   #inotify: Inotify | undefined;
   #ringing = false;
   #busy = false;
-  #tiedToThread = false;
 
   constructor() {
     try {
@@ -104,11 +103,6 @@ export class LinuxBackend implements Backend {
   close(): void {
     for (const entry of this.#entries.values()) this.#drop(entry);
     for (const fd of this.#own) close(fd);
-  }
-
-  closeWithThread(): void {
-    this.#tiedToThread = true;
-    for (const fd of this.#own) closeWithThread(fd);
   }
 
   #apply(change: RawEvent): void {
@@ -226,7 +220,6 @@ export class LinuxBackend implements Backend {
   #keep(fd: number, onReady: () => void): number {
     this.#poller.adopt(fd, onReady);
     this.#own.push(fd);
-    if (this.#tiedToThread) closeWithThread(fd);
     return fd;
   }
 }

@@ -1,6 +1,6 @@
 // The netlink process connector: Linux's only word of another process's forks and execs.
 
-import { close, readNow } from "../descriptors";
+import { close, own, readNow } from "../descriptors";
 import { systemError } from "../errors";
 import { bind, errno } from "../libc";
 import { CLOEXEC_NONBLOCK } from "./counters";
@@ -50,7 +50,7 @@ export function connectorOpen(): number {
   if (fd < 0) {
     const error = systemError(errno(), "socket");
     if (error.code === "EMFILE" || error.code === "ENFILE") throw error;
-  } else if (subscribe(fd)) return fd;
+  } else if (subscribe(own(fd))) return fd;
   else close(fd);
   const advice =
     "On Linux, fork and exec events come from the process connector, which needs CONFIG_PROC_EVENTS, the host's " +

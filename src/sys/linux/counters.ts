@@ -1,6 +1,6 @@
 // eventfd, timerfd and signalfd: descriptors that stand for something other than data.
 
-import { readNow } from "../descriptors";
+import { own, readNow } from "../descriptors";
 import { check } from "../errors";
 import { bind } from "../libc";
 import { Block, packTimespec } from "../structs";
@@ -25,7 +25,7 @@ export function takeCount(fd: number): number {
 }
 
 export function eventfd(): number {
-  return check(libc().eventfd(0, CLOEXEC_NONBLOCK), "eventfd");
+  return own(check(libc().eventfd(0, CLOEXEC_NONBLOCK), "eventfd"));
 }
 
 export function eventfdRing(fd: number): void {
@@ -53,10 +53,10 @@ export function timerfd({ count, perSecond, absolute, repeat }: TimerSetting): n
   // A value of zero would disarm the timer.
   packTimespec(itimerspec.view, 16, count || 1, count ? perSecond : 1e9);
   check(libc().timerfd_settime(fd, absolute ? TFD_TIMER_ABSTIME : 0, itimerspec.bytes, null), "timerfd_settime");
-  return fd;
+  return own(fd);
 }
 
 export function signalfd(signal: number): number {
   const sigset = new BigUint64Array(16).fill(1n << BigInt(signal - 1), 0, 1);
-  return check(libc().signalfd(-1, sigset, CLOEXEC_NONBLOCK), "signalfd");
+  return own(check(libc().signalfd(-1, sigset, CLOEXEC_NONBLOCK), "signalfd"));
 }

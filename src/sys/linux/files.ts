@@ -1,5 +1,5 @@
 import { type Pointer, ptr } from "bun:ffi";
-import { close } from "../descriptors";
+import { close, own } from "../descriptors";
 import { check, systemError } from "../errors";
 import { isX64 } from "../host";
 import { bindIfPresent, ENOENT, ENOTDIR, errno } from "../libc";
@@ -77,7 +77,7 @@ export function linuxFiles(): Files | undefined {
     },
 
     scan(folder, visit) {
-      const fd = check(c.open(cPath(folder), OPEN_FOLDER), "scandir", folder);
+      const fd = own(check(c.open(cPath(folder), OPEN_FOLDER), "scandir", folder));
       // A visitor may start a scan of its own.
       const records = spare ?? Buffer.allocUnsafeSlow(32768);
       spare = undefined;

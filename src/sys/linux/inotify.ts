@@ -1,5 +1,5 @@
 import { bitNames, debug, debugging } from "../debug";
-import { close, openToRead, readNow } from "../descriptors";
+import { close, openToRead, own, readNow } from "../descriptors";
 import { quote, systemError } from "../errors";
 import { bind, errno } from "../libc";
 import { cPath, decodeName } from "../names";
@@ -79,7 +79,7 @@ export class Inotify {
 
   constructor() {
     const IN_CLOEXEC_NONBLOCK = 0x80000 | 0x800;
-    this.fd = libc().inotify_init1(IN_CLOEXEC_NONBLOCK);
+    this.fd = own(libc().inotify_init1(IN_CLOEXEC_NONBLOCK));
     if (this.fd >= 0) return;
     const code = errno();
     const advice = "Raise `ulimit -n` or `sysctl fs.inotify.max_user_instances`, whichever has run out.";

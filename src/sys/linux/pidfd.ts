@@ -1,4 +1,5 @@
 import { nodeFs } from "../builtins";
+import { own } from "../descriptors";
 import { hasCode, systemError } from "../errors";
 import { bind, ENOENT, EPERM, errno } from "../libc";
 import { untyped } from "./untyped";
@@ -12,7 +13,7 @@ const ENOSYS = 38;
 /** A descriptor that becomes readable when the process ends. The kernel sets close-on-exec. */
 export function pidfdOpen(pid: number): number {
   const fd = untyped().syscall(SYS_PIDFD_OPEN, pid, 0);
-  if (fd >= 0) return fd;
+  if (fd >= 0) return own(fd);
   const code = errno();
   if (code === ENOSYS || code === EPERM) {
     const advice = "Watching a process needs Linux 5.3 or later, and no seccomp filter against pidfd_open.";

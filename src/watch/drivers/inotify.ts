@@ -1,6 +1,6 @@
 import { DirectReader } from "../../loop/direct-reader";
 import { type Closable, Shared } from "../../loop/shared";
-import { close, closeWithThread } from "../../sys/descriptors";
+import { close } from "../../sys/descriptors";
 import { systemError } from "../../sys/errors";
 import { IN, IN_ENTRIES, Inotify, inotifyWatchLimit } from "../../sys/linux/inotify";
 import { type Driver, type Focus, type Handle, Hint, type Spot } from "./driver";
@@ -38,10 +38,6 @@ class Instance implements Closable {
   close(): void {
     this.reader.close();
     close(this.inotify.fd);
-  }
-
-  closeWithThread(): void {
-    closeWithThread(this.inotify.fd);
   }
 }
 
