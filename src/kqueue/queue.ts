@@ -2,7 +2,7 @@ import { bitNames, debug, debugging } from "../sys/debug";
 import { systemError } from "../sys/errors";
 import { nativeKernel } from "../sys/kevent";
 import type { RawEvent } from "../sys/structs";
-import { type Backend, STICKY_FLAGS } from "./backend";
+import { type Backend, STICKY_FLAGS, unitsPerSecond } from "./backend";
 import * as constants from "./constants";
 import {
   EV_ADD,
@@ -59,6 +59,9 @@ interface Registration {
 
 /** Linux's epoll_wait takes an int of milliseconds, and macOS refuses more than a few years. */
 const LONGEST_WAIT = 2 ** 31 - 1;
+
+/** Over 250 years. */
+const LONGEST_TIMER_S = 2 ** 33;
 
 /** A kernel queue with JavaScript values as `udata`, and the same rules on every system. Arguments are trusted. */
 export class Queue {
@@ -124,11 +127,6 @@ export class Queue {
     this.#backend.close();
   }
 
-  /** Instead of `close`: gives the queue's own descriptors up when this thread ends. */
-  closeWithThread(): void {
-    this.#backend.closeWithThread();
-  }
-
   #table(filter: number): Map<number, Registration> {
     let table = this.#registrations.get(filter);
     if (!table) {
@@ -160,6 +158,10 @@ function evenOutTimer(change: RawEvent, existing: Registration | undefined): voi
   // FreeBSD would report an absolute timer for ever, and macOS would fire a period of 0 only once.
   if (change.fflags & NOTE_ABSOLUTE) change.flags |= EV_ONESHOT;
   else if (change.data === 0 && !(change.flags & EV_ONESHOT)) change.data = 1;
+  // macOS refuses a time that overflows 64 bits of nanoseconds, and an older FreeBSD a date before it booted.
+  const perSecond = unitsPerSecond(change.fflags);
+  const earliest = change.fflags & NOTE_ABSOLUTE ? Math.floor((Date.now() / 1000) * perSecond) : 0;
+  change.data = Math.min(Math.max(change.data, earliest), LONGEST_TIMER_S * perSecond);
 }
 
 /** Applies the NOTE_FF operation in `fflags` to a user event's stored bits. */

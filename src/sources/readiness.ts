@@ -4,6 +4,7 @@ import { abortSignal, boolean, checkOptions } from "../loop/options";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import { subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
+import { hasCode } from "../sys/errors";
 import type { Stat } from "../sys/stat";
 import { checkOpenDescriptor, closeIfSame } from "./open-descriptor";
 
@@ -91,7 +92,7 @@ function probeFor(
   filter: number,
   file: Stat,
   port: Port<ReadyEvent>,
-): { look(): KEvent | undefined; cancel(): void } {
+): { look(): Pick<KEvent, "flags" | "data"> | undefined; cancel(): void } {
   let latest: KEvent | undefined;
   const listener = {
     event(event: KEvent): void {
@@ -100,7 +101,14 @@ function probeFor(
     },
     fail: port.fail,
   };
-  const subscription = subscribe({ ident: fd, filter, flags: EV_DISPATCH | EV_DISABLE, file }, listener);
+  let subscription: ReturnType<typeof subscribe>;
+  try {
+    subscription = subscribe({ ident: fd, filter, flags: EV_DISPATCH | EV_DISABLE, file }, listener);
+  } catch (error) {
+    // FreeBSD refuses a pipe whose reader has gone already.
+    if (hasCode(error, "EPIPE")) return { look: () => ({ flags: EV_EOF, data: 0 }), cancel() {} };
+    throw error;
+  }
   return {
     look() {
       // FreeBSD ends the registration of a pipe whose reader has gone. Its last word holds from then on.

@@ -87,3 +87,8 @@ test("EV_ENABLE keeps the period", () => {
   only(kq);
   expect(performance.now() - start).toBeGreaterThanOrEqual(40);
 });
+
+test("a time beyond every kernel's range is taken, and a date long past fires at once", () => {
+  const kq = queue(timer({ data: Number.MAX_SAFE_INTEGER }), timer({ ident: 8, fflags: NOTE_ABSOLUTE, data: 1 }));
+  expect(only(kq).ident).toBe(8);
+});

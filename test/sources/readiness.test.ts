@@ -139,3 +139,10 @@ test.each([readable, writable])("bad descriptors throw from the call", (open) =>
   for (const bad of [-1, 0.5, Number.NaN, 2 ** 32]) expect(thrownBy(() => open(bad)).code).toBe("ERR_OUT_OF_RANGE");
   for (const bad of ["0", null, undefined]) expect(thrownBy(() => open(bad)).code).toBe("ERR_INVALID_ARG_TYPE");
 });
+
+test("a pipe whose reader left before the call is at its end", async () => {
+  const { reader, writer } = openPipe();
+  shut(reader);
+  using source = writable(writer);
+  expect([(await source.next()).value.eof, (await source.next()).value.eof]).toEqual([true, true]);
+});

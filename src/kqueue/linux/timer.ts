@@ -1,6 +1,7 @@
 import { takeCount, timerfd } from "../../sys/linux/counters";
 import { EPOLLET, EPOLLIN } from "../../sys/linux/epoll";
-import { EV_ADD, EV_CLEAR, EV_ONESHOT, NOTE_ABSOLUTE, NOTE_NSECONDS, NOTE_SECONDS, NOTE_USECONDS } from "../constants";
+import { unitsPerSecond } from "../backend";
+import { EV_ADD, EV_CLEAR, EV_ONESHOT, NOTE_ABSOLUTE } from "../constants";
 import type { Filter } from "./knote";
 
 /** A timerfd for each timer. It does not tick again until it is read, so a disabled timer wakes nobody. */
@@ -10,7 +11,7 @@ export const timerFilter: Filter = ({ flags, poller, activate }) => {
   return {
     update({ flags: action, fflags, data }) {
       if (!(action & EV_ADD)) return;
-      const perSecond = fflags & NOTE_SECONDS ? 1 : fflags & NOTE_USECONDS ? 1e6 : fflags & NOTE_NSECONDS ? 1e9 : 1e3;
+      const perSecond = unitsPerSecond(fflags);
       const absolute = (fflags & NOTE_ABSOLUTE) !== 0;
       // A new descriptor, since the clock may differ and the old one's expiries no longer count.
       const fresh = timerfd({ count: data, perSecond, absolute, repeat: !absolute && !(flags & EV_ONESHOT) });
