@@ -1,0 +1,48 @@
+import { dirname } from "node:path";
+
+/** Watches a file, or with `recursive` a tree. It has returned or resolved once the watch is armed. */
+export type Watch = (path: string, recursive: boolean, onEvent: () => void) => unknown;
+
+async function ours(backend?: "kqueue"): Promise<Watch> {
+  const { watch } = await import("../../src/index.ts");
+  return (path, recursive, onEvent) => {
+    const events = watch(path, { recursive, backend });
+    void (async () => {
+      for await (const _ of events) onEvent();
+    })();
+  };
+}
+
+/** Each loads its library when it is called, so that a process holds only its own contestant. */
+export const WATCHERS: Record<string, () => Promise<Watch>> = {
+  "bun-kqueue": () => ours(),
+  "kqueue-driver": () => ours("kqueue"),
+
+  async "fs.watch"() {
+    const { watch } = await import("node:fs");
+    return (path, recursive, onEvent) => watch(path, { recursive }, onEvent);
+  },
+
+  async chokidar() {
+    const { watch } = await import("chokidar");
+    return (path, _recursive, onEvent) =>
+      new Promise<void>((resolve) => {
+        watch(path).on("change", onEvent).on("ready", resolve);
+      });
+  },
+
+  async parcel() {
+    const { subscribe } = await import("@parcel/watcher");
+    // It takes only folders. Every watched file has one to itself.
+    return (path, recursive, onEvent) =>
+      subscribe(recursive ? path : dirname(path), (error) => {
+        onEvent();
+        if (error) throw error;
+      });
+  },
+
+  async floor() {
+    const { blockOnInotify } = await import("./floors");
+    return (path, _recursive, onEvent) => blockOnInotify([path], onEvent);
+  },
+};

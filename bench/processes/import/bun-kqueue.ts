@@ -1,0 +1,3 @@
+import { watch } from "../../../src/index.ts";
+
+watch(process.argv[2]).close();

@@ -1,0 +1,85 @@
+import { lostAnything, type Result, type Row } from "../harness/results";
+
+export interface Verdict {
+  job: string;
+  target: string;
+  /** Undefined if a row that it needs did not run, or failed. */
+  measured: number | undefined;
+  unit: string;
+  outcome: "met" | "missed" | "not measured";
+  /** What the figure alone does not tell. */
+  remark?: string | undefined;
+}
+
+interface Target {
+  job: string;
+  what: string;
+  /** Our row and column, and the row whose figure divides it. */
+  of: [row: string, column: string];
+  over?: string | ((rows: Row[]) => Row | undefined);
+  bound: ["at most" | "at least" | "below", number];
+  unit?: string;
+}
+
+/** Peak memory moves a little with the timing of collections, so "flat" needs some room. */
+const FLAT = 1.2;
+const US = "bun-kqueue";
+
+function leanestLosslessPeer(rows: Row[]): Row | undefined {
+  const lossless = rows.filter((row) => row.role === "peer" && row.figures.cpu && !lostAnything(row));
+  return lossless.sort((a, b) => Number(a.figures.cpu?.value) - Number(b.figures.cpu?.value))[0];
+}
+
+// biome-ignore format: one target a line reads as a table
+const TARGETS: Target[] = [
+  { job: "watch-latency", what: "p50", of: [US, "p50"], over: "fs.watch", bound: ["at most", 0.75] },
+  { job: "watch-latency", what: "p50", of: [US, "p50"], over: "floor", bound: ["at most", 2.5] },
+  { job: "watch-latency", what: "p99", of: [US, "p99"], over: "fs.watch", bound: ["at most", 1] },
+  { job: "tail-latency", what: "p50", of: [US, "p50"], over: "system-tail", bound: ["at most", 0.7] },
+  { job: "many-logs", what: "p50", of: [`${US}/many`, "p50"], over: `${US}/one`, bound: ["at most", 2] },
+  { job: "import", what: "time over an empty script", of: [US, "extra"], bound: ["at most", 10], unit: " ms" },
+  { job: "live", what: "lost lines", of: [US, "lost"], bound: ["at most", 0], unit: "" },
+  { job: "live", what: "CPU per line against the leanest lossless peer", of: [US, "cpu"], over: leanestLosslessPeer, bound: ["below", 1] },
+  { job: "idle", what: "wake-ups over the control", of: [US, "extra"], bound: ["at most", 0], unit: "" },
+  { job: "backlog", what: "lines/s one by one", of: [US, "rate"], over: "npm-tail", bound: ["at least", 1.5] },
+  { job: "backlog", what: "lines/s in batches", of: ["batches", "rate"], over: "system-tail", bound: ["at least", 1.3] },
+  { job: "backlog", what: "lines/s in batches", of: ["batches", "rate"], over: "read-loop", bound: ["at least", 0.85] },
+  { job: "tree", what: "time", of: [US, "time"], over: "parcel", bound: ["at most", 0.6] },
+  { job: "tree", what: "memory", of: [US, "memory"], over: "parcel", bound: ["at most", 1.5] },
+  { job: "backlog-scale", what: "peak memory one by one", of: [`${US}/large`, "peak"], over: `${US}/small`, bound: ["at most", FLAT] },
+  { job: "backlog-scale", what: "peak memory in batches", of: ["batches/large", "peak"], over: "batches/small", bound: ["at most", FLAT] },
+  { job: "tree-scale", what: "time", of: [`${US}/large`, "time"], over: `${US}/small`, bound: ["at most", 12] },
+  { job: "tree-scale", what: "memory", of: [`${US}/large`, "memory"], over: `${US}/small`, bound: ["at most", 12] },
+];
+
+/** Judges the targets of the jobs that ran. */
+export function judge(results: Result[]): Verdict[] {
+  return results.flatMap(({ name, rows }) =>
+    TARGETS.filter(({ job }) => job === name).map((one) => verdict(one, rows)),
+  );
+}
+
+function verdict({ job, what, of: [id, column], over, bound, unit = "×" }: Target, rows: Row[]): Verdict {
+  const ours = rows.find((row) => row.id === id);
+  const other = typeof over === "function" ? over(rows) : rows.find((row) => row.id === over);
+  const [relation, limit] = bound;
+  const against = over ? ` (${other?.label ?? (typeof over === "string" ? over : "none ran")})` : "";
+  const common = { job, target: `${what}: ${relation} ${limit}${unit}${against}`, unit };
+  if (ours?.failure) return { ...common, measured: undefined, outcome: "missed", remark: ours.failure };
+
+  const divisor = over ? Number(other?.figures[column]?.value) : 1;
+  const measured = Number(ours?.figures[column]?.value) / divisor;
+  // A tiny job's memory can shrink, and a ratio to that means nothing.
+  if (!ours || Number.isNaN(measured) || divisor <= 0) {
+    return { ...common, measured: undefined, outcome: "not measured", remark: other?.failure };
+  }
+  if (lostAnything(ours)) return { ...common, measured, outcome: "missed", remark: "lines or a write were lost" };
+  const isMet = { "at most": measured <= limit, "at least": measured >= limit, below: measured < limit }[relation];
+  const isDelayed = typeof over === "function" && other?.delay;
+  return {
+    ...common,
+    measured,
+    outcome: isMet ? "met" : "missed",
+    remark: isDelayed ? `it ${other.delay}` : undefined,
+  };
+}
