@@ -1,0 +1,37 @@
+export const HELP = `Usage:
+  bun-kqueue watch [options] <path>... [-- <command>...]
+  bun-kqueue tail [options] <file>...
+  bun-kqueue wait [--timeout <seconds>] <pid>...
+  bun-kqueue --help | --version
+
+watch prints changes to files and folders, or runs a command after them.
+  -r, --recursive      Watch the whole tree
+  --ignore <glob>      Leave out what matches; may be repeated
+  --events <list>      Only these: create,write,attrib,rename,delete
+  --debounce <ms>      Hold a path's changes until it has been quiet this long
+  --poll               Poll, for a filesystem that reports no changes
+  --once               End after the first change, or the first run
+  --json               Print JSON Lines
+
+tail follows logs by name, through rotation, like tail -F.
+  -n, --lines <N>      Begin with the last N lines (10), or with +N at line N
+  -q, --quiet          Print no "==> name <==" headers
+  --pid <pid>          End with this process, after the rest of the log
+  --encoding <name>    Decode from utf-16le, latin1, shift_jis, ...
+  --checkpoint <file>  Keep the place in this file, and go on from it
+  --json               Print JSON Lines
+  -f, -F               Accepted and ignored: it always follows
+
+wait ends when all the processes have ended.
+  --timeout <seconds>  Give up after this long
+
+Examples:
+  bun-kqueue watch -r . --ignore node_modules --ignore .git
+  bun-kqueue watch -r src -- bun test
+  bun-kqueue tail -n 50 app.log error.log
+  bun-kqueue tail --json --checkpoint state.json app.log
+  bun-kqueue wait --timeout 20 4242
+
+Exit status: 0 done, 1 failed, 2 wrong usage, 124 timed out, 126 or 127 the
+command cannot be run. watch --once with a command gives the command's status.
+`;

@@ -1,0 +1,64 @@
+import { fstatSync } from "node:fs";
+import { EV_ADD, EV_CLEAR, EV_EOF, EVFILT_WRITE, KQueue, signals } from "../index";
+import { codeOf } from "./failure";
+import { STDOUT } from "./output";
+
+export type StopSignal = "SIGINT" | "SIGTERM";
+
+/** Not SIGHUP: catching it would undo `nohup`. */
+export const STOP_SIGNALS: readonly StopSignal[] = ["SIGINT", "SIGTERM"];
+
+/** How long a write that is under way may hold up the end. */
+const GRACE_MS = 1000;
+
+/** How a command learns that it is to end. */
+export interface Stop {
+  /** Resolves with the signal, or with nothing if the output's reader has gone. */
+  readonly asked: Promise<StopSignal | undefined>;
+  /** Waits for `work`, but not for long once the end has been asked for. */
+  within(work: Promise<unknown>): Promise<void>;
+  /** Has a closed pipe ask for the end even while nothing is written, as in `tail log | head -1`. */
+  watchOutput(): void;
+}
+
+export class Stopper implements Stop {
+  readonly #request = Promise.withResolvers<StopSignal | undefined>();
+  readonly asked: Promise<StopSignal | undefined> = this.#request.promise;
+  readonly #overdue = this.asked.then(() => Bun.sleep(GRACE_MS));
+  readonly #signals = signals(STOP_SIGNALS);
+  #caught: StopSignal | undefined;
+
+  constructor() {
+    void this.#signals.next().then(({ done, value }) => {
+      if (done) return;
+      this.#caught = value.signal;
+      this.#request.resolve(value.signal);
+    });
+  }
+
+  async within(work: Promise<unknown>): Promise<void> {
+    await Promise.race([work, this.#overdue]);
+  }
+
+  watchOutput(): void {
+    const output = fstatSync(STDOUT);
+    if (!output.isFIFO() && !output.isSocket()) return;
+    readerLeaves().then(
+      () => this.#request.resolve(undefined),
+      // FreeBSD refuses a pipe whose reader has gone already. After any other failure, the next write will tell.
+      (error) => codeOf(error) === "EPIPE" && this.#request.resolve(undefined),
+    );
+  }
+
+  /** Dies of the signal that was caught, if any. Only that makes a shell leave the loop or script that it runs. */
+  passOn(): void {
+    this.#signals.close();
+    if (this.#caught) process.kill(process.pid, this.#caught);
+  }
+}
+
+async function readerLeaves(): Promise<void> {
+  using kq = new KQueue();
+  kq.set({ ident: STDOUT, filter: EVFILT_WRITE, flags: EV_ADD | EV_CLEAR });
+  for await (const { flags } of kq) if (flags & EV_EOF) return;
+}

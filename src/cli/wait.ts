@@ -1,0 +1,22 @@
+import { timer } from "../index";
+import { parse, toAmount, toPid } from "./args";
+import { Exits } from "./exits";
+import { Failure, Status, usageError } from "./failure";
+import type { Stop } from "./stop";
+
+/** The longest delay that `timer` takes. */
+const LONGEST_MS = 1e12;
+
+export async function waitCommand(argv: readonly string[], stop: Stop): Promise<number> {
+  const args = parse(argv, { timeout: { type: "string" } });
+  const pids = [...args.operands, ...(args.rest ?? [])].map(toPid);
+  if (pids.length === 0) throw usageError("Name a process id to wait for.");
+  const timeout = args.last("timeout");
+  const delay = timeout === undefined ? LONGEST_MS : toAmount(timeout, "--timeout", "seconds") * 1000;
+
+  const exits = new Exits(pids);
+  using deadline = timer({ delay: Math.min(delay, LONGEST_MS) });
+  const outcome = await Promise.race([exits.all, stop.asked, deadline.next().then(() => "late")]);
+  if (outcome !== "late" || exits.running.size === 0) return Status.ok;
+  throw new Failure(`Still running after ${timeout} s: ${[...exits.running].join(" ")}`, Status.timedOut);
+}
