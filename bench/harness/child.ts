@@ -1,6 +1,13 @@
 import { join } from "node:path";
 import type { Subprocess } from "bun";
 
+interface ChildOptions {
+  deadlineMs: number;
+  plan?: unknown;
+  args?: string[];
+  env?: Record<string, string> | undefined;
+}
+
 const running = new Set<Child>();
 
 /** A fresh Bun process that leads its own group, so that ending it also ends what it has started. */
@@ -13,14 +20,15 @@ export class Child implements AsyncDisposable {
   #onMessage: (() => void) | undefined;
 
   /** `script` is a file in `processes/`. Only one with a `plan` gets a channel, which costs time at the start. */
-  constructor(script: string, options: { deadlineMs: number; plan?: unknown; args?: string[] }) {
-    const { deadlineMs, plan, args = [] } = options;
+  constructor(script: string, options: ChildOptions) {
+    const { deadlineMs, plan, args = [], env } = options;
     const ipc = (message: unknown): void => {
       this.#inbox.push(message);
       this.#onMessage?.();
     };
     this.#process = Bun.spawn([process.execPath, join(import.meta.dir, "../processes", script), ...args], {
       stdio: ["ignore", "ignore", "pipe"],
+      env: { ...process.env, ...env },
       detached: true,
       ...(plan === undefined ? {} : { ipc }),
     });
@@ -80,8 +88,8 @@ export class Child implements AsyncDisposable {
 }
 
 /** Runs a process that takes a plan and answers once. */
-export async function ask<T>(script: string, plan: unknown, deadlineMs: number): Promise<T> {
-  await using child = new Child(script, { plan, deadlineMs });
+export async function ask<T>(script: string, plan: unknown, deadlineMs: number, env?: ChildOptions["env"]): Promise<T> {
+  await using child = new Child(script, { plan, deadlineMs, env });
   return await child.receive<T>();
 }
 

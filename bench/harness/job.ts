@@ -25,7 +25,7 @@ export interface Job {
   readonly entries: readonly Entry[];
   readonly columns: readonly Column[];
   /** Whether a peer's deliberate delay shows in the figures. */
-  readonly showsDelays?: boolean;
+  readonly showsDelays?: boolean | undefined;
   /** Measure a round's entries at the same time. Only for those that leave the machine idle. */
   readonly together?: boolean;
   /** Builds what all rounds share, and returns what measures one entry once, given an empty folder of its own. */

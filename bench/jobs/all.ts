@@ -1,6 +1,6 @@
 import type { Job } from "../harness/job";
 import { backlog, backlogScale } from "./backlog";
-import { idle } from "./idle";
+import { idle, idleWithoutCollector } from "./idle";
 import { importTime } from "./import";
 import { kevent } from "./kevent";
 import { manyLogs, tailLatency, watchLatency } from "./latency";
@@ -16,6 +16,7 @@ export const JOBS: ((quick: boolean) => Job)[] = [
   kevent,
   live,
   idle,
+  idleWithoutCollector,
   backlog,
   treeStart,
   backlogScale,

@@ -10,7 +10,8 @@ export function live(quick: boolean): Job {
     title: "A live writer at full speed",
     method:
       `Another process appends ${count.toLocaleString("en")} lines without a pause, one write each. Lag runs from ` +
-      "just before a write until the handler has that line. The first tenth warms up, and counts for CPU and losses only.",
+      "just before a write until the handler has that line. The first tenth warms up, and counts for CPU and losses only. " +
+      "A line is lost if it has not come once the writer is done and the reader has been silent for 3 s.",
     rounds: 3,
     entries: [
       ...entries("bun-kqueue", "batches", "kqueue-driver", "system-tail", "npm-tail", "tail-file", "floor"),

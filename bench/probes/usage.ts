@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 
 const HAS_PROC = process.platform === "linux";
 const MEGABYTE = 1e6;
@@ -48,6 +48,30 @@ export function peakMemory(helperPid?: number): number {
 export function contextSwitches(): { voluntary: number; forced: number } {
   const usage = process.resourceUsage();
   return { voluntary: usage.voluntaryContextSwitches, forced: usage.involuntaryContextSwitches };
+}
+
+/**
+ * Voluntary context switches of the threads that run JavaScript: the main one and our Worker. The rest are Bun's
+ * collector, compiler, allocator and I/O pool, or a peer's native threads. Only Linux tells them apart.
+ */
+export function scriptThreadSwitches(): number {
+  if (!HAS_PROC) return Number.NaN;
+  let switches = 0;
+  for (const thread of readdirSync("/proc/self/task")) {
+    const status = statusOf(thread);
+    if (Number(thread) !== process.pid && !/^Name:\s*bun-kqueue$/m.test(status)) continue;
+    switches += Number(status.match(/^voluntary_ctxt_switches:\s*(\d+)/m)?.[1]);
+  }
+  return switches;
+}
+
+function statusOf(thread: string): string {
+  try {
+    return readFileSync(`/proc/self/task/${thread}/status`, "latin1");
+  } catch {
+    // Bun ends its idle threads at any time.
+    return "";
+  }
 }
 
 function highWaterMark(pid: number): number {

@@ -3,7 +3,7 @@
 import { appendFileSync } from "node:fs";
 import { FOLLOWERS } from "../contestants/followers";
 import { WATCHERS } from "../contestants/watchers";
-import { contextSwitches, countCpu } from "../probes/usage";
+import { contextSwitches, countCpu, scriptThreadSwitches } from "../probes/usage";
 import { receive, send } from "./parent";
 import { untilDoneOrStalled } from "./patience";
 
@@ -33,6 +33,7 @@ if (use === "watch") {
 Bun.gc(true);
 await Bun.sleep(settleMs);
 
+const scriptBefore = scriptThreadSwitches();
 const cpu = countCpu();
 const before = contextSwitches();
 await Bun.sleep(idleMs);
@@ -41,6 +42,7 @@ const sample = {
   wakeUps: after.voluntary - before.voluntary,
   forced: after.forced - before.forced,
   cpu: cpu().total / 1e3,
+  script: scriptThreadSwitches() - scriptBefore,
 };
 
 if (use === "nothing") {

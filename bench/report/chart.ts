@@ -14,7 +14,7 @@ const HEADLINES = [
 
 const MARGIN = 24;
 const PANEL_WIDTH = 480;
-const LABEL_WIDTH = 222;
+const LABEL_WIDTH = 228;
 const BAR_WIDTH = 170;
 const BAR_HEIGHT = 14;
 const ROW_HEIGHT = 22;

@@ -30,6 +30,10 @@ function leanestLosslessPeer(rows: Row[]): Row | undefined {
   return lossless.sort((a, b) => Number(a.figures.cpu?.value) - Number(b.figures.cpu?.value))[0];
 }
 
+function leanestPromptPeer(rows: Row[]): Row | undefined {
+  return leanestLosslessPeer(rows.filter(({ delay }) => !delay));
+}
+
 // biome-ignore format: one target a line reads as a table
 const TARGETS: Target[] = [
   { job: "watch-latency", what: "p50", of: [US, "p50"], over: "fs.watch", bound: ["at most", 0.75] },
@@ -40,7 +44,9 @@ const TARGETS: Target[] = [
   { job: "import", what: "time over an empty script", of: [US, "extra"], bound: ["at most", 10], unit: " ms" },
   { job: "live", what: "lost lines", of: [US, "lost"], bound: ["at most", 0], unit: "" },
   { job: "live", what: "CPU per line against the leanest lossless peer", of: [US, "cpu"], over: leanestLosslessPeer, bound: ["below", 1] },
-  { job: "idle", what: "wake-ups over the control", of: [US, "extra"], bound: ["at most", 0], unit: "" },
+  { job: "live", what: "the same, among peers that do not wait on purpose", of: [US, "cpu"], over: leanestPromptPeer, bound: ["below", 1] },
+  { job: "idle", what: "wake-ups over the control, all threads", of: [US, "extra"], bound: ["at most", 0], unit: "" },
+  { job: "idle-no-gc", what: "wake-ups over the control, JavaScript threads", of: [US, "extraScript"], bound: ["at most", 0], unit: "" },
   { job: "backlog", what: "lines/s one by one", of: [US, "rate"], over: "npm-tail", bound: ["at least", 1.5] },
   { job: "backlog", what: "lines/s in batches", of: ["batches", "rate"], over: "system-tail", bound: ["at least", 1.3] },
   { job: "backlog", what: "lines/s in batches", of: ["batches", "rate"], over: "read-loop", bound: ["at least", 0.85] },
