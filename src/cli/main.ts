@@ -40,6 +40,6 @@ try {
   process.exitCode = statusOf(error);
 }
 await (stopper?.within(flush()) ?? flush());
-stopper?.passOn();
+await stopper?.passOn();
 // A write to a stalled pipe may still be under way.
 process.exit();

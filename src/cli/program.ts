@@ -54,11 +54,12 @@ export class Program {
     // A terminal has sent Ctrl-C to the child too, and many programs skip their clean-up at a second one.
     if (signal !== "SIGINT" || ![0, 1, 2].some(isatty)) this.#child?.kill(signal);
     await Bun.sleep(SAME_PRESS_MS);
-    if (!this.#child) return;
+    const child = this.#child;
+    if (!child) return;
     using again = signals(STOP_SIGNALS);
     say(`Waiting for ${this.#name} to end. Press Ctrl-C again to kill it.`);
-    await again.next();
-    this.#child?.kill("SIGKILL");
+    void child.exited.then(() => again.close());
+    if (!(await again.next()).done) child.kill("SIGKILL");
   }
 }
 

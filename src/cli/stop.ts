@@ -1,4 +1,5 @@
 import { fstatSync } from "node:fs";
+import { constants } from "node:os";
 import { EV_ADD, EV_CLEAR, EV_EOF, EVFILT_WRITE, KQueue, signals } from "../index";
 import { codeOf } from "./failure";
 import { STDOUT } from "./output";
@@ -51,9 +52,14 @@ export class Stopper implements Stop {
   }
 
   /** Dies of the signal that was caught, if any. Only that makes a shell leave the loop or script that it runs. */
-  passOn(): void {
+  async passOn(): Promise<void> {
     this.#signals.close();
-    if (this.#caught) process.kill(process.pid, this.#caught);
+    if (!this.#caught) return;
+    // For when it survives: it was started with the signal ignored, or is a container's first process.
+    process.exitCode = 128 + constants.signals[this.#caught];
+    process.kill(process.pid, this.#caught);
+    // On a terminal Bun has a handler of its own, which may run on another thread.
+    await Bun.sleep(GRACE_MS);
   }
 }
 

@@ -1,0 +1,111 @@
+import { expect, test } from "bun:test";
+import { lstatSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { sh } from "../support/processes";
+import { scratch } from "../support/scratch";
+import { cli, deadPid, expectRefusal, numbered, records } from "./command";
+
+const TAIL = ["tail", "-q", "--checkpoint", "state"];
+const once = (folder, ...args) => cli(folder, [...TAIL, "--pid", deadPid(), ...args]);
+const printed = async (folder, ...args) => (await once(folder, ...args).ended()).out;
+
+/** As release 0.1.0 wrote it, after the first three lines of a log. Never change it: later releases must open it. */
+const VERSION_1 = readFileSync(join(import.meta.dir, "fixtures/checkpoint-v1.json"), "utf8");
+const storedFor = (folder) => ({
+  ...JSON.parse(VERSION_1),
+  logs: { [join(folder, "app.log")]: JSON.parse(VERSION_1).logs["/srv/example/app.log"] },
+});
+
+test.each(["SIGINT", "SIGTERM"])("after %s it goes on with the next line, through a rotation", async (signal) => {
+  const folder = scratch();
+  sh(folder, "echo 1 > log");
+  const first = cli(folder, [...TAIL, "log"]);
+  await first.prints("1\n");
+  sh(folder, "echo 2 >> log");
+  await first.prints("2\n");
+  expect((await first.stop(signal)).out).toBe("1\n2\n");
+  sh(folder, "echo 3 >> log; mv log log.1; echo 4 > log");
+  expect(await printed(folder, "log")).toBe("3\n4\n");
+  expect(await printed(folder, "log")).toBe("");
+  expect(readdirSync(folder).sort()).toEqual(["log", "log.1", "state"]);
+});
+
+test("one file serves several logs, and keeps those that a run does not name", async () => {
+  const folder = scratch();
+  sh(folder, "echo a1 > a; echo b1 > b; echo c1 > c; echo c2 >> c");
+  expect(await printed(folder, "a", "b")).toBe("a1\nb1\n");
+  sh(folder, "echo a2 >> a; echo a3 >> a; echo b2 >> b");
+  expect(await printed(folder, "-n", "1", join(folder, "a"), "c")).toBe("a2\na3\nc2\n");
+  expect(await printed(folder, "a", "b", "c")).toBe("b2\n");
+});
+
+test("a run that printed nothing still marks where it began", async () => {
+  const folder = scratch();
+  sh(folder, "echo old > a");
+  expect(await printed(folder, "-n", "0", "a", "missing")).toBe("");
+  sh(folder, "echo new >> a; echo came > missing");
+  expect(await printed(folder, "-n", "0", "a", "missing")).toBe("new\ncame\n");
+});
+
+test("an unfinished line is left for the next run", async () => {
+  const folder = scratch();
+  sh(folder, "printf 'one\\ntw' > log");
+  expect(records(await printed(folder, "--json", "log"))).toMatchObject([{ line: "one" }]);
+  sh(folder, "echo o >> log");
+  expect(records(await printed(folder, "--json", "log"))).toMatchObject([{ line: "two" }]);
+});
+
+test("a save replaces the file, and keeps its mode and a link to it", async () => {
+  const folder = scratch();
+  sh(folder, "echo 1 > log");
+  await printed(folder, "log");
+  sh(folder, "mv state real; ln -s real state; chmod 600 real; ln real before; echo 2 >> log");
+  const before = readFileSync(join(folder, "before"), "utf8");
+  expect(await printed(folder, "log")).toBe("2\n");
+  expect(readFileSync(join(folder, "before"), "utf8")).toBe(before);
+  expect(readFileSync(join(folder, "real"), "utf8")).not.toBe(before);
+  expect(lstatSync(join(folder, "state")).isSymbolicLink()).toBe(true);
+  expect(statSync(join(folder, "real")).mode & 0o777).toBe(0o600);
+});
+
+test("a save that fails later ends it", async () => {
+  const folder = scratch();
+  sh(folder, "mkdir kept; : > log");
+  const run = cli(folder, ["tail", "--checkpoint", "kept/state", "log"]);
+  await run.until(() => readdirSync(join(folder, "kept")).includes("state"));
+  sh(folder, "mv kept gone; echo 1 >> log");
+  expect(await run.ended()).toMatchObject({ status: 1, err: expect.stringMatching(/^bun-kqueue: Cannot save.*\n$/) });
+});
+
+test("a version 1 file is read", async () => {
+  const folder = scratch();
+  writeFileSync(join(folder, "state"), JSON.stringify(storedFor(folder)));
+  // Its inode is not to be had here, but a compressed copy is known by its contents.
+  writeFileSync(join(folder, "app.log.1.gz"), Bun.gzipSync(numbered(1, 5)));
+  writeFileSync(join(folder, "app.log"), "6\n");
+  expect(await printed(folder, "app.log")).toBe("4\n5\n6\n");
+});
+
+const withEntry = (change) => (stored) => {
+  const [[log, entry]] = Object.entries(stored.logs);
+  return JSON.stringify({ ...stored, logs: { [log]: change(entry) } });
+};
+
+test.each([
+  ["an empty file", () => "", "damaged"],
+  ["half a file", (stored) => JSON.stringify(stored).slice(0, 99), "damaged"],
+  ["some other JSON", () => '{ "version": 1, "logs": {} }', "damaged"],
+  ["a file without a version", (stored) => JSON.stringify({ ...stored, version: undefined }), "damaged"],
+  ["a file without logs", (stored) => JSON.stringify({ ...stored, logs: [] }), "damaged"],
+  ["an entry that is no checkpoint", withEntry(() => "end"), "damaged"],
+  ["an altered entry", withEntry((entry) => ({ ...entry, offset: 1 })), "damaged"],
+  ["a newer file", (stored) => JSON.stringify({ ...stored, version: 2 }), "from a newer"],
+  ["a newer entry", withEntry((entry) => ({ ...entry, version: 2 })), "from a newer"],
+])("%s is refused by name and left alone", async (_, spoil, words) => {
+  const folder = scratch();
+  const text = spoil(storedFor(folder));
+  writeFileSync(join(folder, "state"), text);
+  sh(folder, "echo 1 > other; echo 1 > app.log");
+  await expectRefusal(once(folder, "other", "app.log"), 1, `'state' is ${words}`);
+  expect(readFileSync(join(folder, "state"), "utf8")).toBe(text);
+});
