@@ -1,0 +1,109 @@
+// Run with `bun run test:browser`. It needs Chromium, on PATH or named by CHROMIUM.
+// With SCREENSHOT=docs/log-view.png it also renews the manual's picture.
+
+import { afterAll, expect, onTestFinished, test } from "bun:test";
+import { appendFileSync } from "node:fs";
+import { join } from "node:path";
+import { chromium } from "playwright-core";
+import { logView } from "../examples/example";
+import { sh } from "../support/processes";
+import { scratch } from "../support/scratch";
+import { until } from "../support/until";
+
+const OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"];
+
+const found = ["chromium", "chromium-browser", "google-chrome"].map((name) => Bun.which(name)).find(Boolean);
+const executablePath = process.env.CHROMIUM || found;
+if (!executablePath) throw new Error("Install Chromium, or set CHROMIUM to its path.");
+const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--no-first-run", ...OFFLINE] });
+afterAll(() => browser.close());
+
+async function open(first) {
+  const folder = scratch();
+  const append = (lines) => appendFileSync(join(folder, "app.log"), lines.map((line) => `${line}\n`).join(""));
+  append(first);
+  const { run, url } = await logView(folder);
+  const page = await browser.newPage({ viewport: { width: 860, height: 300 } });
+  onTestFinished(() => page.close());
+  await page.goto(url.href);
+  const rows = () => page.locator("main div").allTextContents();
+  const view = {
+    folder,
+    run,
+    url,
+    page,
+    append,
+    rows,
+    status: (text) => page.getByRole("status").filter({ hasText: text }).waitFor(),
+    async shows(lines) {
+      await until(async () => (await rows()).at(-1) === lines.at(-1));
+      expect(await rows()).toEqual(lines);
+    },
+  };
+  await view.status("Live");
+  return view;
+}
+
+const range = (from, to) => Array.from({ length: to - from + 1 }, (_, i) => `line ${from + i}`);
+
+test("it shows the latest lines, and stays scrolled to the newest", async () => {
+  const { page, append, shows } = await open(range(1, 300));
+  await shows(range(101, 300));
+  append(range(301, 5000));
+  await shows(range(4001, 5000));
+  const { y, height } = await page.locator("main div").last().boundingBox();
+  expect(y + height).toBeLessThanOrEqual(page.viewportSize().height);
+});
+
+test("the filter applies to old and new lines, whatever their case", async () => {
+  const { page, append, shows } = await open(["ERROR one", "fine"]);
+  await page.getByLabel("Filter").fill("error");
+  append(["fine too", "Error two"]);
+  await shows(["ERROR one", "Error two"]);
+  await page.getByLabel("Filter").fill("");
+  await shows(["ERROR one", "fine", "fine too", "Error two"]);
+});
+
+test("a pause freezes the view and loses nothing", async () => {
+  const { page, append, rows, shows, status } = await open(["before"]);
+  await shows(["before"]);
+  await page.getByRole("button", { name: "Pause" }).click();
+  append(["one", "two"]);
+  await status("2 new");
+  expect(await rows()).toEqual(["before"]);
+  await page.getByRole("button", { name: "Resume" }).click();
+  await shows(["before", "one", "two"]);
+});
+
+test("it reconnects without losing or repeating a line, through a restart and a rotation", async () => {
+  const { folder, run, url, append, shows, status } = await open(range(1, 3));
+  await shows(range(1, 3));
+  await run.stop("SIGKILL");
+  await status("Reconnecting");
+  append(range(4, 400));
+  sh(folder, "mv app.log app.log.1");
+  append(range(401, 410));
+  await logView(folder, url.port);
+  await status("Live");
+  append(range(411, 412));
+  await shows(range(1, 412));
+});
+
+test("a line of HTML stays text", async () => {
+  const lines = [
+    "09:14:02 INFO  listening on 127.0.0.1:8080",
+    "09:14:07 INFO  GET /orders 200 12 ms",
+    "09:14:09 INFO  POST /orders 201 48 ms",
+    "09:14:15 WARN  slow query: 840 ms",
+    `09:14:21 WARN  rejected comment: <img src=x onerror="document.title='run'">`,
+    "09:14:22 WARN  rejected comment: </div><script>document.title='run'</script>",
+    "09:14:30 ERROR payment service timed out, retrying",
+    "09:14:31 INFO  POST /orders/1042/pay 200 310 ms",
+    "09:14:36 INFO  GET /orders/1042 200 9 ms",
+  ];
+  const { page, shows } = await open(lines);
+  await shows(lines);
+  expect(await page.locator("main div *").count()).toBe(0);
+  expect(await page.title()).toBe("Log view");
+  if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
+});
