@@ -1,0 +1,19 @@
+// Copied into a project that has installed the package, where it is run, type-checked and compiled.
+
+import { appendFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { merge, tail, timer, type WatchEvent, watch } from "bun-kqueue";
+
+writeFileSync("app.log", "");
+const folder = `watched-${process.pid}`;
+mkdirSync(folder);
+
+const seen = new Map<string, WatchEvent["type"] | string | number>();
+using sources = merge({ watch: watch(folder), tail: tail("app.log"), timer: timer({ delay: 20 }) });
+mkdirSync(`${folder}/new`);
+appendFileSync("app.log", "a line\n");
+
+for await (const { key, event } of sources) {
+  seen.set(key, key === "watch" ? event.type : key === "timer" ? event.count : event);
+  if (seen.size === 3) break;
+}
+console.log(seen.get("watch"), seen.get("tail"), String(seen.get("timer")));

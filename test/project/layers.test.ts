@@ -1,0 +1,61 @@
+import { expect, test } from "bun:test";
+import { dirname, join } from "node:path";
+import { read, SOURCES, withoutComments } from "./sources";
+
+/** Each imports only from itself and from those before it. */
+const LAYERS = ["sys", "kqueue", "loop", "sources", "watch", "tail", "index.ts", "cli"];
+
+const layerOf = (file) => LAYERS.indexOf(file.split("/")[1].replace(/^index$/, "index.ts"));
+
+/** Type imports count too, which Bun's own scanner leaves out. */
+const IMPORT = /(?:^(?:import|export)\b[^;"=]*?\bfrom |^import |\b(?:import|require|getBuiltinModule)\()"([^"]+)"/gm;
+const importsOf = (code) => Array.from(code.matchAll(IMPORT), (match) => match[1]);
+
+function mayImport(file, specifier) {
+  if (specifier === "bun:ffi") return file.startsWith("src/sys/");
+  if (!specifier.startsWith(".")) return specifier === "bun" || specifier.startsWith("node:");
+  const target = join(dirname(file), specifier);
+  if (file.startsWith("src/cli/")) return /^(src\/cli\/.*|src\/index|package\.json)$/.test(target);
+  return target.startsWith("src/") && layerOf(target) >= 0 && layerOf(target) <= layerOf(file);
+}
+
+function breaches(file, text) {
+  const code = withoutComments(text);
+  const found = importsOf(code)
+    .filter((specifier) => !mayImport(file, specifier))
+    .map((specifier) => `imports ${specifier}`);
+  if (layerOf(file) < 0 && file !== "src/unsupported.js") found.push("is in no layer");
+  if (
+    /process\.platform|\bplatform\(\)|\{[^}]*\bplatform\b[^}]*\} = process/.test(code) &&
+    file !== "src/sys/host.ts"
+  ) {
+    found.push("asks for the platform");
+  }
+  if (/(\bfs|Fs\(\)|promises)\.watch|\bwatchFile\b|\bwatch\b[^}]*\} (from "node:fs|= nodeFs)/.test(code)) {
+    found.push("uses fs.watch");
+  }
+  if (code.includes("KQUEUE_TEST_")) found.push("reads a test variable");
+  return found.map((breach) => `${file} ${breach}`);
+}
+
+test("the source keeps to its layers", () => {
+  expect(SOURCES).toContain("src/sys/host.ts");
+  expect(SOURCES.flatMap((file) => breaches(file, read(file)))).toEqual([]);
+});
+
+test.each([
+  ["src/loop/a.ts", 'import type { A } from "../watch/a";', "imports ../watch/a"],
+  ["src/sys/linux/a.ts", 'await import("../../kqueue/a");', "imports ../../kqueue/a"],
+  ["src/tail/a.ts", 'export * from "../index";', "imports ../index"],
+  ["src/index.ts", 'import "./cli/main";', "imports ./cli/main"],
+  ["src/cli/a.ts", 'import {\n  a,\n} from "../sys/a";', "imports ../sys/a"],
+  ["src/kqueue/a.ts", 'require("bun:ffi");', "imports bun:ffi"],
+  ["src/watch/a.ts", 'import a from "ignore";', "imports ignore"],
+  ["src/other/a.ts", "", "is in no layer"],
+  ["src/sys/a.ts", 'process.platform === "linux";', "asks for the platform"],
+  ["src/watch/a.ts", 'import { watch, statSync } from "node:fs";', "uses fs.watch"],
+  ["src/watch/a.ts", "nodeFs().watch(path);", "uses fs.watch"],
+  ["src/sys/a.ts", 'process.env["KQUEUE_TEST_ABI"];', "reads a test variable"],
+])("the check finds a breach in %s: %j", (file, code, breach) => {
+  expect(breaches(file, code)).toEqual([`${file} ${breach}`]);
+});
