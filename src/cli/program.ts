@@ -8,6 +8,8 @@ import { quoted } from "./text";
 
 /** `bun run` and `npx` pass a Ctrl-C on, so one press can arrive several times. */
 const SAME_PRESS_MS = 1000;
+/** A child's death of Ctrl-C, which is no failure to report, can be heard of before the Ctrl-C itself. */
+const SIGNAL_LAG_MS = 50;
 
 /** The command after `--`. */
 export class Program {
@@ -42,6 +44,7 @@ export class Program {
     const status = await this.#child.exited;
     const { signalCode } = this.#child;
     this.#child = undefined;
+    if (status !== 0) await Bun.sleep(SIGNAL_LAG_MS);
     if (status !== 0 && !this.#isInterrupted) {
       say(signalCode ? `${this.#name} was ended by ${signalCode}.` : `${this.#name} exited with ${status}.`);
     }

@@ -6,7 +6,7 @@ import { CheckpointFile } from "./checkpoint-file";
 import { Exits } from "./exits";
 import { Status, usageError } from "./failure";
 import { Log } from "./log";
-import { sayNotice } from "./output";
+import { flush, sayNotice } from "./output";
 import { Printer } from "./printer";
 import type { Stop } from "./stop";
 import { quoted } from "./text";
@@ -86,6 +86,8 @@ async function follow(
   const copies: Promise<void>[] = [];
   const { promise: over, resolve: finish, reject: fail } = Promise.withResolvers<unknown>();
   const steer = async (): Promise<void> => {
+    // Lets the notices from the opening out first, so that none comes between a header and its lines.
+    await flush();
     // One after another, so that the first lines come in the order of the arguments.
     for (const log of logs) {
       if (log.source.closed) return;
