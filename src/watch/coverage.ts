@@ -35,6 +35,8 @@ export class Coverage {
    */
   cover(entry: Entry, afresh: boolean): void {
     if (!needsHandle(entry)) {
+      // What the handle has heard and not yet said would go with it.
+      if (entry.isHeard) this.#sensors.drain();
       this.#replace(entry, undefined);
     } else if (afresh || this.isLacking(entry)) {
       this.#attach(entry);

@@ -66,8 +66,7 @@ export class Debouncer {
     if (event.type === "delete") this.#put(record, undefined);
     else if (event.type === "create" || replaces) this.#put(record, fileOf(kind, size, undefined));
     else if (record.after) {
-      record.after.size = size;
-      if (event.type === "write") record.after.written = true;
+      if (event.type === "write") Object.assign(record.after, { size, written: true });
       else if (record.after.attributes !== "distinct") record.after.attributes = distinct ? "distinct" : "times";
     }
   }

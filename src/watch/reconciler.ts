@@ -9,22 +9,15 @@ import type { Report } from "./events";
 import { addHint, Inbox } from "./inbox";
 import { Matcher } from "./matcher";
 import { newNameOf } from "./renamed-root";
+import type { Scope } from "./roots";
 import type { Sensors } from "./sensors";
 import { Anchor, type Entry, Folder, Scan } from "./snapshot";
 import { type Sighting, Surveyor } from "./survey";
 import { Tree } from "./tree";
 
-export interface ReconcilerOptions {
-  readonly roots: readonly string[];
-  readonly recursive: boolean;
-  readonly followSymlinks: boolean;
-  /** Undefined if nothing is ignored. */
-  readonly isIgnored: ((root: string, relativePath: string, stat: Stat) => boolean) | undefined;
-}
-
 /** Compares the disk with the snapshot wherever the drivers point, when the consumer pulls. */
 export class Reconciler {
-  readonly #options: ReconcilerOptions;
+  readonly #scope: Scope;
   readonly #sensors: Sensors;
   readonly #inbox: Inbox;
   readonly #coverage: Coverage;
@@ -43,21 +36,21 @@ export class Reconciler {
   #retry: ReturnType<typeof setTimeout> | undefined;
   #isOpening = true;
 
-  constructor(options: ReconcilerOptions, sensors: Sensors, wake: () => void) {
-    this.#options = options;
+  constructor(scope: Scope, sensors: Sensors, wake: () => void) {
+    this.#scope = scope;
     this.#sensors = sensors;
     this.#inbox = new Inbox(wake);
     this.#coverage = new Coverage(sensors, this.#inbox);
     this.#tree = new Tree(this.#coverage);
-    const isIgnoredAt = options.isIgnored && this.#isIgnored.bind(this);
+    const isIgnoredAt = scope.isIgnored && this.#isIgnored.bind(this);
     this.#surveyor = new Surveyor(this.#coverage, {
-      followSymlinks: options.followSymlinks,
+      followSymlinks: scope.followSymlinks,
       isIgnored: isIgnoredAt ?? (() => false),
       isMissing: (entry) => this.#matcher.missing.has(entry),
       onUnreadable: (folder, name, error) => this.#block(folder, name, error),
     });
     this.#matcher = new Matcher(this.#tree, {
-      recursive: options.recursive,
+      recursive: scope.recursive,
       isIgnoredAt,
       visit: (folder) => this.#agenda.add(folder),
       onOpening: (kind) => this.#reopen(kind === "moved" ? this.#adrift : this.#blocked),
@@ -66,7 +59,7 @@ export class Reconciler {
 
   /** Takes the first snapshot. With `initial`, returns it as events. */
   open(initial: boolean): readonly Report[] {
-    for (const root of this.#options.roots) {
+    for (const root of this.#scope.roots) {
       const [path, name] = splitPath(root);
       const anchor = this.#anchors.get(path) ?? new Anchor(path);
       this.#anchors.set(path, anchor);
@@ -125,7 +118,6 @@ export class Reconciler {
   /** The second half of a rename may be on its way, so what is missing gets one more round to turn up. */
   #settleMissing(): void {
     const missing = [...this.#matcher.missing.keys()];
-    for (const { parent } of missing) if (parent?.handle?.reach === "polled") this.#inbox.markScan(parent, Scan.NAMES);
     this.#settle();
     this.#matcher.delete(missing);
     for (const [entry, hint] of this.#matcher.missing) this.#inbox.hear(entry, hint & ~Hint.LOST);
@@ -210,12 +202,12 @@ export class Reconciler {
     while (top.parent?.parent) top = top.parent;
     const root = top instanceof Anchor ? childPath(top.path, below.split("/")[0] as string) : top.path;
     const relativePath = childPath(folder.path, below).slice(childPath(root, "").length);
-    return this.#options.isIgnored?.(root, relativePath, stat) ?? false;
+    return this.#scope.isIgnored?.(root, relativePath, stat) ?? false;
   }
 
   #sayOverflow(): void {
     this.#inbox.overflowed = false;
-    const [path = ""] = this.#options.roots;
+    const [path = ""] = this.#scope.roots;
     this.#sensors.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);
   }
 }

@@ -2,8 +2,8 @@ import { checkReadable } from "../sys/descriptors";
 import { hasCode, isGone, systemError } from "../sys/errors";
 import { files } from "../sys/files";
 import { childPath, splitPath } from "../sys/names";
-import { kindOf } from "../sys/stat";
-import type { IsIgnored } from "./ignore";
+import { kindOf, type Stat } from "../sys/stat";
+import { compileIgnore, type IsIgnored, type Matcher } from "./ignore";
 
 /** @throws why a path cannot be followed: `ENOENT`, `ENOTDIR`, `ELOOP`, `EACCES`. */
 export function checkRoot(path: string, allowMissing: boolean | undefined, syscall: string): void {
@@ -16,20 +16,50 @@ export function checkRoot(path: string, allowMissing: boolean | undefined, sysca
   }
 }
 
-export interface Reach {
+interface Reach {
   readonly recursive: boolean;
   readonly followSymlinks: boolean;
   readonly isIgnored: IsIgnored | undefined;
 }
 
+/** What a watch of some paths takes in. */
+export interface Scope {
+  readonly roots: readonly string[];
+  readonly recursive: boolean;
+  readonly followSymlinks: boolean;
+  /** Undefined if nothing is left out. */
+  readonly isIgnored: ((root: string, relativePath: string, stat: Stat) => boolean) | undefined;
+}
+
+export interface ScopeOptions {
+  readonly recursive?: boolean | undefined;
+  readonly followSymlinks?: boolean | undefined;
+  readonly ignore?: Matcher | readonly Matcher[] | undefined;
+}
+
+export function scopeOf(paths: readonly string[], options: ScopeOptions): Scope {
+  const { recursive = false, followSymlinks = false } = options;
+  const isIgnored = compileIgnore(options.ignore);
+  const roots = new Set(distinctRoots(paths, { recursive, followSymlinks, isIgnored }));
+  // A watched path that lies under another speaks for itself.
+  const isLeftOut: Scope["isIgnored"] = (root, relativePath, stat) =>
+    roots.has(childPath(root, relativePath)) || Boolean(isIgnored?.(relativePath, kindOf(stat)));
+  return {
+    roots: [...roots],
+    recursive,
+    followSymlinks,
+    isIgnored: isIgnored || areNested(roots) ? isLeftOut : undefined,
+  };
+}
+
 /** Leaves out the paths that the watch of another one reports in full, so that no event comes twice. */
-export function distinctRoots(paths: readonly string[], reach: Reach): string[] {
+function distinctRoots(paths: readonly string[], reach: Reach): string[] {
   const all = new Set(paths);
   return [...all].filter((path) => !ancestorsOf(path).some((outer) => all.has(outer) && covers(outer, path, reach)));
 }
 
 /** Whether one of the paths lies under another. */
-export function areNested(paths: ReadonlySet<string>): boolean {
+function areNested(paths: ReadonlySet<string>): boolean {
   return [...paths].some((path) => ancestorsOf(path).some((outer) => paths.has(outer)));
 }
 

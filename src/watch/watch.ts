@@ -1,16 +1,12 @@
 import { boolean, checkOptions, duration, listOf, oneOf, wrongValue } from "../loop/options";
-import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
+import { Outlet, type Port } from "../loop/outlet";
 import { absolutePath } from "../loop/paths";
 import type { Source } from "../loop/source";
-import { childPath } from "../sys/names";
-import { kindOf } from "../sys/stat";
-import { Debouncer } from "./debounce";
 import { EVENT_TYPES, type WatchEvent } from "./events";
-import { checkIgnore, compileIgnore, type Matcher } from "./ignore";
-import { notifier } from "./notice";
-import { Reconciler, type ReconcilerOptions } from "./reconciler";
-import { areNested, checkRoot, distinctRoots } from "./roots";
-import { FOLLOW_OPTIONS, type FollowOptions, Sensors } from "./sensors";
+import { WatchFeed } from "./feed";
+import { checkIgnore, type Matcher } from "./ignore";
+import { checkRoot, scopeOf } from "./roots";
+import { FOLLOW_OPTIONS, type FollowOptions } from "./sensors";
 
 /** Options for `watch`. */
 export interface WatchOptions<Type extends WatchEvent["type"] = WatchEvent["type"]> extends FollowOptions {
@@ -79,82 +75,6 @@ export function watch(path: string | URL | readonly (string | URL)[], options: W
   for (const one of paths) checkRoot(one, options.allowMissing, "watch");
   const events = Object.freeze(EVENT_TYPES.filter((type) => options.events?.includes(type) ?? true));
   const scope = scopeOf(paths, options);
-  return Outlet.open({ path: first, paths, events }, options.signal, (port: Port<WatchEvent>) =>
-    openFeed(scope, events, options, port),
-  );
-}
-
-function scopeOf(paths: readonly string[], options: WatchOptions): ReconcilerOptions {
-  const { recursive = false, followSymlinks = false } = options;
-  const isIgnored = compileIgnore(options.ignore);
-  const roots = new Set(distinctRoots(paths, { recursive, followSymlinks, isIgnored }));
-  // A watched path that lies under another speaks for itself.
-  const isLeftOut: ReconcilerOptions["isIgnored"] = (root, relativePath, stat) =>
-    roots.has(childPath(root, relativePath)) || Boolean(isIgnored?.(relativePath, kindOf(stat)));
-  return {
-    roots: [...roots],
-    recursive,
-    followSymlinks,
-    isIgnored: isIgnored || areNested(roots) ? isLeftOut : undefined,
-  };
-}
-
-function openFeed(
-  scope: ReconcilerOptions,
-  types: readonly WatchEvent["type"][],
-  options: WatchOptions,
-  port: Port<WatchEvent>,
-): Feed<WatchEvent> {
-  const sensors = new Sensors(options, notifier(options.onNotice, port.fail), port.fail);
-  const reconciler = new Reconciler(scope, sensors, port.wake);
-  const debouncer = options.debounce ? new Debouncer(options.debounce, options.maxWait) : undefined;
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  let initial: readonly WatchEvent[];
-
-  let pulling = false;
-  let released = false;
-
-  // An `ignore` function may close the watch in the middle of a pull, which then goes on opening handles.
-  const release = (): void => {
-    released = true;
-    if (pulling) return;
-    clearTimeout(timer);
-    reconciler.close();
-    sensors.close();
-  };
-
-  const wanted = (events: readonly WatchEvent[]): readonly WatchEvent[] =>
-    types.length === EVENT_TYPES.length ? events : events.filter(({ type }) => types.includes(type));
-
-  const changes = (): readonly WatchEvent[] => {
-    const reports = reconciler.pull();
-    if (!debouncer) return reports.length === 0 ? NOTHING : reports.map(({ event }) => event);
-    const now = performance.now();
-    for (const report of reports) debouncer.add(report, now);
-    const events = debouncer.take(now);
-    const { due } = debouncer;
-    clearTimeout(timer);
-    if (due !== undefined) timer = setTimeout(port.wake, Math.ceil(due - now)).unref();
-    return events;
-  };
-
-  try {
-    initial = wanted(reconciler.open(options.initial ?? false).map(({ event }) => event));
-  } catch (error) {
-    release();
-    throw error;
-  }
-  return {
-    take() {
-      pulling = true;
-      try {
-        return initial.length > 0 ? initial : wanted(changes());
-      } finally {
-        initial = NOTHING;
-        pulling = false;
-        if (released) release();
-      }
-    },
-    release,
-  };
+  const open = (port: Port<WatchEvent>): WatchFeed => new WatchFeed(scope, { ...options, events }, port);
+  return Outlet.open({ path: first, paths, events }, options.signal, open);
 }

@@ -35,8 +35,17 @@ export class PollDriver implements Driver {
   }
 
   async #sweep(): Promise<void> {
-    const line = [...this.#probes].values();
     const hints = new Map<Probe, number>();
+    await this.#lookAtAll(hints);
+    // A file may have moved to a place that had been looked at already. Both halves of a rename go out together.
+    if (hints.values().some((hint) => hint & (Hint.NAME | Hint.LISTING))) await this.#lookAtAll(hints);
+    for (const [probe, hint] of hints) if (this.#probes.has(probe)) probe.spot.hear(hint);
+    this.#timer = undefined;
+    this.#schedule();
+  }
+
+  async #lookAtAll(hints: Map<Probe, number>): Promise<void> {
+    const line = [...this.#probes].filter((probe) => !hints.has(probe)).values();
     const lane = async (): Promise<void> => {
       for (const probe of line) {
         const hint = this.#probes.has(probe) ? await probe.look() : undefined;
@@ -44,10 +53,6 @@ export class PollDriver implements Driver {
       }
     };
     await Promise.all(Array.from({ length: LANES }, lane));
-    // All at once, so that both halves of a rename are seen together.
-    for (const [probe, hint] of hints) if (this.#probes.has(probe)) probe.spot.hear(hint);
-    this.#timer = undefined;
-    this.#schedule();
   }
 }
 

@@ -1,0 +1,102 @@
+// The other process of the model. Each line on stdin is a burst of operations, which pick their paths from what is
+// on disk. It answers with what it did. A counter in shared memory orders its steps against the consumer's.
+
+import * as realFs from "node:fs";
+
+let done = [];
+/** `node:fs`, which notes each change that succeeds. */
+const fs = new Proxy(realFs, {
+  get(target, name) {
+    return (...args) => {
+      const result = target[name](...args);
+      if (!/^(stat|readdir)/.test(name))
+        done.push(`${name} ${args.filter((arg) => typeof arg === "string").join(" ")}`);
+      return result;
+    };
+  },
+});
+
+const clock = new Int32Array(Bun.mmap(process.argv[2]).buffer);
+const NAMES = ["a", "ab", "b", "c"];
+const MOST_DEPTH = 5;
+
+function walk(folder, found = { folders: [], files: [], all: [] }) {
+  found.folders.push(folder);
+  for (const entry of fs.readdirSync(folder, { withFileTypes: true }).sort((a, b) => a.name.localeCompare(b.name))) {
+    const path = `${folder}/${entry.name}`;
+    found.all.push(path);
+    if (entry.isDirectory()) walk(path, found);
+    else if (entry.isFile()) found.files.push(path);
+  }
+  return found;
+}
+
+let serial = 0;
+const fresh = () => String(++serial).padStart(6, "0");
+
+function run({ base, operations, hearsAllLinks }) {
+  done = [];
+  const writtenAt = {};
+  const justLinked = new Set();
+  let movedAt = 0;
+  for (const [kind, i, j, k] of operations) {
+    const { folders, files, all } = walk(`${base}/tree`);
+    const outside = walk(`${base}/outside`);
+    const pick = (list, index) => list[index % list.length];
+    const place = pick(
+      folders.filter((folder) => folder.slice(base.length).split("/").length <= MOST_DEPTH),
+      j,
+    );
+    const target = `${place}/${pick(NAMES, k)}`;
+    const [file, any] = [pick(files, i), pick(all, i)];
+    const write = (path, how) => {
+      const { ino, nlink } = fs.statSync(path);
+      // inotify's documented limit: a link has to be seen in the tree before a write through it is heard.
+      if (!hearsAllLinks && nlink > 1 && (justLinked.has(ino) || path.includes("/outside/"))) return;
+      writtenAt[ino] = Atomics.load(clock, 0);
+      how(path);
+    };
+    const overwrite = (path) => fs.writeFileSync(path, fresh(), { flag: "r+" });
+    const actions = {
+      create: () => fs.writeFileSync(target, fresh(), { flag: "wx" }),
+      append: () => write(file, (path) => fs.appendFileSync(path, fresh())),
+      overwrite: () => write(file, overwrite),
+      rewrite: () => write(file, (path) => fs.writeFileSync(path, fresh())),
+      truncate: () => write(file, (path) => fs.truncateSync(path)),
+      writeOutside: () => write(pick(outside.files, i), overwrite),
+      save() {
+        if (!file) return;
+        fs.writeFileSync(`${file}.tmp`, fresh());
+        fs.renameSync(`${file}.tmp`, file);
+      },
+      mkdir: () => fs.mkdirSync(j % 2 ? target : `${target}/a/b`, { recursive: true }),
+      remove: () => fs.rmSync(any, { recursive: true }),
+      rename: () => fs.renameSync(any, target),
+      swap() {
+        const other = pick(all, j);
+        if (`${any}/`.startsWith(`${other}/`) || other.startsWith(`${any}/`)) return;
+        fs.renameSync(any, `${any}.swap`);
+        fs.renameSync(other, any);
+        fs.renameSync(`${any}.swap`, other);
+      },
+      link() {
+        fs.linkSync(file, target);
+        justLinked.add(fs.statSync(file).ino);
+      },
+      symlink: () => fs.symlinkSync(pick(NAMES, i), target),
+      moveOut: () => fs.renameSync(any, `${base}/outside/${fresh()}`),
+      moveIn: () => fs.renameSync(pick(outside.all, i), target),
+    };
+    Atomics.add(clock, 0, 1);
+    try {
+      actions[kind]();
+    } catch {
+      // It does not apply to this tree.
+    }
+    if (["rename", "swap", "moveOut", "moveIn"].includes(kind)) movedAt = Atomics.load(clock, 0);
+    Atomics.add(clock, 0, 1);
+  }
+  return { done, writtenAt, movedAt };
+}
+
+for await (const line of console) if (line) console.log(JSON.stringify(run(JSON.parse(line))));

@@ -1,0 +1,120 @@
+// Quick by default. MODEL_RUNS=5000 makes it long, and MODEL_SEED picks another seed.
+
+import { describe, test } from "bun:test";
+import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import * as fc from "fast-check";
+import { watch } from "../../src/index";
+import { linesOf, start } from "../support/processes";
+import { scratch } from "../support/scratch";
+import { until } from "../support/until";
+import { BACKENDS, optionsFor } from "./backends";
+import { listDisk, Replay } from "./listing";
+
+const RUNS = Number(process.env.MODEL_RUNS ?? 30);
+const SEED = Number(process.env.MODEL_SEED ?? 1);
+
+const KINDS = `create create create mkdir mkdir append overwrite rewrite truncate save remove rename rename rename
+  swap link symlink moveOut moveIn writeOutside`.split(/\s+/);
+const operation = fc.tuple(fc.constantFrom(...KINDS), fc.nat(30), fc.nat(30), fc.nat(3));
+const bursts = fc.array(fc.array(operation, { minLength: 1, maxLength: 25, size: "max" }), {
+  minLength: 2,
+  maxLength: 5,
+});
+
+function attempt(work) {
+  try {
+    return work();
+  } catch {
+    return undefined;
+  }
+}
+
+/** Keeps a copy of the tree, and reads a file only when an event says that it has changed. */
+class Mirror extends Replay {
+  copies = new Map();
+  log = [];
+
+  apply(event, time) {
+    this.log.push(`${event.type} ${event.from ?? ""} ${event.path}`);
+    super.apply(event);
+    const { type, path, from } = event;
+    if (type === "delete") this.copies.delete(path);
+    if (type === "create" || type === "write") this.read(path, time);
+    if (type !== "rename") return;
+    for (const [old, copy] of [...this.copies]) {
+      if (old !== from && !old.startsWith(`${from}/`)) continue;
+      this.copies.delete(old);
+      this.copies.set(path + old.slice(from.length), copy);
+    }
+  }
+
+  read(path, time) {
+    this.copies.set(path, { time, text: attempt(() => readFileSync(path, "latin1")) });
+  }
+
+  /** How it differs from the disk. */
+  difference(root, { startedAt, writtenAt, movedAt }) {
+    const disk = listDisk(root);
+    for (const path of new Set([...disk.keys(), ...this.listing.keys()])) {
+      if (disk.get(path) !== this.listing.get(path))
+        return `${path} is ${disk.get(path)}, not ${this.listing.get(path)}`;
+      if (disk.get(path) !== "file") continue;
+      const { time, text } = this.copies.get(path);
+      if (text === readFileSync(path, "latin1")) continue;
+      // The event came after the last write, but a move led the consumer's own read astray.
+      const wasMisled = time >= startedAt && time <= movedAt && time >= (writtenAt[statSync(path).ino] ?? 0);
+      if (!wasMisled) return `${path} is stale`;
+    }
+    return undefined;
+  }
+}
+
+function check(backend, consumer, extra) {
+  const folder = scratch();
+  writeFileSync(`${folder}/clock`, new Uint8Array(4));
+  const clock = new Int32Array(Bun.mmap(`${folder}/clock`).buffer);
+  const writer = start([process.execPath, `${import.meta.dir}/model-writer.ts`, `${folder}/clock`]);
+  const answers = linesOf(writer.stdout);
+  const base = `${folder}/base`;
+  const root = `${base}/tree`;
+
+  async function perform(operations) {
+    const startedAt = Atomics.add(clock, 0, 2) + 2;
+    writer.stdin.write(`${JSON.stringify({ base, operations, hearsAllLinks: backend !== "inotify" })}\n`);
+    writer.stdin.flush();
+    return { startedAt, ...JSON.parse((await answers.next()).value) };
+  }
+
+  async function holds([first, ...rest]) {
+    rmSync(base, { recursive: true, force: true });
+    for (const path of [root, `${base}/outside`]) mkdirSync(path, { recursive: true });
+    await perform(first);
+    const mirror = new Mirror([root], listDisk(root));
+    using watcher = watch(root, { ...optionsFor(backend), recursive: true, ...extra });
+    let failure = null;
+    (async () => {
+      for await (const event of watcher) mirror.apply(event, Atomics.load(clock, 0));
+    })().catch((error) => {
+      failure = error;
+    });
+    for (const operations of rest) {
+      for (const path of mirror.listing.keys()) mirror.read(path, 0);
+      if (consumer === "stalled") watcher.pause();
+      const result = await perform(operations);
+      watcher.resume();
+      mirror.log.push(...result.done.map((line) => `  did ${line}`));
+      const story = () => [...mirror.log, failure ?? mirror.difference(root, result)].join("\n").replaceAll(base, "");
+      await until(() => failure || !mirror.difference(root, result), story);
+      if (failure) throw new Error(story());
+    }
+  }
+
+  return fc.assert(fc.asyncProperty(bursts, holds), { numRuns: RUNS, seed: SEED, endOnFailure: true });
+}
+
+describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is stale", (backend) => {
+  const timeout = 60_000 + RUNS * 200;
+  test("with a prompt consumer", () => check(backend, "prompt"), timeout);
+  test("with a stalled consumer", () => check(backend, "stalled"), timeout);
+  test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
+});

@@ -1,0 +1,82 @@
+import { describe, expect, test } from "bun:test";
+import { watch } from "../../src/index";
+import { staysPending } from "../support/events";
+import { sh } from "../support/processes";
+import { scratch } from "../support/scratch";
+import { until } from "../support/until";
+import { BACKENDS, optionsFor } from "./backends";
+import { Replay } from "./listing";
+
+const MARKS = { file: "", directory: "/", symlink: "@", other: "|" };
+
+/** An event in a few words: `create d/`, `extend d/f 1>3`, `rename a b`. */
+export function spell(event, folder) {
+  const short = (path) => path.slice(folder.length + 1) + MARKS[event.kind];
+  if (event.type === "rename") return `rename ${short(event.from)} ${short(event.path)}`;
+  if (event.type !== "write") return `${event.type} ${short(event.path)}`;
+  return `${event.cause} ${short(event.path)}${event.kind === "file" ? ` ${event.previousSize}>${event.size}` : ""}`;
+}
+
+/** Lets all that the kernel has queued be delivered, or a few rounds of polling pass. */
+export async function settle(backend) {
+  await staysPending(new Promise(() => {}));
+  if (backend === "poll") await Bun.sleep(15);
+}
+
+/** Pulls a watcher for as long as it is open. */
+export function record(watcher) {
+  const events = [];
+  const done = (async () => {
+    for await (const event of watcher) events.push(event);
+  })();
+  return { events, done };
+}
+
+/**
+ * Runs each scenario on every driver, against one answer. `setup` and the steps are shell commands in a new folder.
+ * A step's events are pulled once it has ended. Those that depend on each other must come in an order that can be
+ * replayed; the rest may come in any.
+ */
+export function scenarios(table) {
+  for (const backend of BACKENDS) {
+    describe(backend, () => {
+      for (const [name, scenario] of Object.entries(table)) {
+        if (!scenario.only || scenario.only.includes(backend)) test(name, () => play(scenario, backend));
+      }
+    });
+  }
+}
+
+async function play({ setup = ":", path, options, steps, notices }, backend) {
+  const folder = scratch();
+  sh(folder, setup);
+  const roots = [path].flat().map((one) => `${folder}/${one}`);
+  const heard = [];
+  const onNotice = ({ code }) => heard.push(code);
+  const settings = { ...optionsFor(backend), ...options };
+  const replay = new Replay(roots, await startingListing(roots, settings));
+  using watcher = watch(roots, { ...settings, onNotice });
+  const { events } = record(watcher);
+  for (const [commands, ...expected] of steps) {
+    sh(folder, commands);
+    const spelled = () => events.map((event) => spell(event, folder));
+    await until(
+      () => events.length >= expected.length,
+      () => `after \`${commands}\`: ${JSON.stringify(expected)}, got ${JSON.stringify(spelled())}`,
+    );
+    // Whatever else the step caused has to show now.
+    await settle(backend);
+    expect({ commands, events: spelled().sort() }).toEqual({ commands, events: expected.toSorted() });
+    for (const event of events.splice(0)) if (!options?.events) replay.apply(event);
+  }
+  if (notices) expect(heard).toEqual(notices);
+}
+
+async function startingListing(roots, settings) {
+  if (settings.initial) return new Map();
+  using first = watch(roots, { ...settings, events: undefined, initial: true, onNotice() {} });
+  const pulled = first.batches()[Symbol.asyncIterator]().next();
+  await staysPending(pulled);
+  first.close();
+  return new Map((await pulled).value?.map(({ path, kind }) => [path, kind]));
+}

@@ -1,0 +1,69 @@
+import { scenarios } from "./scenario";
+
+const tree = (setup) => ({ setup: `mkdir d; ${setup}`, path: "d", options: { recursive: true, followSymlinks: true } });
+
+scenarios({
+  "a linked folder is watched under the link's name": {
+    ...tree("mkdir -p out/x; : > out/x/f; ln -s ../out d/link"),
+    steps: [
+      ["echo >> out/x/f; : > out/g", "extend d/link/x/f 0>1", "create d/link/g"],
+      ["mv d/link d/knil", "rename d/link/ d/knil/"],
+      ["rm out/g", "delete d/knil/g"],
+      ["rm d/knil", "delete d/knil/x/f", "delete d/knil/x/", "delete d/knil/"],
+      [": > out/h"],
+    ],
+  },
+  "a linked file is followed through saves": {
+    ...tree("printf 1 > out; ln -s ../out d/link"),
+    steps: [
+      ["echo >> out", "extend d/link 1>2"],
+      ["printf 333 > t; mv t out", "replace d/link 2>3"],
+      ["echo >> out", "extend d/link 3>4"],
+    ],
+  },
+  "a dangling link is a link until its target comes": {
+    ...tree(":"),
+    steps: [
+      ["ln -s ../out d/link", "create d/link@"],
+      [": > out", "delete d/link@", "create d/link"],
+      ["rm out", "delete d/link", "create d/link@"],
+      ["ln -sf ../other d/link", "replace d/link@"],
+      ["mkdir other", "delete d/link@", "create d/link/"],
+    ],
+  },
+  "a link to a folder above it stays a link": {
+    ...tree("mkdir d/a"),
+    steps: [
+      ["ln -s .. d/a/up; ln -s . d/self; ln -s loop d/loop", "create d/a/up@", "create d/self@", "create d/loop@"],
+      [": > d/f", "create d/f"],
+    ],
+  },
+  "a link out to the watched folder's parent does not come round again": {
+    setup: "mkdir -p p/d",
+    path: "p/d",
+    options: tree().options,
+    steps: [
+      ["ln -s .. p/d/up", "create p/d/up/", "create p/d/up/d/"],
+      [": > p/d/f", "create p/d/f"],
+    ],
+  },
+  "two folders link to each other": {
+    ...tree("mkdir d/a d/b; ln -s ../b d/a/b; ln -s ../a d/b/a"),
+    steps: [[": > d/a/f", "create d/a/f", "create d/b/a/f"]],
+  },
+  "a relative link leads elsewhere once its folder has moved": {
+    ...tree("mkdir -p d/a/m d/b; printf 1 > d/a/t; printf 22 > d/b/t; ln -s ../t d/a/m/link"),
+    steps: [["mv d/a/m d/b/m", "rename d/a/m/ d/b/m/", "replace d/b/m/link 1>2"]],
+  },
+  "a ConfigMap's folder": {
+    setup: "mkdir -p d/..1; printf 1 > d/..1/f; ln -s ..1 d/..data; ln -s ..data/f d/f",
+    path: "d",
+    options: { followSymlinks: true, ignore: "..*" },
+    steps: [
+      [
+        `cd d; mkdir ..2; printf 22 > ..2/f; ln -s ..2 ..tmp; perl -e 'rename "..tmp", "..data"'; rm -r ..1`,
+        "replace d/f 1>2",
+      ],
+    ],
+  },
+});
