@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { openPath } from "../support/channels";
 import { sh, start } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { cli, deadPid, numbered, onTerminal, records } from "./command";
@@ -122,11 +123,10 @@ test.each([
 
 test("--pid ends although another process goes on writing", async () => {
   const folder = folderWith({ log: "first\n" });
-  start(["sh", "-c", "while :; do echo more >> log; sleep 0.01; done"], { cwd: folder });
-  expect(await once(folder, "-n", "+1", "log").ended()).toMatchObject({
-    status: 0,
-    out: expect.stringMatching(/^first\n/),
-  });
+  const log = openPath(join(folder, "log"), "a");
+  start(["sh", "-c", "while :; do echo more; sleep 0.01; done"], { stdout: log });
+  const ended = await once(folder, "-n", "+1", "log").ended();
+  expect(ended).toMatchObject({ status: 0, out: expect.stringMatching(/^first\n/) });
 });
 
 test("--pid ends although the file never came", async () => {
