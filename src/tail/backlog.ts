@@ -1,6 +1,8 @@
 import { NOTHING } from "../loop/outlet";
-import type { Position } from "./checkpoint";
+import type { Position, Progress } from "./checkpoint";
+import { readHead, WINDOW } from "./fingerprint";
 import type { LogFile } from "./log-file";
+import { refreshed } from "./open-file";
 
 /** A line, or for `chunks()` some bytes. */
 export type Item = string | Uint8Array;
@@ -14,12 +16,15 @@ export interface BacklogEvents {
 
 /** How many drained files wait for their writers while a later one is being written. Fast rotation would pile them up. */
 const MOST_RETIRED = 32;
+const MOST_FINISHED = 64;
 
 /** The files of a log that are not done with, oldest first, and the order in which their lines go out. */
 export class Backlog {
   readonly files: LogFile[] = [];
-  /** How far the last few were read that have been let go, oldest first. */
-  readonly past: Position[] = [];
+  /** The ends of the last few that have been let go, each with its last modification as `since`. */
+  finished: Position[] = [];
+  /** Where the log has got to while none of `files` has been reached. */
+  resting: readonly Position[] = [];
   /** Whether it hands out bytes instead of lines. */
   isRaw = false;
   readonly #rotateWait: number;
@@ -35,8 +40,14 @@ export class Backlog {
 
   /** Starts a file's wait. It has been quiet for `quietMs` already. */
   retire(file: LogFile, quietMs = 0): void {
-    const at = performance.now() - Math.max(0, Math.min(quietMs, this.#rotateWait));
-    file.retired = { at, until: at + this.#rotateWait };
+    const left = this.#rotateWait - Math.max(0, Math.min(quietMs, this.#rotateWait));
+    file.retired = { until: performance.now() + left, size: file.size() };
+  }
+
+  /** Makes a file the newest again, since it is back at the path. */
+  reinstate(file: LogFile): void {
+    this.files.push(...this.files.splice(this.files.indexOf(file), 1));
+    file.retired = undefined;
   }
 
   /** Ends the last batch, all of which has been handed out. */
@@ -64,7 +75,8 @@ export class Backlog {
       if (!retired || (file === this.files.at(-1) && file !== only)) break;
       if (now >= retired.until || (!hasFragment && surplus-- > 0)) return this.#finish(file);
       // Later files wait for an unfinished line, to keep the order, but not on a writer that never stops.
-      const holdsUntil = hasFragment ? retired.at + this.#rotateWait : 0;
+      if (hasFragment) retired.holdsUntil ??= retired.until;
+      const holdsUntil = (hasFragment && retired.holdsUntil) || 0;
       wakeAt = Math.min(wakeAt, retired.until, holdsUntil > now ? holdsUntil : wakeAt);
       if (holdsUntil > now) break;
     }
@@ -73,20 +85,30 @@ export class Backlog {
     return NOTHING;
   }
 
-  /** Just past what has been handed out, oldest first, given how many items of the last batch have not been. */
-  positions(unread: number): Position[] {
-    const batch = this.#batch;
-    const reached = this.files.slice(0, this.files.findLastIndex(({ isReached }) => isReached) + 1);
-    return reached.map((file) => {
-      if (file !== batch?.file || unread === 0) return file.position();
-      return file.position(this.isRaw ? batch.start : file.lines.endOf(batch.length - unread));
-    });
+  /** Just past what has been handed out, given how many items of the last batch have not been. */
+  progress(unread: number): Progress {
+    const reached = this.#positions(unread);
+    const positions = reached.length > 0 ? reached : this.resting;
+    const since = Math.min(...positions.map((position) => position.since));
+    // A file that has been let go stands in `resting` as well, and there it is to be found again.
+    const isResting = (end: Position): boolean =>
+      positions.some(({ inode, born, tail }) => end.inode === inode && end.born === born && end.tail === tail);
+    return { positions, finished: this.finished.filter((end) => end.since >= since && !isResting(end)) };
   }
 
   /** Closes the files. Their positions can still be asked for. */
   close(): void {
     clearTimeout(this.#timer);
     for (const file of this.files) file.moveTo(undefined);
+  }
+
+  #positions(unread: number): Position[] {
+    const batch = this.#batch;
+    const reached = this.files.slice(0, this.files.findLastIndex(({ isReached }) => isReached) + 1);
+    return reached.map((file) => {
+      if (file !== batch?.file || unread === 0) return file.position();
+      return file.position(this.isRaw ? batch.start : file.lines.endOf(batch.length - unread));
+    });
   }
 
   #readOn(file: LogFile, limit: number): readonly Item[] {
@@ -96,15 +118,19 @@ export class Backlog {
   }
 
   #read(file: LogFile, limit: number): readonly Item[] {
-    const { cursor, retired, readOffset } = file;
+    const { cursor, retired } = file;
     file.isReached = true;
+    // The newest file's head grows only once the follower has looked for copies of it.
+    if (retired && file.file && cursor.head.length < WINDOW) cursor.extendHead(readHead(file.file.fd));
     if (!file.file || !cursor.read(file.file.fd, limit)) {
       this.#events.onCut(file);
       return NOTHING;
     }
     file.isDirty = cursor.isBehind;
-    // A copy, which nobody writes to, has no handle.
-    if (retired && file.handle && file.readOffset > readOffset) retired.until = performance.now() + this.#rotateWait;
+    if (retired && limit > retired.size) {
+      retired.size = limit;
+      retired.until = performance.now() + this.#rotateWait;
+    }
     const items = this.#consume(file, false);
     if (items.length === 0 && file.isDirty) this.#events.wake();
     return items;
@@ -133,7 +159,10 @@ export class Backlog {
 
   #letGo(file: LogFile): void {
     const index = this.files.indexOf(file);
-    if (this.past.push(file.position()) > 2 * MOST_RETIRED) this.past.shift();
+    const end = file.position();
+    const since = file.file ? refreshed(file.file).stat.mtime : end.since;
+    this.finished = [...this.finished.slice(1 - MOST_FINISHED), { ...end, since }];
+    this.resting = [end];
     file.moveTo(undefined);
     this.files.splice(index, 1);
     // All before the next file has been read now, unless an older one is still waiting, which says so itself.

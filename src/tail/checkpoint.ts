@@ -10,23 +10,40 @@ export interface Position extends Fingerprint {
   readonly inode: string;
   /** The file's birth time in milliseconds, or 0 if the filesystem keeps none. */
   readonly born: number;
-  /** Whatever follows this file in the log was modified after this time. */
+  /** When the file was last modified, as of its opening. Whatever follows it in the log was modified later. */
   readonly since: number;
   /** What to pass over before the next line: the rest of a line, or the hole that a truncation left. */
   readonly skip: "line" | "zeros" | null;
 }
 
+/** Where a log has got to. */
+export interface Progress {
+  /** One for each file that is being read, oldest first. Never empty. */
+  readonly positions: readonly Position[];
+  /** The ends of files that were let go, each with its last modification as `since`. */
+  readonly finished: readonly Position[];
+}
+
+/** Times are stored as text, since not every JSON library hands a long fraction back unchanged. */
+interface StoredPosition extends Omit<Position, "born" | "since"> {
+  readonly born: string;
+  readonly since: string;
+}
+
 /** Where a `tail` has got to. It is plain JSON: store it as it is, and pass it as `from` to go on from there. */
-export interface Checkpoint extends Position {
+export interface Checkpoint extends StoredPosition {
   readonly version: 1;
   /** Rotated files that were still being read beside this one, oldest first. */
-  readonly earlier: readonly Position[];
+  readonly earlier: readonly StoredPosition[];
+  /** Rotated files that have been read, and that their times would pass off as later ones. */
+  readonly finished: readonly StoredPosition[];
   /** Covers all the other fields, so that damage is noticed. */
   readonly checksum: string;
 }
 
 const isText = (value: unknown): boolean => typeof value === "string";
-const isDecimal = (value: unknown): boolean => typeof value === "string" && /^\d+$/.test(value);
+const isDecimal = (value: unknown): boolean => typeof value === "string" && /^-?\d+$/.test(value);
+const isTime = (value: unknown): boolean => typeof value === "string" && Number.isFinite(Number.parseFloat(value));
 const isCount = (value: unknown): boolean => Number.isSafeInteger(value) && (value as number) >= 0;
 
 /** In the order in which the checksum takes them. */
@@ -34,8 +51,8 @@ const FIELDS: Readonly<Record<keyof Position, (value: unknown) => boolean>> = {
   path: isText,
   device: isDecimal,
   inode: isDecimal,
-  born: Number.isFinite,
-  since: Number.isFinite,
+  born: isTime,
+  since: isTime,
   offset: isCount,
   headBytes: (value) => isCount(value) && (value as number) <= WINDOW,
   head: isText,
@@ -44,41 +61,54 @@ const FIELDS: Readonly<Record<keyof Position, (value: unknown) => boolean>> = {
 };
 const NAMES = Object.keys(FIELDS) as (keyof Position)[];
 
-/** Times are left out, since not every JSON library hands a fraction back unchanged. */
-const SUMMED = NAMES.filter((name) => name !== "born" && name !== "since");
-
-function checksumOf(positions: readonly Position[]): string {
-  return digest(JSON.stringify(positions.map((position) => SUMMED.map((name) => position[name]))));
+function checksumOf(...lists: readonly (readonly StoredPosition[])[]): string {
+  return digest(JSON.stringify(lists.map((list) => list.map((position) => NAMES.map((name) => position[name])))));
 }
 
-/** `positions` are oldest first. */
-export function toCheckpoint(positions: readonly Position[]): Checkpoint {
-  const newest = positions.at(-1) as Position;
-  return { version: 1, ...newest, earlier: positions.slice(0, -1), checksum: checksumOf(positions) };
+export function toCheckpoint(progress: Progress): Checkpoint {
+  const [positions, finished] = [progress.positions.map(toStored), progress.finished.map(toStored)];
+  const newest = positions.at(-1) as StoredPosition;
+  return {
+    version: 1,
+    ...newest,
+    earlier: positions.slice(0, -1),
+    finished,
+    checksum: checksumOf(positions, finished),
+  };
 }
 
-/**
- * The positions in a stored checkpoint, oldest first.
- * @throws `ERR_CHECKPOINT_VERSION` or `ERR_CHECKPOINT_DAMAGED`.
- */
-export function fromCheckpoint(stored: Record<string, unknown>): Position[] {
-  const { version, earlier, checksum } = stored;
+/** @throws `ERR_CHECKPOINT_VERSION` or `ERR_CHECKPOINT_DAMAGED`. */
+export function fromCheckpoint(stored: Record<string, unknown>): Progress {
+  const { version, checksum } = stored;
   if (Number.isInteger(version) && (version as number) > 1) {
     const message = `tail: the checkpoint has version ${version}, and this bun-kqueue reads version 1. Upgrade it.`;
     throw Object.assign(new TypeError(message), { code: "ERR_CHECKPOINT_VERSION" });
   }
   if (version !== 1) throw damaged("its version is missing or invalid");
-  if (!Array.isArray(earlier)) throw damaged("its field 'earlier' is missing or invalid");
-  const positions = [...earlier, stored].map(toPosition);
-  if (checksum !== checksumOf(positions)) throw damaged("its checksum does not match");
-  return positions;
+  const positions = [...listIn(stored, "earlier"), checked(stored)];
+  const finished = listIn(stored, "finished");
+  if (checksum !== checksumOf(positions, finished)) throw damaged("its checksum does not match");
+  return { positions: positions.map(fromStored), finished: finished.map(fromStored) };
 }
 
-function toPosition(stored: unknown): Position {
-  if (!isRecord(stored)) throw damaged("its field 'earlier' is invalid");
+function toStored(position: Position): StoredPosition {
+  return { ...position, born: String(position.born), since: String(position.since) };
+}
+
+function fromStored(stored: StoredPosition): Position {
+  return { ...stored, born: Number(stored.born), since: Number(stored.since) };
+}
+
+function listIn(stored: Record<string, unknown>, name: string): StoredPosition[] {
+  const list = stored[name];
+  if (!Array.isArray(list) || !list.every(isRecord)) throw damaged(`its field '${name}' is missing or invalid`);
+  return list.map(checked);
+}
+
+function checked(stored: Record<string, unknown>): StoredPosition {
   const invalid = NAMES.find((name) => !FIELDS[name](stored[name]));
   if (invalid) throw damaged(`its field '${invalid}' is missing or invalid`);
-  return Object.fromEntries(NAMES.map((name) => [name, stored[name]])) as unknown as Position;
+  return Object.fromEntries(NAMES.map((name) => [name, stored[name]])) as unknown as StoredPosition;
 }
 
 function damaged(how: string): Error {

@@ -14,7 +14,7 @@ export class Cursor {
   /** Where in `bytes` the part that is not consumed starts, and where it ends. */
   start: number;
   end: number;
-  /** The file's first bytes, up to a window of them. */
+  /** The file's first bytes, up to a window of them. While it is shorter, nothing past it is read. */
   head: Buffer;
   /** Whether the last read got all that it asked for, so that there may be more. */
   isBehind = true;
@@ -22,8 +22,8 @@ export class Cursor {
   #base: number;
   #readSize = SMALLEST_READ;
 
-  constructor(fd: number, offset: number) {
-    this.head = readRange(fd, 0, WINDOW);
+  constructor(fd: number, offset: number, headBytes: number) {
+    this.head = readRange(fd, 0, headBytes);
     this.#base = Math.max(0, offset - WINDOW);
     this.start = this.end = offset - this.#base;
     this.bytes = Buffer.alloc(WINDOW + SMALLEST_READ);
@@ -41,22 +41,23 @@ export class Cursor {
     this.#makeRoom(wanted);
     const from = this.offsetOf(this.end);
     const count = wanted && readAt(fd, this.bytes.subarray(this.end), from, wanted);
-    if (from + count > this.head.length && this.head.length < WINDOW && from <= this.head.length) {
-      const fresh = this.bytes.subarray(this.head.length - this.#base, Math.min(this.end + count, WINDOW - this.#base));
-      const known = this.head;
-      this.head = Buffer.concat([known, fresh]);
-      if (!this.isIntact(fd)) {
-        this.head = known;
-        return false;
-      }
-    }
     // Checked after the read, so that a truncation in the middle of it cannot go unseen.
-    else if (!this.isIntact(fd)) return false;
+    if (!this.isIntact(fd)) return false;
+    if (this.head.length < WINDOW && from + count > this.head.length) {
+      this.end += Math.max(0, this.head.length - from);
+      this.isBehind = true;
+      return true;
+    }
     this.end += count;
     this.isBehind = count === this.#readSize;
     if (this.isBehind) this.#readSize = Math.min(count * 4, LARGEST_READ);
     else if (count < SMALLEST_READ) this.#readSize = SMALLEST_READ;
     return true;
+  }
+
+  /** Takes a later reading of the file's first bytes, unless it shows that the file has been cut. */
+  extendHead(head: Buffer): void {
+    if (head.subarray(0, this.head.length).equals(this.head)) this.head = head;
   }
 
   /** Whether a file has, at its start and before the offset, what was read there. The size alone could not tell. */

@@ -23,6 +23,10 @@ export function readRange(fd: number, from: number, to: number): Buffer {
   return bytes.subarray(0, readAt(fd, bytes, from, to - from));
 }
 
+export function readHead(fd: number): Buffer {
+  return readRange(fd, 0, WINDOW);
+}
+
 /** The fingerprint of a file's first `offset` bytes. */
 export function fingerprintOf(fd: number, offset: number): Fingerprint {
   const head = readRange(fd, 0, Math.min(offset, WINDOW));

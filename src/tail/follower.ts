@@ -2,21 +2,20 @@ import { NOTHING, type Port } from "../loop/outlet";
 import { inTurn } from "../loop/turn";
 import { close } from "../sys/descriptors";
 import { quote } from "../sys/errors";
-import { files } from "../sys/files";
-import { splitPath } from "../sys/names";
 import { Hint } from "../watch/drivers/driver";
 import type { Sensors } from "../watch/sensors";
 import { Backlog, type Item } from "./backlog";
-import type { Position } from "./checkpoint";
+import type { Progress } from "./checkpoint";
 import { Entrance } from "./entrance";
-import { digest, WINDOW } from "./fingerprint";
+import { digest } from "./fingerprint";
 import { Handover, type Stage } from "./handover";
 import { inflate } from "./inflate";
 import type { LineRules } from "./lines";
 import { LogFile } from "./log-file";
+import { Lookout, settledFolderTime } from "./lookout";
 import type { OpenFile } from "./open-file";
 import { newestSiblingTime, type Sibling } from "./siblings";
-import type { Start } from "./start";
+import { FRESH, type Start } from "./start";
 
 /** How many files are opened ahead of a stalled consumer. Later ones are looked for among the rotated siblings. */
 const MOST_OPEN = 128;
@@ -25,17 +24,15 @@ const MOST_OPEN = 128;
 export class Follower {
   readonly #backlog: Backlog;
   readonly #entrance: Entrance;
+  readonly #lookout = new Lookout();
   readonly #sensors: Sensors;
   readonly #stage: Stage;
   readonly #port: Pick<Port<Item>, "wake" | "fail">;
-  /** Where the log has got to before any file is read: a checkpoint's positions, or one that stands for no file. */
-  #origin: readonly Position[] = [];
   #isResuming = false;
-  /** The folder's ctime when no rotated file in it was news. */
-  #quietFolder: number | undefined;
   #isCheckDue = false;
-  #isInflating = false;
-  #isClosed = false;
+  /** The handover that waits for its siblings to be inflated. Nothing is read meanwhile. */
+  #pending: Handover | undefined;
+  readonly #closing = new AbortController();
 
   constructor(path: string, sensors: Sensors, rules: LineRules, rotateWait: number, port: Port<Item>) {
     this.#sensors = sensors;
@@ -57,11 +54,11 @@ export class Follower {
   /** Starts in the file that is at the path, or at the start of the first that comes. */
   start(where: (file: OpenFile) => Start): void {
     const { path } = this.#entrance;
-    this.#quietFolder = folderTime(path);
+    this.#lookout.quietFolder = settledFolderTime(path);
     const file = this.#entrance.open(true);
     if (!file) {
       const nothing = { device: "0", inode: "0", born: 0, offset: 0, headBytes: 0, head: digest(""), tail: digest("") };
-      this.#origin = [{ path, ...nothing, since: newestSiblingTime(path), skip: null }];
+      this.#backlog.resting = [{ path, ...nothing, since: newestSiblingTime(path), skip: null }];
       return;
     }
     let first: LogFile;
@@ -76,9 +73,10 @@ export class Follower {
     this.#entrance.account(1, 0);
   }
 
-  /** Goes on from a checkpoint's positions. */
-  resume(positions: readonly Position[]): void {
-    this.#origin = positions;
+  /** Goes on from a checkpoint. */
+  resume({ positions, finished }: Progress): void {
+    this.#backlog.resting = positions;
+    this.#backlog.finished = [...finished];
     this.#isResuming = true;
     this.#check(true, true);
   }
@@ -92,25 +90,23 @@ export class Follower {
 
   take(): readonly Item[] {
     this.#backlog.commit();
-    const mayHaveMissedCopy = this.#mayHaveMissedCopy();
+    const mayHaveMissedCopy = this.#lookout.mayHaveMissedCopy(this.#backlog.files.at(-1));
     if (this.#isCheckDue || mayHaveMissedCopy) this.#check(mayHaveMissedCopy);
-    return this.#isInflating ? NOTHING : this.#backlog.take();
+    if (this.#pending) return NOTHING;
+    this.#lookout.hasLooked = false;
+    return this.#backlog.take();
   }
 
-  /** Oldest first, given how many items of the last batch have not been handed out. */
-  positions(unread: number): readonly Position[] {
-    const positions = this.#backlog.positions(unread);
-    return positions.length > 0 ? positions : this.#resting();
+  /** Where the log has got to, given how many items of the last batch have not been handed out. */
+  progress(unread: number): Progress {
+    return this.#backlog.progress(unread);
   }
 
   close(): void {
-    this.#isClosed = true;
+    this.#closing.abort();
+    this.#pending?.close();
     this.#backlog.close();
     this.#entrance.close();
-  }
-
-  #resting(): readonly Position[] {
-    return this.#backlog.past.length > 0 ? this.#backlog.past.slice(-1) : this.#origin;
   }
 
   #listen(file: LogFile, path: string | undefined): void {
@@ -121,6 +117,7 @@ export class Follower {
   }
 
   #hear(hint: number): void {
+    this.#lookout.hasLooked = false;
     this.#port.wake();
     if (!(hint & ~Hint.WROTE) || this.#isCheckDue) return;
     this.#isCheckDue = true;
@@ -132,41 +129,40 @@ export class Follower {
     );
   }
 
-  /** A log that holds nothing, or only its header, looks the same after it has been copied and truncated. */
-  #mayHaveMissedCopy(): boolean {
-    const newest = this.#backlog.files.at(-1);
-    if (!newest?.file || !newest.isDirty || newest.retired || newest.cursor.head.length >= WINDOW) return false;
-    return folderTime(newest.file.path) !== this.#quietFolder;
-  }
-
   /** Sees whether the path still names the newest file. With `thorough`, looks at the siblings even if it does. */
   #check(thorough: boolean, strict = false): void {
-    if (this.#isInflating || this.#isClosed) return;
+    if (this.#pending || this.#closing.signal.aborted) return;
     this.#sensors.drain();
     this.#isCheckDue = false;
-    const time = folderTime(this.#backlog.files.at(-1)?.file?.path ?? this.#entrance.path);
-    const handover = new Handover(this.#stage, this.#resting(), this.#isResuming, strict);
-    const conclude = (): void => {
-      handover.conclude();
-      this.#isResuming = false;
-      this.#quietFolder = handover.sawNews && handover.isUnmoved ? undefined : time;
-    };
+    this.#lookout.hasLooked = thorough;
+    const time = settledFolderTime(this.#backlog.files.at(-1)?.file?.path ?? this.#entrance.path);
+    const handover = new Handover(this.#stage, this.#isResuming, strict);
     try {
-      const packed = handover.isUnmoved && !thorough ? [] : handover.gather();
+      if (handover.isUnmoved && !thorough) return void this.#entrance.account(1, 0);
+      const packed = handover.gather();
       if (!packed) this.#hear(Hint.NAME);
-      else if (packed.length > 0) void this.#inflateThen(packed, conclude, handover);
-      else if (handover.isUnmoved && !thorough) this.#entrance.account(1, 0);
-      else conclude();
+      else if (packed.length > 0) void this.#inflateFor(handover, packed, time);
+      else this.#conclude(handover, time);
     } finally {
-      if (!this.#isInflating) handover.close();
+      if (!this.#pending) handover.close();
     }
   }
 
-  async #inflateThen(packed: readonly Sibling[], conclude: () => void, handover: Handover): Promise<void> {
-    this.#isInflating = true;
-    for (const sibling of packed) await inflate(sibling, () => this.#isClosed);
-    this.#isInflating = false;
-    if (!this.#isClosed) this.#guarded(conclude);
+  #conclude(handover: Handover, folderTime: number | undefined): void {
+    if (handover.isStale) return void this.#hear(Hint.NAME);
+    handover.conclude();
+    this.#isResuming = false;
+    // A copy may be waiting for its truncation, which will not show in the folder's time.
+    this.#lookout.quietFolder = handover.sawNews && handover.isUnmoved ? undefined : folderTime;
+  }
+
+  async #inflateFor(handover: Handover, packed: readonly Sibling[], folderTime: number | undefined): Promise<void> {
+    const { signal } = this.#closing;
+    this.#pending = handover;
+    for (const sibling of packed) await inflate(sibling, signal);
+    if (signal.aborted) return;
+    this.#pending = undefined;
+    this.#guarded(() => this.#conclude(handover, folderTime));
     handover.close();
     this.#port.wake();
     if (!this.#isCheckDue) return;
@@ -179,7 +175,7 @@ export class Follower {
     if (!file.retired || !file.file) return void this.#check(true);
     // Nobody keeps copies of a file that has been rotated already.
     const { backlog, rules, say } = this.#stage;
-    const again = new LogFile(file.file, { offset: 0, skip: "zeros", since: file.since }, rules);
+    const again = new LogFile(file.file, { ...FRESH, since: file.since }, rules);
     again.handle = file.handle;
     file.file = file.handle = undefined;
     backlog.files.splice(backlog.files.indexOf(file) + 1, 0, again);
@@ -194,13 +190,5 @@ export class Follower {
     } catch (error) {
       this.#port.fail(error);
     }
-  }
-}
-
-function folderTime(path: string): number | undefined {
-  try {
-    return files().stat(splitPath(path)[0], true)?.ctime;
-  } catch {
-    return undefined;
   }
 }

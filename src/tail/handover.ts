@@ -1,24 +1,25 @@
 import { close } from "../sys/descriptors";
 import { quote } from "../sys/errors";
-import { files } from "../sys/files";
 import { sameFile } from "../sys/stat";
-import type { Notice } from "../watch/notice";
 import type { Backlog } from "./backlog";
 import type { Position } from "./checkpoint";
 import type { Entrance } from "./entrance";
+import type { Evidence } from "./evidence";
 import { matches, WINDOW } from "./fingerprint";
+import { findHome } from "./home";
+import { continues, isFileOf, isKeptTime } from "./likeness";
 import type { LineRules } from "./lines";
 import { LogFile } from "./log-file";
-import type { OpenFile } from "./open-file";
+import { type OpenFile, refreshed } from "./open-file";
 import { type Sibling, Siblings } from "./siblings";
-import type { Start } from "./start";
-import { continues, type Evidence, findHome, isFileOf, type Succession, succession } from "./succession";
+import { FRESH, type Say, type Start } from "./start";
+import { type Succession, succession } from "./succession";
 
 export interface Stage {
   readonly backlog: Backlog;
   readonly entrance: Entrance;
   readonly rules: LineRules;
-  say(code: Notice["code"], message: string): void;
+  readonly say: Say;
   /** Adds a file to the backlog and listens to it, at `path` if it has been rotated there. */
   append(file: LogFile, path?: string): void;
 }
@@ -42,18 +43,21 @@ export class Handover {
   readonly #current: OpenFile | undefined;
   /** Made before the siblings are listed, so that a truncation from then on shows in its cursor. */
   #next: LogFile | undefined;
+  /** Whether the current file held the position's bytes before the listing. */
+  #wasIntact = false;
+  #isCurrentTaken = false;
   #currentHasLeft = false;
   #candidates: Sibling[] = [];
 
-  /** `resting` is where the log has got to when the backlog is empty. */
-  constructor(stage: Stage, resting: readonly Position[], isResume: boolean, strict: boolean) {
+  constructor(stage: Stage, isResume: boolean, strict: boolean) {
+    const { backlog, entrance } = stage;
     this.#stage = stage;
-    this.#last = stage.backlog.files.at(-1);
-    this.#position = this.#last?.position(this.#last.cursor.end) ?? (resting.at(-1) as Position);
-    this.#stored = isResume ? resting : undefined;
-    this.#arrivals = stage.entrance.arrivals;
-    this.#wasAbsent = stage.entrance.absence !== undefined;
-    this.#current = stage.entrance.open(strict);
+    this.#last = backlog.files.at(-1);
+    this.#position = this.#last?.position(this.#last.cursor.end) ?? (backlog.resting.at(-1) as Position);
+    this.#stored = isResume ? backlog.resting : undefined;
+    this.#arrivals = entrance.arrivals;
+    this.#wasAbsent = entrance.absence !== undefined;
+    this.#current = entrance.open(strict);
   }
 
   /** Whether the path still names the newest file. */
@@ -62,10 +66,21 @@ export class Handover {
     return last?.file !== undefined && !last.retired && sameFile(last.file.stat, this.#current?.stat);
   }
 
+  /** Whether any sibling has been modified in the newest file's time. */
+  get sawNews(): boolean {
+    return this.#candidates.some(({ stat }) => stat.mtime > this.#position.since);
+  }
+
+  /** Whether the log was truncated after the listing began, so that its copy may not be in that. */
+  get isStale(): boolean {
+    return this.#wasIntact && !continues(this.#current, this.#position);
+  }
+
   /** Opens the siblings. Returns those that have to be inflated, or undefined if they would not stand still. */
   gather(): Sibling[] | undefined {
     const { entrance, rules } = this.#stage;
-    if (this.#current) this.#next = new LogFile(this.#current, { offset: 0, skip: null }, rules);
+    if (this.#current) this.#next = new LogFile(this.#current, FRESH, rules);
+    this.#wasIntact = continues(this.#current, this.#position);
     const positions = this.#stored ?? [this.#position];
     this.#siblings.gather({
       paths: [...new Set([entrance.path, ...positions.map(({ path }) => path)])],
@@ -75,18 +90,8 @@ export class Handover {
     this.#currentHasLeft = !entrance.names(this.#current);
     // Without a file at the path, nothing marks the newest end of the siblings.
     if (!this.#current && (this.#currentHasLeft || !this.#siblings.isSettled)) return undefined;
-    const open = this.#last?.file;
-    const readUntil = open && this.#last?.cursor.isIntact(open.fd) ? (files().fstat(open.fd)?.mtime ?? 0) : 0;
-    this.#candidates = this.#siblings.all().filter(({ name, stat }) => {
-      if (!name?.compression || stat.mtime > readUntil) return true;
-      return name.compression === "gz" && stat.size <= CHEAP_TO_INFLATE;
-    });
-    return this.#candidates.filter(({ name }) => name?.compression);
-  }
-
-  /** Whether any sibling has been modified in the newest file's time. */
-  get sawNews(): boolean {
-    return this.#candidates.some(({ stat }) => stat.mtime > this.#position.since);
+    this.#candidates = this.#withoutCostlyOld(this.#siblings.all());
+    return this.#candidates.filter(({ name, file }) => file && name?.compression);
   }
 
   /** Puts the files into the backlog, and says what may have been lost. */
@@ -95,125 +100,159 @@ export class Handover {
     const evidence = this.#evidence(this.#position);
     const found = succession(this.#candidates, evidence);
     if (evidence.cut === "yes" || (evidence.cut === "maybe" && found.home)) this.#afterTruncation(found);
-    else if (this.isUnmoved) this.#stage.entrance.account(1, this.#arrivals);
+    else if (this.isUnmoved || (this.#stored && this.#wasIntact)) this.#stay();
     else this.#afterRotation(found);
   }
 
   /** Closes what has not been put into the backlog. */
   close(): void {
     this.#siblings.close();
-    const fd = this.#current?.fd;
-    if (fd !== undefined && !this.#stage.backlog.files.some(({ file }) => file?.fd === fd)) close(fd);
+    if (this.#current && !this.#isCurrentTaken) close(this.#current.fd);
+  }
+
+  /** A compressed file that is no newer than the open one holds nothing unread. At most it marks that one's place. */
+  #withoutCostlyOld(siblings: readonly Sibling[]): Sibling[] {
+    const open = this.#last?.file;
+    const readUntil = open && this.#last?.cursor.isIntact(open.fd) ? refreshed(open).stat.mtime : 0;
+    return siblings.filter((sibling) => {
+      const { name, stat } = sibling;
+      if (!name?.compression || stat.mtime > readUntil) return true;
+      if (name.compression === "gz" && stat.size <= CHEAP_TO_INFLATE) return true;
+      this.#siblings.drop(sibling);
+      return isKeptTime(stat.mtime, readUntil);
+    });
   }
 
   #evidence(position: Position): Evidence {
-    const { files: open, past } = this.#stage.backlog;
+    const { files, finished } = this.#stage.backlog;
     const cut = this.#wasCut(position);
+    const last = this.#last?.file;
     return {
       position,
-      cut,
-      past,
+      last: last && cut === "no" ? refreshed(last) : undefined,
       head: this.#last?.cursor.head,
-      open: open.flatMap((one) => (one.file && !(one === this.#last && cut !== "no") ? [one.file] : [])),
-      current: this.#current,
+      cut,
+      earlier: files.flatMap(({ file }) => (file && file !== last ? [refreshed(file)] : [])),
+      finished,
+      current: this.#current && refreshed(this.#current),
       currentHasLeft: this.#currentHasLeft,
+      isSettled: this.#siblings.isSettled,
     };
   }
 
   #wasCut(position: Position): Evidence["cut"] {
     const suspects = this.#stored ? [this.#current, ...this.#candidates.map(({ file }) => file)] : [];
-    const file =
-      this.#last && !this.#last.retired ? this.#last.file : suspects.find((one) => one && isFileOf(one, position));
+    const isLive = this.#last && !this.#last.retired;
+    const file = isLive ? this.#last?.file : suspects.find((one) => one && !one.isInflated && isFileOf(one, position));
     if (!file) return "no";
     if (!matches(file.fd, position)) return "yes";
     return position.headBytes < WINDOW && sameFile(file.stat, this.#current?.stat) ? "maybe" : "no";
   }
 
   #reopenEarlier(position: Position): void {
-    const evidence = this.#evidence(position);
-    const home = findHome(this.#candidates, evidence);
+    const home = findHome(this.#candidates, this.#evidence(position));
     // An empty fingerprint would match any compressed file.
-    if (position.headBytes === 0 && !continues(home?.file, position)) return;
-    if (home?.file && matches(home.file.fd, position)) this.#adopt(home, position).isReached = true;
-    else if (!home)
-      this.#stage.say("gap", "was rotated, and an older file is gone, with any lines written to it late.");
+    if (position.headBytes === 0 && home?.file?.stat.size !== 0 && !continues(home?.file, position)) return;
+    if (!home) this.#stage.say("gap", "was rotated, and an older file is gone, with any lines written to it late.");
+    else if (home.file && matches(home.file.fd, position)) this.#adopt(home, position).isReached = true;
     this.#candidates = this.#candidates.filter((sibling) => sibling !== home);
+  }
+
+  #stay(): void {
+    const { entrance, rules } = this.#stage;
+    const file = this.#last ?? new LogFile(this.#current as OpenFile, this.#position, rules, this.#position.headBytes);
+    // No copy hides behind the bytes that were there before the listing.
+    if (this.#next) file.cursor.extendHead(this.#next.cursor.head);
+    file.isReached ||= !this.#last;
+    if (!this.#last) this.#appendCurrent(file);
+    entrance.account(1, this.#arrivals);
   }
 
   #afterTruncation({ home, between }: Succession): void {
     const { backlog, entrance, say } = this.#stage;
     const copy = home?.file && matches(home.file.fd, this.#position) ? home : undefined;
     if (this.#last) {
-      this.#last.moveTo(copy && { ...this.#siblings.take(copy), path: this.#position.path });
+      this.#last.moveTo(copy && this.#take(copy));
       this.#last.isDirty = true;
       backlog.retire(this.#last, Number.POSITIVE_INFINITY);
     } else if (copy) {
       this.#adopt(copy, this.#position, true).isReached = true;
     }
     say("truncated", "was truncated, and is read from its start.");
-    if (home)
-      say("gap", `was copied to ${quote(home.path)} and truncated. Any lines written between the two are lost.`);
+    if (home) say("gap", `was copied to ${quote(home.path)} and truncated. Any lines between the two are lost.`);
     else say("gap", "was truncated, and no copy of it was found. Any lines that had not been read are lost.");
-    // A writer without O_APPEND goes on at its old offset, and leaves a hole before it.
-    this.#adoptBetween(between, "zeros");
-    if (this.#next) this.#next.lines.skip = "zeros";
-    this.#adoptCurrent();
+    this.#adoptBetween(between, true);
+    if (this.#next) this.#appendCurrent(this.#next);
     entrance.account(Number.POSITIVE_INFINITY, this.#arrivals);
   }
 
   #afterRotation(found: Succession): void {
-    const { backlog, entrance, rules, say, append } = this.#stage;
+    const { backlog, entrance, say } = this.#stage;
     const { home, between } = found;
-    const current = this.#current;
-    const hadFile = this.#position.inode !== "0";
-    const isDoubtful = this.#stored || !entrance.countsAll ? this.#looksIncomplete(found) : false;
+    const isDoubtful = (this.#stored !== undefined || !entrance.countsAll) && this.#looksIncomplete(found);
     if (this.#last && !this.#last.retired) backlog.retire(this.#last);
-    const known = (this.#stored ? [this.#position] : backlog.past).findLast((old) => continues(current, old));
-    const returned = backlog.files.find(({ file }) => file && sameFile(file.stat, current?.stat));
-    if (this.#stored && !known && hadFile) {
+    if (this.#stored && this.#hadFile) {
       if (home?.file) this.#adopt(home, this.#position).isReached = true;
-      else
-        say("gap", "is not the checkpoint's file, and that is not beside it. Any lines after the checkpoint are lost.");
+      else say("gap", "is not the checkpoint's file, nor is that beside it. Any lines after the checkpoint are lost.");
     }
-    if (!(this.#stored && known)) this.#adoptBetween(between, null);
-    if (returned) {
-      backlog.files.push(...backlog.files.splice(backlog.files.indexOf(returned), 1));
-      returned.retired = undefined;
-    } else if (current && known) {
-      const file = new LogFile(current, known, rules);
-      file.isReached = between.length === 0 || this.#stored !== undefined;
-      append(file);
-    } else if (current) {
-      this.#adoptCurrent();
-      if (hadFile) say("rotated", "names a new file, which is read from its start.");
+    this.#adoptBetween(between, false);
+    const hasReturned = this.#takeBack(between.length === 0);
+    if (this.#next && !hasReturned) {
+      this.#appendCurrent(this.#next);
+      if (this.#hadFile) say("rotated", "names a new file, which is read from its start.");
     }
-    const unseen = entrance.account(between.length + (current ? 1 : 0), this.#arrivals);
-    if (unseen > 0 || (isDoubtful && !known))
+    const unseen = entrance.account(between.length + (this.#current ? 1 : 0), this.#arrivals);
+    if (unseen > 0 || (isDoubtful && !hasReturned)) {
       say("gap", "may have been rotated through files that are gone, with their lines.");
+    }
+  }
+
+  get #hadFile(): boolean {
+    return this.#position.inode !== "0";
+  }
+
+  /** If the current file is one that was at the path before, goes on where it left off in that. */
+  #takeBack(isNext: boolean): boolean {
+    const { backlog, rules } = this.#stage;
+    const current = this.#current;
+    if (!current) return false;
+    const open = backlog.files.find(({ file }) => file && sameFile(file.stat, current.stat));
+    if (open) {
+      backlog.reinstate(open);
+      return true;
+    }
+    const end = backlog.finished.findLast((one) => continues(current, one));
+    if (!end) return false;
+    const file = new LogFile(current, end, rules);
+    file.isReached = isNext && backlog.files.every(({ isReached }) => isReached);
+    this.#appendCurrent(file);
+    return true;
   }
 
   /** For when the kernel does not count the files that come to the path. */
   #looksIncomplete({ home, between, hasHole }: Succession): boolean {
-    const last = this.#last?.file && files().fstat(this.#last.file.fd);
+    const last = this.#last?.file && refreshed(this.#last.file).stat;
     if (hasHole || home || last?.links !== 0) return hasHole;
     return between.length > 0 || (!this.#wasAbsent && (this.#current?.birth ?? 0) > last.ctime + ROTATION_MS);
   }
 
-  #adoptBetween(between: readonly Sibling[], skip: Start["skip"]): void {
+  #appendCurrent(file: LogFile): void {
+    this.#isCurrentTaken = true;
+    this.#stage.append(file);
+  }
+
+  #adoptBetween(between: readonly Sibling[], areCopies: boolean): void {
+    const { say } = this.#stage;
     for (const sibling of between) {
-      if (sibling.file) this.#adopt(sibling, { offset: 0, skip }, skip === "zeros");
-      else
-        this.#stage.say(
-          "gap",
-          `was rotated through ${quote(sibling.path)}, which cannot be read. Its lines are skipped.`,
-        );
+      if (sibling.file) this.#adopt(sibling, FRESH, areCopies);
+      else say("gap", `was rotated through ${quote(sibling.path)}, which cannot be read. Its lines are skipped.`);
     }
   }
 
   #adopt(sibling: Sibling, start: Start, isCopy = false): LogFile {
     const { backlog, rules, append } = this.#stage;
-    const file = new LogFile({ ...(sibling.file as OpenFile), path: this.#position.path }, start, rules);
-    this.#siblings.take(sibling);
+    const file = new LogFile(this.#take(sibling), start, rules);
+    // Nobody writes to a copy or to a compressed file, so there is nothing to wait for.
     if (isCopy || sibling.name?.compression) {
       backlog.files.push(file);
       backlog.retire(file, Number.POSITIVE_INFINITY);
@@ -224,7 +263,8 @@ export class Handover {
     return file;
   }
 
-  #adoptCurrent(): void {
-    if (this.#next) this.#stage.append(this.#next);
+  /** Under the log's path, since that is where a checkpoint has to look for its siblings. */
+  #take(sibling: Sibling): OpenFile {
+    return { ...this.#siblings.take(sibling), path: this.#position.path };
   }
 }

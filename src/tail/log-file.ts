@@ -1,11 +1,20 @@
 import { close } from "../sys/descriptors";
-import { files } from "../sys/files";
 import type { Handle } from "../watch/drivers/driver";
 import type { Position } from "./checkpoint";
 import { Cursor } from "./cursor";
+import { WINDOW } from "./fingerprint";
 import { type LineRules, LineSplitter } from "./lines";
-import type { OpenFile } from "./open-file";
+import { type OpenFile, refreshed } from "./open-file";
 import type { Start } from "./start";
+
+/** The wait of a file that has left the path. Times are by `performance.now()`. */
+export interface Retirement {
+  /** When it may be let go, unless it grows past `size`. */
+  until: number;
+  size: number;
+  /** When later files stop waiting for its unfinished line. */
+  holdsUntil?: number;
+}
 
 /** One of the files that a log has been written to, and how far it has been read. */
 export class LogFile {
@@ -18,21 +27,20 @@ export class LogFile {
   isDirty = true;
   /** Whether all that came before it has been read, so that a checkpoint may point into it. */
   isReached = false;
-  /** When it left the path, and when it may be let go unless it grows, by `performance.now()`. */
-  retired: { readonly at: number; until: number } | undefined;
+  retired: Retirement | undefined;
   /** Whatever follows it in the log was modified after this time. */
   readonly since: number;
   readonly rawOffset: number;
   #identity: Pick<Position, "path" | "device" | "inode" | "born">;
 
   /** `start` may be a position from a checkpoint, which knows an earlier `since`. */
-  constructor(file: OpenFile, start: Start & { since?: number }, rules: LineRules) {
+  constructor(file: OpenFile, start: Start & { since?: number }, rules: LineRules, headBytes: number = WINDOW) {
     const { offset, skip, rawOffset = 0, since = Math.min(file.stat.mtime, Date.now() + 1) } = start;
     this.file = file;
     this.since = since;
     this.rawOffset = rawOffset;
     this.#identity = identityOf(file);
-    this.cursor = new Cursor(file.fd, offset);
+    this.cursor = new Cursor(file.fd, offset, headBytes);
     this.lines = new LineSplitter(this.cursor, rules, skip);
   }
 
@@ -47,7 +55,7 @@ export class LogFile {
   }
 
   size(): number {
-    return (this.file && files().fstat(this.file.fd)?.size) ?? this.readOffset;
+    return this.file ? refreshed(this.file).stat.size : this.readOffset;
   }
 
   /** `at` is a place in the cursor's bytes. */

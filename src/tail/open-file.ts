@@ -12,6 +12,8 @@ export interface OpenFile {
   readonly stat: Stat;
   /** Its birth time in milliseconds, or 0 if the filesystem keeps none. */
   readonly birth: number;
+  /** Whether `fd` holds the contents of a compressed file, which the rest describes, all but the size. */
+  readonly isInflated?: true;
 }
 
 /**
@@ -33,6 +35,11 @@ export function openFile(path: string): OpenFile | undefined {
     if (isGone(error)) return undefined;
     throw error;
   }
+}
+
+/** The same file with its present size and times. */
+export function refreshed(file: OpenFile): OpenFile {
+  return file.isInflated ? file : { ...file, stat: files().fstat(file.fd) ?? file.stat };
 }
 
 function birthOf(fd: number): number {

@@ -3,7 +3,8 @@ import { hasCode, isGone } from "../sys/errors";
 import { files } from "../sys/files";
 import { childPath, splitPath } from "../sys/names";
 import { type FolderEntry, kindOf, type Stat } from "../sys/stat";
-import { type OpenFile, openFile } from "./open-file";
+import { isKeptTime } from "./likeness";
+import { type OpenFile, openFile, refreshed } from "./open-file";
 import { parseRotatedName, type RotatedName } from "./rotated-names";
 
 /** A file beside the log that may hold some of it. */
@@ -11,7 +12,7 @@ export interface Sibling {
   /** Undefined if it cannot be read. For a compressed one, `inflate` puts a plain file in its place. */
   file: OpenFile | undefined;
   path: string;
-  readonly stat: Stat;
+  stat: Stat;
   /** Undefined for a file that was picked by its inode number, whatever it is called. */
   name: RotatedName | undefined;
   /** When what it holds began to be written, or 0 if that is unknown. */
@@ -32,12 +33,15 @@ const MOST_LISTINGS = 8;
 /** The files beside a log, open, so that they can no longer slip away. Whoever wants one takes it. */
 export class Siblings {
   readonly #byFile = new Map<string, Sibling>();
+  /** Those that the last listing showed. */
+  readonly #listed = new Set<Sibling>();
   /** False if the folder would not stand still. */
   isSettled = false;
 
   /** A rotator may be shifting the names meanwhile, so it lists until two listings agree. */
   gather(search: Search): void {
     for (let round = 0, last = ""; round < MOST_LISTINGS && !this.isSettled; round++) {
+      this.#listed.clear();
       const listing = search.paths
         .flatMap((path) => this.#list(path, search))
         .sort()
@@ -47,11 +51,14 @@ export class Siblings {
     }
   }
 
-  /** A file that is being compressed is there twice, and only the plain one is whole. */
+  /** With those that were deleted after they had been opened, unless they are there compressed. */
   all(): Sibling[] {
-    const all = [...this.#byFile.values()];
-    const plain = new Set(all.map(({ path }) => path));
-    return all.filter(({ name, path }) => !name?.compression || !plain.has(path.slice(0, path.lastIndexOf("."))));
+    const packed = [...this.#listed].filter(({ name }) => name?.compression);
+    const isPacked = ({ file }: Sibling): boolean => {
+      const mtime = file && refreshed(file).stat.mtime;
+      return mtime === undefined || packed.some(({ stat }) => isKeptTime(stat.mtime, mtime));
+    };
+    return [...this.#byFile.values()].filter((sibling) => this.#listed.has(sibling) || !isPacked(sibling));
   }
 
   take(sibling: Sibling): OpenFile {
@@ -60,8 +67,12 @@ export class Siblings {
     return file;
   }
 
+  drop(sibling: Sibling): void {
+    if (sibling.file) close(this.take(sibling).fd);
+  }
+
   close(): void {
-    for (const sibling of this.#byFile.values()) if (sibling.file) close(this.take(sibling).fd);
+    for (const sibling of this.#byFile.values()) this.drop(sibling);
   }
 
   #list(log: string, { since, inodes }: Search): string[] {
@@ -76,6 +87,8 @@ export class Siblings {
       const isRecent = stat.mtime + (stat.mtime % 1000 === 0 ? 1000 : 0) >= since;
       if (kindOf(stat) !== "file" || !((name && isRecent) || inodes.has(String(stat.ino)))) return;
       const path = childPath(folder, entryName);
+      // A file that is being compressed is there twice, and only the plain one is whole.
+      if (name?.compression && files().stat(path.slice(0, path.lastIndexOf(".")), false)) return;
       listing.push(`${this.#open(path, stat, name) ? stat.ino : performance.now()} ${path}`);
     });
     return listing;
@@ -85,7 +98,8 @@ export class Siblings {
   #open(path: string, stat: Stat, name: RotatedName | undefined): boolean {
     const known = this.#byFile.get(keyOf(stat));
     if (known) {
-      [known.path, known.name] = [path, name ?? known.name];
+      Object.assign(known, { path, stat, name: name ?? known.name, file: known.file && { ...known.file, stat } });
+      this.#listed.add(known);
       return true;
     }
     let file: OpenFile | undefined;
@@ -100,7 +114,9 @@ export class Siblings {
       return false;
     }
     const birth = file && !name?.compression ? file.birth : 0;
-    this.#byFile.set(keyOf(stat), { file, path, stat, name, birth });
+    const sibling = { file, path, stat: file?.stat ?? stat, name, birth };
+    this.#byFile.set(keyOf(stat), sibling);
+    this.#listed.add(sibling);
     return true;
   }
 }

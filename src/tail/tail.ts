@@ -7,11 +7,11 @@ import { notifier } from "../watch/notice";
 import { checkRoot } from "../watch/roots";
 import { FOLLOW_OPTIONS, type FollowOptions, Sensors } from "../watch/sensors";
 import type { Item } from "./backlog";
-import { type Checkpoint, fromCheckpoint, type Position, toCheckpoint } from "./checkpoint";
+import { type Checkpoint, fromCheckpoint, type Progress, toCheckpoint } from "./checkpoint";
 import { checkEncoding } from "./encoding";
 import { Follower } from "./follower";
 import type { LineRules } from "./lines";
-import { type From, startIn } from "./start";
+import { type From, type Say, startIn } from "./start";
 
 /** Options for `tail`. */
 export interface TailOptions extends FollowOptions {
@@ -82,7 +82,7 @@ export function tail(path: string | URL, options: TailOptions = {}): Tail {
       follower.useBytes();
       return outlet as AsyncIterable<Uint8Array>;
     },
-    checkpoint: (): Checkpoint => toCheckpoint(follower.positions(Outlet.backlog(outlet))),
+    checkpoint: (): Checkpoint => toCheckpoint(follower.progress(Outlet.backlog(outlet))),
   };
   const outlet: Outlet<Item> = Outlet.open({ path: absolute, ...methods }, options.signal, (port: Port<Item>) => {
     const opened = open(absolute, from, options, port);
@@ -99,16 +99,15 @@ function isCheckpoint(value: unknown): value is Record<string, unknown> {
 
 function open(
   path: string,
-  from: From | Position[],
+  from: From | Progress,
   options: TailOptions,
   port: Port<Item>,
 ): Feed<Item> & { follower: Follower } {
   const { encoding, maxLineBytes = 1 << 20, rotateWait = 5000 } = options;
   const notify = notifier(options.onNotice, port.fail);
+  const say: Say = (code, message) => notify(code, path, `${quote(path)} ${message}`);
   const onLongLine = (): void =>
-    notify("long-line", path, `${quote(path)} has a line of more than ${maxLineBytes} bytes, which comes in pieces.`);
-  const onShortFile = (): void =>
-    notify("gap", path, `${quote(path)} is shorter than the offset to start from, so it is read from its start.`);
+    say("long-line", `has a line of more than ${maxLineBytes} bytes, which comes in pieces.`);
   const rules: LineRules = { encoding, maxLineBytes, onLongLine };
   const sensors = new Sensors(options, notify, port.fail);
   const follower = new Follower(path, sensors, rules, rotateWait, port);
@@ -117,8 +116,8 @@ function open(
     sensors.close();
   };
   try {
-    if (Array.isArray(from)) follower.resume(from);
-    else follower.start((file) => startIn(file, from, rules, onShortFile));
+    if (typeof from === "object" && "positions" in from) follower.resume(from);
+    else follower.start((file) => startIn(file, from, rules, say));
   } catch (error) {
     release();
     throw error;

@@ -1,0 +1,95 @@
+// The order in which rotated files were written. No one clue is enough: logrotate gives the newest file the lowest
+// number while others count upwards, a late writer upsets the times of modification, and compression loses the birth.
+
+import type { Evidence } from "./evidence";
+import type { Sibling } from "./siblings";
+
+/** For when there is no known file to count from. */
+export function oldestFirst(siblings: readonly Sibling[]): Sibling[] {
+  if (hasDistinctBirths(siblings)) return siblings.toSorted((a, b) => a.birth - b.birth);
+  if (new Set(siblings.map(({ name }) => name?.family)).size > 1) {
+    return siblings.toSorted((a, b) => a.stat.mtime - b.stat.mtime);
+  }
+  const rising = byStamp(siblings);
+  // An empty file was last modified at its birth, which may be before the last write to the file before it.
+  const written = rising.filter(({ file }) => file?.stat.size !== 0);
+  const witnesses = written.length > 1 ? written : rising;
+  const [lowest, highest] = [witnesses[0], witnesses.at(-1)];
+  if (lowest?.name?.number === undefined || !highest) return rising;
+  const lead = highest.stat.mtime - lowest.stat.mtime;
+  const isRising = written.length > 1 && lead !== 0 ? lead > 0 : wasPlacedLater(highest, lowest);
+  return isRising ? rising : rising.reverse();
+}
+
+export interface Sequel {
+  /** Oldest first. */
+  readonly later: readonly Sibling[];
+  /** Whether their numbers skip one. */
+  readonly hasHole: boolean;
+}
+
+/** Those of the same rotator's files that came after `home`. */
+export function after(home: Sibling, kin: readonly Sibling[], evidence: Evidence): Sequel {
+  if (home.name?.number === undefined) {
+    const ordered = byStamp([home, ...kin]);
+    return { later: ordered.slice(ordered.indexOf(home) + 1), hasHole: false };
+  }
+  const later = afterNumber(home, kin, evidence);
+  const hole = later.findIndex((sibling, i) => Math.abs(numberOf(sibling) - numberOf(later[i - 1] ?? home)) > 1);
+  // A rotator that counts upwards skips no number, so `f.99` is not read as the one after `f.3`.
+  const isStray = hole >= 0 && evidence.isSettled && numberOf(later[hole]) > numberOf(home);
+  return { later: isStray ? later.slice(0, hole) : later, hasHole: hole >= 0 };
+}
+
+function afterNumber(home: Sibling, kin: readonly Sibling[], evidence: Evidence): Sibling[] {
+  if (!evidence.isSettled && hasDistinctBirths([home, ...kin])) {
+    return oldestFirst(kin).filter(({ birth }) => birth > home.birth);
+  }
+  const rising = byStamp(kin);
+  const below = rising.filter((sibling) => numberOf(sibling) <= numberOf(home)).reverse();
+  const above = rising.filter((sibling) => numberOf(sibling) > numberOf(home));
+  const run = above.filter((sibling, i) => numberOf(sibling) === numberOf(home) + 1 + i);
+  const ageOf = (side: readonly Sibling[]): number =>
+    Math.max(-1, ...side.map((one) => compareAge(one, home, evidence)));
+  const [down, up] = [ageOf(below), ageOf(run.length > 0 ? run : above)];
+  if (down > 0 || (down === 0 && !(up > 0 && run.length > 0))) return below;
+  return up > 0 || (up === 0 && wasPlacedLater(above[0] as Sibling, home)) ? above : [];
+}
+
+/** 1 if `other` came after `home`, -1 if it came before, and 0 if the times do not tell. */
+function compareAge(other: Sibling, home: Sibling, { position, cut }: Evidence): number {
+  if (cut === "no" && hasDistinctBirths([other, home])) return Math.sign(other.birth - home.birth);
+  // No rotator compresses a file and leaves the one before it plain.
+  if (numberOf(other) > numberOf(home) && other.name?.compression && !home.name?.compression) return -1;
+  if (other.stat.mtime > home.stat.mtime) return 1;
+  return other.stat.mtime < Math.min(position.since, home.stat.mtime) ? -1 : 0;
+}
+
+/** Shifting moves the higher numbers first, while counting upwards comes to them last. */
+function wasPlacedLater(higher: Sibling, lower: Sibling): boolean {
+  const lead = higher.stat.ctime - lower.stat.ctime;
+  // With delayed compression, the older file is the last to be touched.
+  if (higher.name?.compression !== lower.name?.compression) return lower.name?.compression !== undefined;
+  if (lead !== 0) return lead > 0;
+  // All within one tick of the clock. Shifting would have left a number 1, with later lines than the others.
+  return numberOf(lower) > 1 || (lower.file?.stat.size !== 0 && higher.stat.mtime >= lower.stat.mtime);
+}
+
+function hasDistinctBirths(siblings: readonly Sibling[]): boolean {
+  const births = new Set(siblings.map(({ birth }) => birth));
+  return births.size === siblings.length && !births.has(0);
+}
+
+function byStamp(siblings: readonly Sibling[]): Sibling[] {
+  const keyed = siblings.map((sibling) => {
+    const key = (sibling.name?.stamp ?? "").replace(/\d+/g, (digits) => digits.padStart(20, "0"));
+    return { sibling, key };
+  });
+  // Two share a number only if one was deleted during a shift, and that is the older.
+  keyed.sort((a, b) => (a.key === b.key ? b.sibling.stat.mtime - a.sibling.stat.mtime : a.key < b.key ? -1 : 1));
+  return keyed.map(({ sibling }) => sibling);
+}
+
+function numberOf(sibling: Sibling | undefined): number {
+  return sibling?.name?.number ?? Number.NaN;
+}

@@ -1,0 +1,130 @@
+import { describe, expect } from "bun:test";
+import { join } from "node:path";
+import { tail } from "../../src/index";
+import { kept, next, PATIENCE } from "../support/events";
+import { sh } from "../support/processes";
+import { scratch } from "../support/scratch";
+import { onLinux, simulated } from "../support/system";
+import { until } from "../support/until";
+
+export const BACKENDS = simulated ? ["kqueue"] : [...(onLinux ? ["inotify"] : []), "kqueue", "poll"];
+
+/** `define` gets a function that makes a `Log` on one backend, and that backend's name. */
+export function onEveryBackend(define) {
+  for (const backend of BACKENDS) describe(backend, () => define((setUp) => new Log(backend, setUp), backend));
+}
+
+/** The lines that `seq from to` prints. */
+export const seq = (from, to) => Array.from({ length: to - from + 1 }, (_, i) => String(from + i));
+
+/** A checkpoint as it comes back from storage. */
+export const stored = (checkpoint) => JSON.parse(JSON.stringify(checkpoint));
+
+/** Longer than any test takes. */
+export const FOR_EVER = 600_000;
+
+const FUNCTIONS = `
+  # Moves f.N to f.N+1, compressed or not, as logrotate does.
+  shift_up() {
+    n=1; while [ -e f.$n ] || [ -e f.$n.gz ]; do n=$((n + 1)); done
+    while [ $n -gt 1 ]; do
+      if [ -e f.$((n - 1)) ]; then mv f.$((n - 1)) f.$n; else mv f.$((n - 1)).gz f.$n.gz; fi
+      n=$((n - 1))
+    done
+  }
+  rotate() { shift_up; mv f f.1; : > f; }
+  copytruncate() { shift_up; cp f f.1; : > f; }
+  # Returns once the clock that stamps files has moved on.
+  tick() { : > .then; until : > .now; [ -n "$(find .now -newer .then)" ]; do :; done; rm .then .now; }
+`;
+
+/** A folder with a log called `f` in it, which a shell writes. */
+export class Log {
+  constructor(backend, setUp = ": > f", folder = scratch()) {
+    this.folder = folder;
+    this.path = join(folder, "f");
+    this.options = { backend, pollInterval: 2 };
+    this.sh(setUp);
+  }
+
+  sh(commands) {
+    sh(this.folder, `${FUNCTIONS}\n${commands}`);
+  }
+
+  /** Appends any bytes, as one write. */
+  append(bytes) {
+    const { exitCode } = Bun.spawnSync(["sh", "-c", "cat >> f"], { cwd: this.folder, stdin: Buffer.from(bytes) });
+    expect(exitCode).toBe(0);
+  }
+
+  follow(options = {}, name = "f") {
+    return new Reader(join(this.folder, name), { ...this.options, ...options });
+  }
+}
+
+/** A `tail` that is pulled only when the test says so. */
+export class Reader {
+  notices = [];
+  #pending;
+
+  constructor(path, options) {
+    this.source = kept(tail(path, { onNotice: (notice) => this.notices.push(notice), ...options }));
+  }
+
+  get codes() {
+    return this.notices.map(({ code }) => code);
+  }
+
+  /** Asks for the next line without waiting for it. */
+  ask() {
+    this.#pending ??= next(this.source);
+    this.#pending.catch(() => {});
+    return this.#pending;
+  }
+
+  /** Expects these lines next. It stops at the first that differs, since the rest may never come. */
+  async reads(lines) {
+    const got = [];
+    const timer = setTimeout(() => this.source.close(), PATIENCE);
+    try {
+      while (got.length < lines.length && got.at(-1) === lines[got.length - 1]) {
+        got.push(await this.ask().catch((error) => error));
+        this.#pending = undefined;
+      }
+    } finally {
+      clearTimeout(timer);
+    }
+    const near = (all) => ({ index: got.length, lines: all.slice(Math.max(0, got.length - 3), got.length) });
+    expect(near(got), this.notices.map(({ message }) => message).join("\n")).toEqual(near(lines));
+  }
+
+  /** Expects these lines and no more, which it shows by a line that is written after them. */
+  async readsOnly(lines, log, name = "f") {
+    await this.reads(lines);
+    log.sh(`echo the end >> ${name}`);
+    await this.reads(["the end"]);
+  }
+
+  /** Waits until a notice has been given so many times. */
+  async hears(code, times = 1) {
+    const count = () => this.codes.filter((other) => other === code).length;
+    await until(
+      () => count() >= times,
+      () => `${code} among [${this.codes}]`,
+    );
+  }
+
+  /** Waits until the bytes that are in the file have been read, and have made no line. */
+  async holdsBack() {
+    const line = this.ask();
+    // Enough turns for a hint on any backend. Too few would only make the test an easier one.
+    for (let turn = 0; turn < 3; turn++) await Bun.sleep(2);
+    expect(Bun.peek.status(line)).toBe("pending");
+  }
+
+  /** Closes it, and returns its checkpoint. */
+  stop() {
+    this.source.close();
+    return stored(this.source.checkpoint());
+  }
+}
