@@ -2,6 +2,7 @@ import { nodeFs } from "../sys/builtins";
 import { close, openToRead } from "../sys/descriptors";
 import { isGone, systemError } from "../sys/errors";
 import { files } from "../sys/files";
+import { fsPath, splitPath } from "../sys/names";
 import { kindOf, type Stat } from "../sys/stat";
 
 /** A regular file, open for reading. Whoever has it closes `fd`. */
@@ -29,7 +30,7 @@ export function openFile(path: string): OpenFile | undefined {
     fd = openToRead(path);
     const stat = files().fstat(fd) as Stat;
     checkRegular(path, stat);
-    return { fd, path, stat, birth: stat.born || birthOf(fd) };
+    return { fd, path, stat, birth: stat.born || birthOf(fd, path) };
   } catch (error) {
     if (fd >= 0) close(fd);
     if (isGone(error)) return undefined;
@@ -42,10 +43,13 @@ export function refreshed(file: OpenFile): OpenFile {
   return file.isInflated ? file : { ...file, stat: files().fstat(file.fd) ?? file.stat };
 }
 
-function birthOf(fd: number): number {
-  const { birthtimeMs, ctimeMs } = nodeFs().fstatSync(fd);
-  // Where there is none, ctime may stand in for it.
-  return birthtimeMs === ctimeMs ? 0 : Math.max(0, birthtimeMs);
+function birthOf(fd: number, path: string): number {
+  const fs = nodeFs();
+  const { birthtimeMs, ctimeMs, dev } = fs.fstatSync(fd);
+  if (birthtimeMs !== ctimeMs) return Math.max(0, birthtimeMs);
+  // Either the file is new, or ctime stands in for a birth time that is not kept. Its folder shows which.
+  const folder = fs.statSync(fsPath(splitPath(path)[0]));
+  return folder.dev === dev && folder.birthtimeMs !== folder.ctimeMs ? birthtimeMs : 0;
 }
 
 function checkRegular(path: string, stat: Stat): void {

@@ -7,9 +7,11 @@ import type { Sibling } from "./siblings";
 /** For when there is no known file to count from. */
 export function oldestFirst(siblings: readonly Sibling[]): Sibling[] {
   if (hasDistinctBirths(siblings)) return siblings.toSorted((a, b) => a.birth - b.birth);
-  if (new Set(siblings.map(({ name }) => name?.family)).size > 1) {
-    return siblings.toSorted((a, b) => a.stat.mtime - b.stat.mtime);
-  }
+  const families = [...Map.groupBy(siblings, ({ name }) => name?.family).values()].map(oldestFirstByName);
+  return families.sort(([a], [b]) => (a as Sibling).stat.mtime - (b as Sibling).stat.mtime).flat();
+}
+
+function oldestFirstByName(siblings: readonly Sibling[]): Sibling[] {
   const rising = byStamp(siblings);
   // An empty file was last modified at its birth, which may be before the last write to the file before it.
   const written = rising.filter(({ file }) => file?.stat.size !== 0);

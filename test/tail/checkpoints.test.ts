@@ -41,6 +41,15 @@ onEveryBackend((newLog) => {
     expect(reader.codes).toEqual(codes);
   });
 
+  test("of compressed files with one header and one time, the first is the checkpoint's", async () => {
+    const log = newLog("echo header > f");
+    const from = log.follow().stop();
+    log.sh(`
+      echo 1 >> f; mv f f-20260101; for i in 2 3 4 5 6; do printf 'header\\n%s\\n' $i > f-2026010$i; done
+      echo decoy > f_1; touch -r f_1 f-*; gzip f-*; : > f`);
+    await log.follow({ from }).readsOnly(["1", ...seq(2, 6).flatMap((line) => ["header", line])], log);
+  });
+
   test("a checkpoint that is taken at once after resuming is as good", async () => {
     const { log, from } = await interrupted();
     log.sh(`rotate; gzip f.1; ${more}`);
