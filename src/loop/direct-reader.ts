@@ -1,4 +1,5 @@
 import { EV_CLEAR, EVFILT_READ } from "../kqueue/constants";
+import { hasCode } from "../sys/errors";
 import { isKeptAlive, observeKeepAlive } from "./keep-alive";
 import { subscribe } from "./reactor";
 
@@ -18,116 +19,147 @@ interface Chunk {
   readonly value?: Uint8Array | undefined;
 }
 
-interface Stream {
-  read(): Promise<Chunk>;
-  cancel(): Promise<void>;
-}
-
 /**
- * Has Bun's own event loop read a descriptor, which saves the hop through the helper thread. Such a stream cannot
- * be unref'd, so while nothing is to keep the thread alive, the descriptor goes through the reactor instead.
+ * How the descriptor is listened to:
+ * - `stream`: Bun's own event loop reads it, which saves the hop through the helper thread.
+ * - `reactor`: through the helper thread, because a stream cannot be unref'd.
+ * - `nap`: not at all, until a timer fires.
  */
+type Mode = "off" | "stream" | "reactor" | "nap";
+
+// Waking for each write of a flood would take a whole core, and slow the writer, who pays for the wake-ups.
+// So after this many wake-ups in a row, each this soon after the last, it reads once a nap until one finds nothing.
+const FLOOD_WAKES = 32;
+const FLOOD_GAP_MS = 0.05;
+const NAP_MS = 1;
+/** While there is no descriptor to listen with. */
+const SHORTAGE_NAP_MS = 50;
+
+/** Delivers a descriptor's bytes to a sink as soon as they come. */
 export class DirectReader {
   readonly #sink: Sink;
   readonly #onError: (error: unknown) => void;
-  readonly #unobserve: () => void;
-  #stream: Stream | undefined;
+  readonly #unobserve = observeKeepAlive(() => this.#scheduleReview());
+  #isWanted = false;
+  #mode: Mode = "off";
+  #stop: (() => void) | undefined;
+  #review: ReturnType<typeof setImmediate> | undefined;
+  /** The stream's read that has not been delivered, and the start of a record that the last one cut short. */
   #reading: Promise<Chunk> | undefined;
   #torn: Buffer | undefined;
-  #subscription: { cancel(): void } | undefined;
-  #review: ReturnType<typeof setImmediate> | undefined;
-  #wanted = false;
+  #lastWake = 0;
+  #quickWakes = 0;
+  #heardInNap = false;
 
   constructor(sink: Sink, onError: (error: unknown) => void) {
     this.#sink = sink;
     this.#onError = onError;
-    this.#unobserve = observeKeepAlive(() => this.#scheduleReview());
   }
 
   /** Whether there is anything to listen for. It starts out false. */
   setWanted(wanted: boolean): void {
-    this.#wanted = wanted;
+    this.#isWanted = wanted;
     this.#scheduleReview();
   }
 
   /** Delivers all that the kernel has queued, in order, without waiting. */
   drain(): void {
     const reading = this.#reading;
-    if (reading && Bun.peek.status(reading) === "fulfilled") {
-      this.#reading = undefined;
-      this.#deliver(Bun.peek(reading) as Chunk);
-    }
-    this.#sink.drain();
+    if (reading && Bun.peek.status(reading) === "fulfilled") this.#deliver(Bun.peek(reading) as Chunk);
+    if (this.#sink.drain()) this.#heardInNap = true;
   }
 
   close(): void {
     this.#unobserve();
     clearImmediate(this.#review);
-    this.#wanted = false;
-    this.#choose();
+    this.#enter("off");
   }
 
   // In a turn of its own, where no chunk is on its way from Bun's read to ours.
   #scheduleReview(): void {
     this.#review ??= setImmediate(() => {
       this.#review = undefined;
-      try {
-        this.#choose();
-      } catch (error) {
-        this.#onError(error);
-      }
+      const isFlooded = this.#quickWakes >= FLOOD_WAKES;
+      const mode = !this.#isWanted ? "off" : isFlooded ? "nap" : isKeptAlive() ? "stream" : "reactor";
+      if (mode !== this.#mode) this.#enter(mode);
     });
   }
 
-  #choose(): void {
-    const direct = this.#wanted && isKeptAlive();
-    const indirect = this.#wanted && !direct;
-    if (this.#stream && !direct) this.#stopStream();
-    if (this.#subscription && !indirect) {
-      this.#subscription.cancel();
-      this.#subscription = undefined;
-    }
-    if (direct && !this.#stream) void this.#pump();
-    if (indirect && !this.#subscription) {
-      const interest = { ident: this.#sink.fd, filter: EVFILT_READ, flags: EV_CLEAR };
-      this.#subscription = subscribe(interest, { event: () => this.#sink.drain(), fail: this.#onError });
+  #enter(mode: Mode, napMs: number = NAP_MS): void {
+    this.#stop?.();
+    this.#stop = undefined;
+    this.#mode = mode;
+    try {
+      if (mode === "stream") this.#stop = this.#stream();
+      else if (mode === "reactor") this.#stop = this.#subscribe();
+      else if (mode === "nap") this.#stop = this.#nap(napMs);
+    } catch (error) {
+      this.#recover(error);
     }
   }
 
-  async #pump(): Promise<void> {
-    let stream: Stream | undefined;
-    try {
-      stream = this.#stream = Bun.file(this.#sink.fd).stream().getReader();
-      while (this.#stream === stream) {
+  #recover(error: unknown): void {
+    if (hasCode(error, "EMFILE", "ENFILE")) this.#enter("nap", SHORTAGE_NAP_MS);
+    else if (hasCode(error, "EINVAL")) {
+      // Bun has read into what was left of its buffer, which was too small for the next record.
+      this.#enter("nap");
+      this.#sink.overflow();
+    } else this.#onError(error);
+  }
+
+  #stream(): () => void {
+    const stream = Bun.file(this.#sink.fd).stream().getReader();
+    let isOpen = true;
+    const pump = async (): Promise<void> => {
+      while (isOpen) {
         const reading = stream.read();
         this.#reading = reading;
         const chunk = await reading;
-        if (this.#reading === reading) {
-          this.#reading = undefined;
-          this.#deliver(chunk);
-        }
-        if (chunk.done) break;
+        if (this.#reading === reading) this.#deliver(chunk);
+        if (!chunk.done) this.#countWake();
+        else if (isOpen) this.#enter("nap");
       }
-    } catch (error) {
-      // Under a flood, Bun reads into what is left of its buffer, which may be too small for the next record.
-      if ((error as { code?: unknown }).code !== "EINVAL") return this.#onError(error);
-    }
-    if (this.#stream !== stream) return;
-    this.#stopStream();
-    this.#sink.overflow();
-    this.#scheduleReview();
+    };
+    pump().catch((error) => isOpen && this.#recover(error));
+    return () => {
+      isOpen = false;
+      this.#torn = undefined;
+      stream.cancel().catch(() => {});
+    };
+  }
+
+  #subscribe(): () => void {
+    const interest = { ident: this.#sink.fd, filter: EVFILT_READ, flags: EV_CLEAR };
+    const event = (): void => {
+      if (this.#sink.drain()) this.#countWake();
+    };
+    return subscribe(interest, { event, fail: this.#onError }).cancel;
+  }
+
+  #nap(ms: number): () => void {
+    const timer = setInterval(() => {
+      this.drain();
+      this.#quickWakes = this.#heardInNap ? FLOOD_WAKES : 0;
+      if (!this.#heardInNap) this.#scheduleReview();
+      this.#heardInNap = false;
+    }, ms).unref();
+    return () => clearInterval(timer);
+  }
+
+  #countWake(): void {
+    const now = performance.now();
+    if (this.#quickWakes < FLOOD_WAKES)
+      this.#quickWakes = now - this.#lastWake < FLOOD_GAP_MS ? this.#quickWakes + 1 : 0;
+    if (this.#quickWakes === FLOOD_WAKES) this.#scheduleReview();
+    this.#lastWake = now;
   }
 
   #deliver({ value }: Chunk): void {
+    this.#reading = undefined;
     if (!value) return;
     const fresh = Buffer.from(value.buffer, value.byteOffset, value.length);
     const bytes = this.#torn ? Buffer.concat([this.#torn, fresh]) : fresh;
     const used = this.#sink.deliver(bytes, bytes.length);
     this.#torn = used < bytes.length ? bytes.subarray(used) : undefined;
-  }
-
-  #stopStream(): void {
-    this.#stream?.cancel().catch(() => {});
-    this.#stream = this.#torn = undefined;
   }
 }
