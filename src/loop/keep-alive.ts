@@ -22,7 +22,9 @@ export function keepAlive(on: boolean): void {
     channel = new MessageChannel();
     channel.port1.addEventListener("message", () => {});
   }
-  if (on) channel.port1.ref();
-  else channel.port1.unref();
+  // The DOM's types, which a consumer may have loaded, lack these two.
+  const port = channel.port1 as unknown as { ref(): void; unref(): void };
+  if (on) port.ref();
+  else port.unref();
   for (const observer of observers) observer();
 }

@@ -59,7 +59,7 @@ export class PollThread {
     const state = this.#state;
     const started = new Int32Array(new SharedArrayBuffer(4));
     worker.postMessage({ library: libcName(), closeAddress: closeAddress(), fd, lifeline, state, started });
-    worker.unref();
+    (worker as unknown as Bun.Worker).unref();
     // It opens those two on its own thread, and the caller must not get to them first.
     if (descriptorLimit() - lifeline < PLENTY) Atomics.wait(started, 0, 0, LONGEST_START_MS);
     this.#await();
