@@ -1,5 +1,4 @@
 import { test } from "bun:test";
-import { readdirSync, readFileSync } from "node:fs";
 
 /** The simulated kernel behind the native backend, if any. */
 export const simulated = process.env.KQUEUE_TEST_ABI || undefined;
@@ -16,20 +15,4 @@ export function needs(what, condition) {
 
 export const linuxOnly = needs("Linux", onLinux);
 
-export function openDescriptors() {
-  return readdirSync(onLinux ? "/proc/self/fd" : "/dev/fd").length;
-}
-
-/** How many inotify watches a process has. */
-export function inotifyWatches(pid = "self") {
-  if (!onLinux) return 0;
-  let count = 0;
-  for (const fd of readdirSync(`/proc/${pid}/fdinfo`)) {
-    try {
-      count += readFileSync(`/proc/${pid}/fdinfo/${fd}`, "latin1").match(/^inotify wd:/gm)?.length ?? 0;
-    } catch {
-      // It was the listing's own descriptor.
-    }
-  }
-  return count;
-}
+export { inotifyWatches, openDescriptors } from "./counts";

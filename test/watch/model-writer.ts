@@ -93,7 +93,7 @@ function run({ base, operations, hearsAllLinks }) {
     } catch {
       // It does not apply to this tree.
     }
-    if (["rename", "swap", "moveOut", "moveIn"].includes(kind)) movedAt = Atomics.load(clock, 0);
+    if (["rename", "swap", "moveOut", "moveIn", "remove"].includes(kind)) movedAt = Atomics.load(clock, 0);
     Atomics.add(clock, 0, 1);
   }
   return { done, writtenAt, movedAt };

@@ -44,7 +44,7 @@ class Mirror extends Replay {
     for (const [old, copy] of [...this.copies]) {
       if (old !== from && !old.startsWith(`${from}/`)) continue;
       this.copies.delete(old);
-      this.copies.set(path + old.slice(from.length), copy);
+      this.copies.set(path + old.slice(from.length), { ...copy, hasMoved: true });
     }
   }
 
@@ -59,10 +59,11 @@ class Mirror extends Replay {
       if (disk.get(path) !== this.listing.get(path))
         return `${path} is ${disk.get(path)}, not ${this.listing.get(path)}`;
       if (disk.get(path) !== "file") continue;
-      const { time, text } = this.copies.get(path);
+      const { time, text, hasMoved } = this.copies.get(path);
       if (text === readFileSync(path, "latin1")) continue;
       // The event came after the last write, but a move led the consumer's own read astray.
-      const wasMisled = time >= startedAt && time <= movedAt && time >= (writtenAt[statSync(path).ino] ?? 0);
+      const wasMisled =
+        time >= startedAt && (hasMoved || time <= movedAt) && time >= (writtenAt[statSync(path).ino] ?? 0);
       if (!wasMisled) return `${path} is stale`;
     }
     return undefined;

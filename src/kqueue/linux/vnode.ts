@@ -162,11 +162,16 @@ class VnodeKnote implements Knote {
 
   /** Events were lost, so report all that may have happened. */
   #catchUp(now: Stat): void {
-    if (!sameState(this.#written, now)) {
+    const { size, mtime } = this.#written;
+    if (now.size !== size || now.mtime !== mtime) {
       this.#hearWrite(now);
-      this.#hearAttributes(now);
-      this.#post(NOTE_WRITE);
+      this.#post(this.#isFolder && now.links !== this.#changed.links ? NOTE_WRITE | NOTE_LINK : NOTE_WRITE);
     }
+    // A folder's ctime moves with its entries.
+    const isUntouched = this.#isFolder
+      ? now.links > 0 && sameAccess(this.#changed, now)
+      : sameState(this.#changed, now);
+    if (!isUntouched) this.#hearAttributes(now);
     if (now.links > 0 && readLink(this.#procPath) !== this.#name) this.#hearRename();
   }
 

@@ -1,0 +1,38 @@
+// Counts looks at the disk, which unlike time is the same on every run.
+
+import { expect, onTestFinished, test } from "bun:test";
+import { watch } from "../../src/index";
+import { files, useFiles } from "../../src/sys/files";
+import { next } from "../support/events";
+import { sh } from "../support/processes";
+import { scratch } from "../support/scratch";
+import { KERNEL_BACKENDS } from "./backends";
+import { settle } from "./scenario";
+
+function countLooks() {
+  const real = files();
+  const counter = { looks: 0 };
+  useFiles({
+    ...real,
+    stat: (...args) => ++counter.looks && real.stat(...args),
+    scan: (folder, visit) => real.scan(folder, (...args) => ++counter.looks && visit(...args)),
+  });
+  onTestFinished(() => useFiles(real));
+  return counter;
+}
+
+test.each(KERNEL_BACKENDS)("%s: the work for one change does not grow with the tree", async (backend) => {
+  const folder = scratch();
+  sh(folder, `mkdir -p small a/big; perl -e 'open F, ">a/big/$_" for 1..500'`);
+  using watcher = watch(folder, { backend, recursive: true });
+  const counter = countLooks();
+  const changes = [": > small/f", "echo >> a/big/1", "mv a z", "mv small/f small/g", "rm small/g"];
+  if (backend === "inotify") changes.push(": > z/big/new", "mv z/big/2 z/big/two", "rm z/big/3");
+  for (const change of changes) {
+    counter.looks = 0;
+    sh(folder, change);
+    await next(watcher);
+    await settle(backend);
+    expect([change, Math.max(counter.looks, 20)]).toEqual([change, 20]);
+  }
+});

@@ -1,0 +1,86 @@
+import { expect, onTestFinished } from "bun:test";
+import { tail, watch } from "../../src/index";
+import { next } from "../support/events";
+import { sh } from "../support/processes";
+import { makeFolder, removeFolder } from "../support/scratch";
+import { needs, onLinux, simulated } from "../support/system";
+import { spell } from "./scenario";
+
+const succeeds = (cwd, commands) => Bun.spawnSync(["sh", "-ec", commands], { cwd }).success;
+
+/** Runs `mount` in a new folder that has `backing` and `d/mounted`. Returns how to undo it, if it worked. */
+function mounted(mount) {
+  const folder = makeFolder();
+  const works = succeeds(folder, `mkdir -p backing d/mounted; : > backing/f; ${mount}`);
+  const undo = () => {
+    succeeds(folder, "fusermount -uz d/mounted || umount -l d/mounted");
+    removeFolder(folder);
+  };
+  return { folder, works, undo };
+}
+
+function mountable(what, mount) {
+  const trial = onLinux ? mounted(mount) : undefined;
+  trial?.undo();
+  return (name, run) =>
+    needs(what, trial?.works)(name, () => {
+      const { folder, undo } = mounted(mount);
+      onTestFinished(undo);
+      return run(folder);
+    });
+}
+
+const onFuse = mountable(
+  "Linux, bindfs and the right to mount",
+  "bindfs -o attr_timeout=0,entry_timeout=0 backing d/mounted",
+);
+const onTmpfs = mountable("Linux and the right to mount", "mount -t tmpfs none d/mounted; : > d/mounted/f");
+
+onFuse("auto polls a FUSE mount, and sees what is done behind it", async (folder) => {
+  const notices = [];
+  using watcher = watch(`${folder}/d`, {
+    recursive: true,
+    pollInterval: 5,
+    onNotice: (notice) => notices.push(notice),
+  });
+  const events = [];
+  for (const commands of [
+    "echo >> backing/f",
+    "mkdir backing/x",
+    "mv backing/f backing/x/g",
+    "rm backing/x/g",
+    ": > d/local",
+  ]) {
+    sh(folder, commands);
+    events.push(spell(await next(watcher), `${folder}/d`));
+  }
+  expect(events).toEqual([
+    "extend mounted/f 0>1",
+    "create mounted/x/",
+    "rename mounted/f mounted/x/g",
+    "delete mounted/x/g",
+    "create local",
+  ]);
+  expect(notices).toMatchObject([
+    { code: "polling", path: `${folder}/d/mounted`, message: expect.stringContaining("fuse") },
+  ]);
+});
+
+onFuse("tail follows a log that rotates behind a FUSE mount", async (folder) => {
+  using lines = tail(`${folder}/d/mounted/f`, { pollInterval: 5, onNotice() {} });
+  sh(`${folder}/backing`, "echo one >> f; mv f f.1; echo two > f");
+  expect([await next(lines), await next(lines)]).toEqual(["one", "two"]);
+});
+
+if (!simulated) {
+  onTmpfs("an unmount shows what lay under it", async (folder) => {
+    using watcher = watch(`${folder}/d/mounted`);
+    sh(folder, "umount d/mounted");
+    const events = [await next(watcher), await next(watcher), await next(watcher)];
+    expect(events.map((event) => spell(event, `${folder}/d`))).toEqual([
+      "delete mounted/f",
+      "delete mounted/",
+      "create mounted/",
+    ]);
+  });
+}
