@@ -41,6 +41,12 @@ export function matches(fd: number, fingerprint: Fingerprint): boolean {
   return hasHead(fd, fingerprint) && tailOf(fd, fingerprint.offset) === fingerprint.tail;
 }
 
+/** Like `matches`, but for the bytes before the offset alone, where the head goes past it. */
+export function matchesUpToOffset(fd: number, fingerprint: Fingerprint): boolean {
+  const { offset, headBytes, tail } = fingerprint;
+  return offset < headBytes ? tailOf(fd, offset) === tail : matches(fd, fingerprint);
+}
+
 function tailOf(fd: number, offset: number): string {
   return digest(readRange(fd, Math.max(0, offset - WINDOW), offset));
 }

@@ -5,7 +5,7 @@ import type { Backlog } from "./backlog";
 import type { Position } from "./checkpoint";
 import type { Entrance } from "./entrance";
 import type { Evidence } from "./evidence";
-import { matches, WINDOW } from "./fingerprint";
+import { matches, matchesUpToOffset, WINDOW } from "./fingerprint";
 import { findHome } from "./home";
 import { continues, isFileOf, isKeptTime } from "./likeness";
 import type { LineRules } from "./lines";
@@ -170,7 +170,7 @@ export class Handover {
 
   #afterTruncation({ home, between }: Succession): void {
     const { backlog, entrance, say } = this.#stage;
-    const copy = home?.file && matches(home.file.fd, this.#position) ? home : undefined;
+    const copy = home?.file && matchesUpToOffset(home.file.fd, this.#position) ? home : undefined;
     if (this.#last) {
       this.#last.moveTo(copy && this.#take(copy));
       this.#last.isDirty = true;

@@ -3,7 +3,7 @@
 import { sameFile } from "../sys/stat";
 import type { Position } from "./checkpoint";
 import type { Evidence } from "./evidence";
-import { hasHead, matches, readRange } from "./fingerprint";
+import { hasHead, matches, matchesUpToOffset, readRange } from "./fingerprint";
 import { continues, isFileOf, isKeptTime, isOutgrown, isPrefixOf } from "./likeness";
 import type { OpenFile } from "./open-file";
 import { oldestFirst } from "./order";
@@ -56,8 +56,9 @@ function findCopy(unread: readonly Sibling[], evidence: Evidence): Sibling | und
   // Somebody may have made a copy of their own before the rotator did.
   const longest = whole.find(({ file }) => !file?.stat.size || !whole.some((other) => isOutgrown(file, other.file)));
   if (longest || cut !== "yes") return longest;
-  // What was written between the copy and the truncation may have been read from the file itself.
-  return copies.find(({ file }) => file && isShortCopy(file, position, head));
+  // What was written between the copy and the truncation may have been seen in the file itself.
+  const short = copies.filter(({ file }) => file && isShortCopy(file, position, head));
+  return short.sort((a, b) => (b.file?.stat.size ?? 0) - (a.file?.stat.size ?? 0))[0];
 }
 
 function mayBeCopy({ file, name, stat, birth }: Sibling, { position, cut, current }: Evidence): boolean {
@@ -75,5 +76,5 @@ function mayBeCopy({ file, name, stat, birth }: Sibling, { position, cut, curren
 function isShortCopy({ fd, stat: { size } }: OpenFile, position: Position, head: Buffer | undefined): boolean {
   if (size >= Math.max(position.offset, position.headBytes)) return false;
   if (size >= position.headBytes) return hasHead(fd, position);
-  return head !== undefined && readRange(fd, 0, size).equals(head.subarray(0, size));
+  return head ? readRange(fd, 0, size).equals(head.subarray(0, size)) : matchesUpToOffset(fd, position);
 }

@@ -2,7 +2,7 @@ import { close } from "../sys/descriptors";
 import type { Handle } from "../watch/drivers/driver";
 import type { Position } from "./checkpoint";
 import { Cursor } from "./cursor";
-import { WINDOW } from "./fingerprint";
+import { readHead, WINDOW } from "./fingerprint";
 import { type LineRules, LineSplitter } from "./lines";
 import { type OpenFile, refreshed } from "./open-file";
 import type { Start } from "./start";
@@ -69,7 +69,10 @@ export class LogFile {
     if (this.file) close(this.file.fd);
     this.handle = undefined;
     this.file = copy;
-    if (copy) this.#identity = identityOf(copy);
+    if (!copy) return;
+    this.#identity = identityOf(copy);
+    // It may end before the bytes that were seen and not yet read.
+    this.cursor.head = readHead(copy.fd);
   }
 }
 

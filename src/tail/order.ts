@@ -60,7 +60,9 @@ function afterNumber(home: Sibling, kin: readonly Sibling[], evidence: Evidence)
 
 /** 1 if `other` came after `home`, -1 if it came before, and 0 if the times do not tell. */
 function compareAge(other: Sibling, home: Sibling, { position, cut }: Evidence): number {
-  if (cut === "no" && hasDistinctBirths([other, home])) return Math.sign(other.birth - home.birth);
+  // The copy that a truncation left is younger than the file it was made of, and holds older lines.
+  const mayBeCopy = cut !== "no" || (other.birth > home.birth && other.stat.mtime <= position.since);
+  if (!mayBeCopy && hasDistinctBirths([other, home])) return Math.sign(other.birth - home.birth);
   // No rotator compresses a file and leaves the one before it plain.
   if (numberOf(other) > numberOf(home) && other.name?.compression && !home.name?.compression) return -1;
   if (other.stat.mtime > home.stat.mtime) return 1;

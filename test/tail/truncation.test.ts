@@ -50,6 +50,15 @@ onEveryBackend((newLog) => {
     await reader.readsOnly(["1002"], log);
   });
 
+  test("a copy that ends before the bytes that were seen, but not read, is still read", async () => {
+    const log = newLog("seq 2 > f; cp f f.1; echo lost >> f; touch f.1");
+    const reader = log.follow({ from: "start" });
+    const from = reader.source.checkpoint();
+    log.sh("echo 3 > f");
+    await reader.reads(seq(1, 3));
+    await log.follow({ from }).readsOnly(seq(1, 3), log);
+  });
+
   test.each([
     ["empty", ":", []],
     ["only a header", "echo header", ["header"]],
