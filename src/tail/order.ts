@@ -19,7 +19,7 @@ function oldestFirstByName(siblings: readonly Sibling[]): Sibling[] {
   const [lowest, highest] = [witnesses[0], witnesses.at(-1)];
   if (lowest?.name?.number === undefined || !highest) return rising;
   const lead = highest.stat.mtime - lowest.stat.mtime;
-  const isRising = written.length > 1 && lead !== 0 ? lead > 0 : wasPlacedLater(highest, lowest);
+  const isRising = written.length > 1 && lead !== 0 ? lead > 0 : seemsRising(highest, lowest);
   return isRising ? rising : rising.reverse();
 }
 
@@ -54,8 +54,10 @@ function afterNumber(home: Sibling, kin: readonly Sibling[], evidence: Evidence)
   const ageOf = (side: readonly Sibling[]): number =>
     Math.max(-1, ...side.map((one) => compareAge(one, home, evidence)));
   const [down, up] = [ageOf(below), ageOf(run.length > 0 ? run : above)];
-  if (down > 0 || (down === 0 && !(up > 0 && run.length > 0))) return below;
-  return up > 0 || (up === 0 && wasPlacedLater(above[0] as Sibling, home)) ? above : [];
+  // An empty file proves little: it may be the copy of an empty log, whose truncation left no trace.
+  const isClearlyDown = down > 0 && below.some(({ file }) => file?.stat.size !== 0);
+  if (isClearlyDown || (down >= 0 && !(up > 0 && run.length > 0))) return below;
+  return up > 0 || (up === 0 && seemsRising(above[0] as Sibling, home)) ? above : [];
 }
 
 /** 1 if `other` came after `home`, -1 if it came before, and 0 if the times do not tell. */
@@ -63,17 +65,24 @@ function compareAge(other: Sibling, home: Sibling, { position, cut }: Evidence):
   // The copy that a truncation left is younger than the file it was made of, and holds older lines.
   const mayBeCopy = cut !== "no" || (other.birth > home.birth && other.stat.mtime <= position.since);
   if (!mayBeCopy && hasDistinctBirths([other, home])) return Math.sign(other.birth - home.birth);
+  const isHigher = numberOf(other) > numberOf(home);
   // No rotator compresses a file and leaves the one before it plain.
-  if (numberOf(other) > numberOf(home) && other.name?.compression && !home.name?.compression) return -1;
+  if (isHigher && other.name?.compression && !home.name?.compression) return -1;
   if (other.stat.mtime > home.stat.mtime) return 1;
-  return other.stat.mtime < Math.min(position.since, home.stat.mtime) ? -1 : 0;
+  if (other.stat.mtime < Math.min(position.since, home.stat.mtime)) return -1;
+  return isHigher && placingLead(other, home) > 0 ? 1 : 0;
 }
 
-/** Shifting moves the higher numbers first, while counting upwards comes to them last. */
-function wasPlacedLater(higher: Sibling, lower: Sibling): boolean {
-  const lead = higher.stat.ctime - lower.stat.ctime;
+/** Positive if `higher` got its name after `lower`. Shifting moves the higher numbers first, counting up last. */
+function placingLead(higher: Sibling, lower: Sibling): number {
   // With delayed compression, the older file is the last to be touched.
-  if (higher.name?.compression !== lower.name?.compression) return lower.name?.compression !== undefined;
+  if (higher.name?.compression !== lower.name?.compression) return lower.name?.compression ? 1 : -1;
+  return higher.stat.ctime - lower.stat.ctime;
+}
+
+/** The best guess, for when the times of writing do not tell. */
+function seemsRising(higher: Sibling, lower: Sibling): boolean {
+  const lead = placingLead(higher, lower);
   if (lead !== 0) return lead > 0;
   // All within one tick of the clock. Shifting would have left a number 1, with later lines than the others.
   return numberOf(lower) > 1 || (lower.file?.stat.size !== 0 && higher.stat.mtime >= lower.stat.mtime);

@@ -33,6 +33,7 @@ const FOUND = {
     "append 1 0, copytruncate, copytruncate, partial, copytruncate",
   ],
   "renames that follow a copy and truncation": [{ naming: "rising" }, "copytruncate, rename 1, rename 1"],
+  "the same, with delayed compression": [{ naming: "rising", compress: "delayed" }, "copytruncate, rename 1, rename 1"],
   "a checkpoint at the header, in a file that is compressed since": [
     { naming: "dated", compress: "delayed", header: true },
     "rename 0, read 1000, rename 0, stop, partial, rename 0, rename 1, rename 1, append 3 0, rename 1",
