@@ -41,6 +41,11 @@ export const WATCHERS: Record<string, () => Promise<Watch>> = {
       });
   },
 
+  async "loop-floor"() {
+    const { streamInotify } = await import("./floors");
+    return (path, _recursive, onEvent) => streamInotify(path, onEvent);
+  },
+
   async floor() {
     const { blockOnInotify } = await import("./floors");
     return (path, _recursive, onEvent) => blockOnInotify([path], onEvent);

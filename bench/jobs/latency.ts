@@ -28,7 +28,7 @@ export function watchLatency(quick: boolean): Job {
     title: "Append to watch event",
     method: `${method} Latency runs from just before a write to the first event after that.`,
     rounds: 5,
-    entries: entries("bun-kqueue", "kqueue-driver", "fs.watch", "chokidar", "parcel", "floor"),
+    entries: entries("bun-kqueue", "kqueue-driver", "fs.watch", "chokidar", "parcel", "floor", "loop-floor"),
     columns: [
       ...LATENCY,
       { key: "cpu", title: "CPU µs/write" },
