@@ -1,5 +1,5 @@
 import { type Pointer, toArrayBuffer } from "bun:ffi";
-import { lazy } from "./builtins";
+import { lazy, nodeFs } from "./builtins";
 import { check } from "./errors";
 import { host } from "./host";
 import { bind, bindIfPresent } from "./libc";
@@ -51,6 +51,12 @@ export function close(fd: number): void {
   // Detaching a guard frees it there and then.
   if (guard) guard.transfer(0);
   else libc().close(fd);
+}
+
+/** Closes on Bun's thread pool. Closing an inotify instance can wait 20 ms for the kernel to retire its watches. */
+export function closeInBackground(fd: number): void {
+  if (guards.has(fd)) close(fd);
+  else nodeFs().close(fd, () => {});
 }
 
 /** Reads from a non-blocking descriptor. Returns -1 when there is nothing. */

@@ -13,7 +13,7 @@ const errnoAddress = lazy((): { library: string; address: Pointer } => {
       const locate = dlopen(library, { [errnoSymbol]: { args: [], returns: "ptr" } }).symbols[errnoSymbol];
       return { library, address: locate?.() as Pointer };
     } catch (error) {
-      failure = error;
+      failure ??= error;
     }
   }
   throw new Error(`bun-kqueue cannot load the C library (${libraries.join(" or ")}).`, { cause: failure });

@@ -1,6 +1,6 @@
 import { DirectReader } from "../../loop/direct-reader";
 import { type Closable, Shared } from "../../loop/shared";
-import { close } from "../../sys/descriptors";
+import { closeInBackground } from "../../sys/descriptors";
 import { systemError } from "../../sys/errors";
 import { IN, IN_ENTRIES, Inotify, inotifyWatchLimit } from "../../sys/linux/inotify";
 import { type Driver, type Focus, type Handle, Hint, type Spot } from "./driver";
@@ -37,11 +37,14 @@ class Instance implements Closable {
 
   close(): void {
     this.reader.close();
-    close(this.inotify.fd);
+    closeInBackground(this.inotify.fd);
   }
 }
 
-const shared = new Shared(() => new Instance(), 0);
+/** Long enough for a script that is ending to end first. */
+const LINGER_MS = 5;
+
+const shared = new Shared(() => new Instance(), LINGER_MS);
 
 /** One watch for each folder, which names the child that changed. It opens no file. */
 export class InotifyDriver implements Driver {
