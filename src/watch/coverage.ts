@@ -1,6 +1,6 @@
 import { files } from "../sys/files";
 import { childPath } from "../sys/names";
-import { kindOf } from "../sys/stat";
+import { kindOf, type Stat } from "../sys/stat";
 import { type Handle, Hint, type Spot } from "./drivers/driver";
 import type { Inbox } from "./inbox";
 import type { Sensors } from "./sensors";
@@ -69,7 +69,7 @@ export class Coverage {
   }
 
   #attach(entry: Entry): void {
-    const spot = spotFor(entry, this.#inbox);
+    const spot = new EntrySpot(entry, this.#inbox);
     const focus = entry instanceof Folder ? "children" : "self";
     const result = this.#sensors.listen(spot, focus);
     const before = this.#refused.get(entry);
@@ -108,12 +108,32 @@ function needsHandle(entry: Entry): boolean {
   return parent?.handle?.reach !== "named" || entry.isFollowed || (stat.links > 1 && kindOf(stat) === "file");
 }
 
-function spotFor(entry: Entry, inbox: Inbox): Spot {
-  return {
-    path: () => entry.path,
-    stat: () => entry.stat,
-    follows: () => entry.isFollowed,
-    hear: (hint, name) => inbox.hear(entry, hint, name),
-    lists: (names) => entry instanceof Folder && entry.lists(names),
-  };
+class EntrySpot implements Spot {
+  readonly #entry: Entry;
+  readonly #inbox: Inbox;
+
+  constructor(entry: Entry, inbox: Inbox) {
+    this.#entry = entry;
+    this.#inbox = inbox;
+  }
+
+  path(): string {
+    return this.#entry.path;
+  }
+
+  stat(): Stat {
+    return this.#entry.stat;
+  }
+
+  follows(): boolean {
+    return this.#entry.isFollowed;
+  }
+
+  lists(names: readonly string[]): boolean {
+    return this.#entry instanceof Folder && this.#entry.lists(names);
+  }
+
+  hear(hint: number, name?: string): void {
+    this.#inbox.hear(this.#entry, hint, name);
+  }
 }

@@ -113,7 +113,8 @@ export class Matcher {
   /** The entry that the arrival used to be. */
   #sourceOf(arrival: Arrival): Entry | undefined {
     const enters = this.#enters(arrival);
-    const twins = Iterator.from(this.#tree.index.find(arrival.stat))
+    const twins = this.#tree.index
+      .find(arrival.stat)
       .filter((twin) => twin instanceof Folder === enters && !arrival.folder.isWithin(twin))
       .take(MOST_TWINS)
       .toArray();
@@ -139,7 +140,7 @@ export class Matcher {
   #rejudge(moving: Folder, base: Folder, path: string): void {
     const { isIgnoredAt } = this.#rules;
     if (!isIgnoredAt) return;
-    for (const child of moving.children.values()) {
+    for (const child of moving.children.toArray()) {
       if (isIgnoredAt(base, childPath(path, child.name), child.stat)) {
         this.#tree.delete(child);
         moving.ignored = (moving.ignored ?? new Set<string>()).add(child.name);
@@ -155,7 +156,7 @@ export class Matcher {
   /** A new link to a file says nothing under its old names, which now need a handle of their own. */
   #lookAtTwins(stat: Stat): void {
     if (stat.links < 2 || kindOf(stat) !== "file") return;
-    for (const twin of Iterator.from(this.#tree.index.find(stat)).take(MOST_TWINS)) {
+    for (const twin of this.#tree.index.find(stat).take(MOST_TWINS)) {
       if (twin.handle || !twin.parent) continue;
       addHint(twin.parent, twin.name, Hint.NAME);
       this.#rules.visit(twin.parent);

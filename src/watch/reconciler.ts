@@ -79,7 +79,7 @@ export class Reconciler {
     clearTimeout(this.#retry);
     const uncover = (entry: Entry): void => {
       this.#coverage.uncover(entry);
-      if (entry instanceof Folder) for (const child of entry.children.values()) uncover(child);
+      if (entry instanceof Folder) for (const child of entry.children.toArray()) uncover(child);
     };
     releasingTogether(() => this.#anchors.forEach(uncover));
   }

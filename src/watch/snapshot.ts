@@ -1,5 +1,6 @@
 import { childPath } from "../sys/names";
-import { type Inode, type Stat, sameFile } from "../sys/stat";
+import { type Stat, sameFile } from "../sys/stat";
+import { Children } from "./children";
 import type { Handle } from "./drivers/driver";
 import type { Trail } from "./trail";
 
@@ -13,6 +14,8 @@ export class Entry {
   handle: Handle | undefined = undefined;
   /** It is known to be gone, so a file with the same inode number is another. */
   dead = false;
+  /** Belongs to `InodeIndex`. */
+  nextInBucket: Entry | undefined = undefined;
 
   constructor(name: string, stat: Stat) {
     this.name = name;
@@ -47,7 +50,7 @@ export const Scan = { NONE: 0, NAMES: 1, THOROUGH: 2 } as const;
 
 /** A folder whose contents are watched. */
 export class Folder extends Entry {
-  readonly children = new Map<string, Entry>();
+  readonly children = new Children<Entry>();
   /** By name: the hints that have come since the last look. */
   hints: Map<string, number> | undefined = undefined;
   scan: number = Scan.THOROUGH;
@@ -80,31 +83,5 @@ export class Anchor extends Folder {
 
   override get isAttached(): boolean {
     return true;
-  }
-}
-
-/** The entries by inode number, which finds the old name of a renamed file and the other names of a linked one. */
-export class InodeIndex {
-  readonly #entries = new Map<Inode, Entry | Set<Entry>>();
-
-  has({ ino }: Stat): boolean {
-    return this.#entries.has(ino);
-  }
-
-  *find(stat: Stat): Iterable<Entry> {
-    const found = this.#entries.get(stat.ino) ?? [];
-    for (const entry of found instanceof Entry ? [found] : found) if (entry.is(stat)) yield entry;
-  }
-
-  add(entry: Entry): void {
-    const found = this.#entries.get(entry.stat.ino);
-    if (found instanceof Set) found.add(entry);
-    else this.#entries.set(entry.stat.ino, found ? new Set([found, entry]) : entry);
-  }
-
-  delete(entry: Entry): void {
-    const found = this.#entries.get(entry.stat.ino);
-    if (found instanceof Set) found.delete(entry);
-    if (found === entry || (found instanceof Set && found.size === 0)) this.#entries.delete(entry.stat.ino);
   }
 }

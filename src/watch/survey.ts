@@ -93,7 +93,11 @@ export class Surveyor {
     });
     if (!listed) return;
     let folded: Set<string> | undefined;
-    for (const name of new Set([...children.keys(), ...(folder.trails?.keys() ?? []), ...(folder.unreadable ?? [])])) {
+    for (const name of new Set([
+      ...children.toArray().map(({ name }) => name),
+      ...(folder.trails?.keys() ?? []),
+      ...(folder.unreadable ?? []),
+    ])) {
       if (listed.has(name) || name === ".") continue;
       // A listing can miss a name that is being replaced, so each absence is checked.
       const hint = (hints?.get(name) ?? 0) | Hint.NAME;

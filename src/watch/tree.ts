@@ -3,7 +3,8 @@ import { compare } from "./compare";
 import type { Coverage } from "./coverage";
 import { Hint } from "./drivers/driver";
 import { type Report, writeEvent } from "./events";
-import { Entry, Folder, InodeIndex } from "./snapshot";
+import { InodeIndex } from "./inode-index";
+import { Entry, Folder } from "./snapshot";
 
 /**
  * The snapshot's only editor. Each edit makes the event that describes it, so replaying the events gives the
@@ -57,10 +58,10 @@ export class Tree {
   /** The name must be free. */
   rename(entry: Entry, folder: Folder, name: string): void {
     const from = entry.path;
-    entry.parent?.children.delete(entry.name);
+    entry.parent?.children.delete(entry);
     entry.parent = folder;
     entry.name = name;
-    folder.children.set(name, entry);
+    folder.children.add(entry);
     const { stat } = entry;
     this.reports?.push({ event: { type: "rename", path: entry.path, kind: kindOf(stat), from }, size: stat.size });
     this.answered.set(entry, (this.answered.get(entry) ?? 0) | Hint.UNLINKED);
@@ -75,7 +76,7 @@ export class Tree {
 
   /** Children go before their parents. */
   delete(entry: Entry): void {
-    if (entry instanceof Folder) for (const child of entry.children.values()) this.delete(child);
+    if (entry instanceof Folder) for (const child of entry.children.toArray()) this.delete(child);
     const { stat } = entry;
     this.reports?.push({ event: { type: "delete", path: entry.path, kind: kindOf(stat) }, size: stat.size });
     this.#drop(entry);
@@ -84,7 +85,7 @@ export class Tree {
   #add(folder: Folder, name: string, stat: Stat, enter: boolean): Entry {
     const entry = enter ? new Folder(name, stat) : new Entry(name, stat);
     entry.parent = folder;
-    folder.children.set(name, entry);
+    folder.children.add(entry);
     this.index.add(entry);
     if (!enter) this.#coverage.cover(entry, false);
     if (this.reports) this.answered.set(entry, Hint.WROTE | Hint.UNLINKED);
@@ -94,7 +95,7 @@ export class Tree {
   #drop(entry: Entry): void {
     this.#coverage.uncover(entry);
     this.index.delete(entry);
-    entry.parent?.children.delete(entry.name);
+    entry.parent?.children.delete(entry);
     entry.parent = undefined;
   }
 }
