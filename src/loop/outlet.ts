@@ -1,6 +1,6 @@
 import { keepAlive } from "./keep-alive";
 import type { Source } from "./source";
-import { inTurn } from "./turn";
+import { inTurn, unlessSpent } from "./turn";
 
 /** What a source's own code calls. */
 export interface Port<T> {
@@ -183,7 +183,7 @@ export class Outlet<T> implements Source<T> {
     if (this.closed) this.#serve();
     else if (!this.#scheduled && (this.#mayHaveMore || this.#handedOut < this.#taken.length)) {
       this.#scheduled = true;
-      this.#serveInTurn();
+      inTurn(this.#serveScheduled);
     }
     return promise;
   }
@@ -194,16 +194,16 @@ export class Outlet<T> implements Source<T> {
     if (this.#scheduled || this.#requests.length === 0) return;
     // Not at once: the caller may be halfway through a batch of kernel events.
     this.#scheduled = true;
-    queueMicrotask(this.#serveInTurn);
+    queueMicrotask(this.#serveWoken);
   }
 
-  readonly #serveInTurn = (): void => inTurn(this.#serveScheduled);
+  readonly #serveWoken = (): void => unlessSpent(this.#serveScheduled);
 
   readonly #serveScheduled = (): void => {
     this.#serve();
     this.#scheduled = false;
     // A feed that woke itself from `take` has more work to do.
-    if (this.#mayHaveMore && !this.#paused && this.#requests.length > 0) this.#wake();
+    if (this.#mayHaveMore && !this.#paused && this.#requests.length > 0) inTurn(() => this.#wake());
   };
 
   #serve(): void {

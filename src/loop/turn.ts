@@ -15,11 +15,15 @@ function nextSlice(): void {
 
 /** Runs `work` now if the slice has time left, and otherwise after the event loop has turned. */
 export function inTurn(work: () => void): void {
-  const now = performance.now();
   if (sliceEnd === 0) {
-    sliceEnd = now + SLICE_MS;
+    sliceEnd = performance.now() + SLICE_MS;
     setImmediate(nextSlice);
   }
-  if (now < sliceEnd) work();
+  unlessSpent(work);
+}
+
+/** The same, but it starts no slice, which costs microseconds. For work that cannot repeat without an `inTurn`. */
+export function unlessSpent(work: () => void): void {
+  if (sliceEnd === 0 || performance.now() < sliceEnd) work();
   else waiting.push(work);
 }

@@ -44,8 +44,12 @@ export function fsPath(path: string): string | Buffer {
 // Longer than PATH_MAX anywhere, so the kernel refuses a path that was cut to fit.
 const scratch = Buffer.alloc(8192);
 
+let inScratch = "";
+
 /** A path as C takes it. Valid until the next call. */
 export function cPath(path: string): Buffer {
+  if (path === inScratch) return scratch;
+  inScratch = path;
   const room = scratch.length - 1;
   scratch[path.isWellFormed() ? scratch.write(path, 0, room) : pathBytes(path).copy(scratch, 0, 0, room)] = 0;
   return scratch;

@@ -53,6 +53,7 @@ export class Matcher {
 
   /** Ends a round of sightings. */
   placeAll(): void {
+    if (this.#waiting.size === 0) return;
     for (const first of this.#waiting) {
       // If a name's old file has moved on, that comes first, as in a rotation.
       const chain: Arrival[] = [];

@@ -29,7 +29,7 @@ export class Reconciler {
   readonly #awaited = new Set<string>();
   /** The folders to survey in this pull, and those that have been. */
   readonly #agenda = new Set<Folder>();
-  readonly #visited = new Set<Folder>();
+  #visited: Folder[] = [];
   /** Folders with hints that could not be followed up: not at their path, or not readable. */
   readonly #adrift = new Set<Folder>();
   readonly #blocked = new Set<Folder>();
@@ -88,24 +88,21 @@ export class Reconciler {
     this.#tree.reports = reports;
     releasingTogether(() => {
       this.#sensors.drain();
-      this.#inbox.shifted.clear();
+      if (this.#inbox.shifted.size > 0) this.#inbox.shifted.clear();
       this.#settle();
       if (this.#matcher.missing.size > 0) this.#settleMissing();
     });
     this.#tree.reports = undefined;
     this.#tree.answered.clear();
-    this.#visited.clear();
+    this.#visited = [];
     return reports ?? NOTHING;
   }
 
   /** Follows up the hints that have come, and all that they lead to. */
   #settle(): void {
     if (this.#inbox.overflowed) this.#sayOverflow();
-    this.#reopen(this.#inbox.dirty);
-    this.#reopen(this.#adrift);
-    while (this.#agenda.size > 0) {
-      const round = [...this.#agenda];
-      this.#agenda.clear();
+    for (const folder of takeAll(this.#adrift)) this.#inbox.dirty.add(folder);
+    for (let round = takeAll(this.#inbox.dirty); round.length > 0; round = takeAll(this.#agenda)) {
       for (const folder of round) if (folder.isAttached) this.#survey(folder);
       this.#matcher.placeAll();
     }
@@ -125,7 +122,7 @@ export class Reconciler {
   }
 
   #survey(folder: Folder): void {
-    this.#visited.add(folder);
+    this.#visited.push(folder);
     this.#blocked.delete(folder);
     const sightings = this.#surveyor.survey(folder);
     for (const sighting of sightings ?? NOTHING) {
@@ -177,8 +174,7 @@ export class Reconciler {
   }
 
   #reopen(folders: Set<Folder>): void {
-    for (const folder of folders) this.#agenda.add(folder);
-    folders.clear();
+    for (const folder of takeAll(folders)) this.#agenda.add(folder);
   }
 
   #block(folder: Folder, name: string, error: SystemError): void {
@@ -210,4 +206,12 @@ export class Reconciler {
     const [path = ""] = this.#scope.roots;
     this.#sensors.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);
   }
+}
+
+/** Empties a set. Clearing allocates, so an empty one is left alone. */
+function takeAll<T>(set: Set<T>): readonly T[] {
+  if (set.size === 0) return NOTHING;
+  const all = [...set];
+  set.clear();
+  return all;
 }

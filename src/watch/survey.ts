@@ -43,20 +43,20 @@ export class Surveyor {
     folder.hints = undefined;
     folder.scan = Scan.NONE;
     const seen: Sighting[] = [];
-    const failures = new Map<string, SystemError>();
+    const failures: [name: string, error: SystemError][] = [];
     const look = (name: string, hint: number, listed?: FolderEntry): void => {
       try {
         seen.push({ folder, name, hint, stat: this.#look(folder, name, hint, listed) });
       } catch (error) {
         if (!isSystemError(error)) throw error;
-        failures.set(name, error);
+        failures.push([name, error]);
         addHint(folder, name, hint | Hint.NAME);
       }
     };
     try {
       if (scan === Scan.NONE) for (const [name, hint] of hints ?? []) look(name, hint);
       else this.#scan(folder, scan, hints, look, seen);
-      const isRoutine = scan === Scan.NONE && failures.size === 0 && seen.every(isKnown);
+      const isRoutine = scan === Scan.NONE && failures.length === 0 && seen.every(isKnown);
       // The dot makes this fail for a folder that can be listed but not entered.
       if (isRoutine || folder instanceof Anchor || folder.is(files().stat(`${folder.path}/.`, true))) {
         folder.unreadable?.delete(".");
