@@ -1,7 +1,6 @@
 import { bitNames, debug, debugging } from "../sys/debug";
 import { systemError } from "../sys/errors";
 import { nativeKernel } from "../sys/kevent";
-import { onDemand } from "../sys/on-demand";
 import type { RawEvent } from "../sys/structs";
 import { type Backend, STICKY_FLAGS, unitsPerSecond } from "./backend";
 import * as constants from "./constants";
@@ -20,6 +19,7 @@ import {
   NOTE_FFOR,
   NOTE_TRIGGER,
 } from "./constants";
+import { LinuxBackend } from "./linux/backend";
 import { NativeBackend } from "./native";
 
 /** A change to a queue: the arguments of C's `EV_SET`. */
@@ -57,8 +57,6 @@ interface Registration {
   readonly udata: unknown;
 }
 
-const linux = onDemand((): typeof import("./linux/backend") => require("./linux/backend"));
-
 /** Linux's epoll_wait takes an int of milliseconds, and macOS refuses more than a few years. */
 const LONGEST_WAIT = 2 ** 31 - 1;
 
@@ -74,7 +72,7 @@ export class Queue {
 
   constructor() {
     const kernel = nativeKernel();
-    this.#backend = kernel ? new NativeBackend(kernel) : new (linux().LinuxBackend)();
+    this.#backend = kernel ? new NativeBackend(kernel) : new LinuxBackend();
   }
 
   get fd(): number {

@@ -1,9 +1,17 @@
+import { type Check, checkOptions, duration, integer, isRecord, wrongValue } from "../loop/options";
+import { type Feed, Outlet, type Port } from "../loop/outlet";
+import { absolutePath } from "../loop/paths";
 import type { Source } from "../loop/source";
-import { onDemand } from "../sys/on-demand";
-import type { FollowOptions } from "../watch/sensors";
-import type { Checkpoint } from "./checkpoint";
-
-const body = onDemand((): typeof import("./open") => require("./open"));
+import { quote } from "../sys/errors";
+import { notifier } from "../watch/notice";
+import { checkRoot } from "../watch/roots";
+import { FOLLOW_OPTIONS, type FollowOptions, Sensors } from "../watch/sensors";
+import type { Item } from "./backlog";
+import { type Checkpoint, fromCheckpoint, type Progress, toCheckpoint } from "./checkpoint";
+import { checkEncoding } from "./encoding";
+import { Follower } from "./follower";
+import type { LineRules } from "./lines";
+import { type From, type Say, startIn } from "./start";
 
 /** Options for `tail`. */
 export interface TailOptions extends FollowOptions {
@@ -27,6 +35,25 @@ export interface Tail extends Source<string> {
   checkpoint(): Checkpoint;
 }
 
+const checkFrom: Check = (value, name) => {
+  if (value === "end" || value === "start" || isCheckpoint(value)) return;
+  const [key, ...more] = isRecord(value) ? Object.keys(value) : [];
+  if (!isRecord(value) || more.length > 0 || (key !== "lines" && key !== "offset")) {
+    const given = typeof value === "string" ? quote(value) : Bun.inspect(value, { depth: 0, compact: true });
+    throw wrongValue(`${name} must be 'end', 'start', { lines }, { offset } or a checkpoint, not ${given}.`);
+  }
+  integer(0)(value[key], `${name}.${key}`);
+};
+
+const OPTIONS = {
+  from: checkFrom,
+  encoding: checkEncoding,
+  // The longest character has four bytes, and a piece has to fit a string.
+  maxLineBytes: integer(4, 2 ** 28),
+  rotateWait: duration,
+  ...FOLLOW_OPTIONS,
+};
+
 /**
  * Follows a log by name, and yields each line once and in order: through rotation, truncation and deletion, and
  * from a checkpoint across restarts. Where lines may have been lost, a `gap` notice says so.
@@ -41,5 +68,59 @@ export interface Tail extends Source<string> {
  * ```
  */
 export function tail(path: string | URL, options: TailOptions = {}): Tail {
-  return body().openTail(path, options);
+  const absolute = absolutePath(path, "tail: the path");
+  checkOptions("tail", options, OPTIONS);
+  const given: unknown = options.from ?? "end";
+  const from = isCheckpoint(given) ? fromCheckpoint(given) : (given as From);
+  checkRoot(absolute, options.allowMissing, "tail");
+  let follower: Follower;
+  const methods = {
+    chunks(): AsyncIterable<Uint8Array> {
+      if (Outlet.backlog(outlet) > 0 && !outlet.closed) {
+        throw Object.assign(new Error("tail: call chunks() before reading lines."), { code: "ERR_INVALID_STATE" });
+      }
+      follower.useBytes();
+      return outlet as AsyncIterable<Uint8Array>;
+    },
+    checkpoint: (): Checkpoint => toCheckpoint(follower.progress(Outlet.backlog(outlet))),
+  };
+  const outlet: Outlet<Item> = Outlet.open({ path: absolute, ...methods }, options.signal, (port: Port<Item>) => {
+    const opened = open(absolute, from, options, port);
+    follower = opened.follower;
+    return opened;
+  });
+  return outlet as unknown as Tail;
+}
+
+/** Any field that only a checkpoint has will do, so that a damaged one is refused as such. */
+function isCheckpoint(value: unknown): value is Record<string, unknown> {
+  return isRecord(value) && ["version", "inode", "checksum"].some((key) => key in value);
+}
+
+function open(
+  path: string,
+  from: From | Progress,
+  options: TailOptions,
+  port: Port<Item>,
+): Feed<Item> & { follower: Follower } {
+  const { encoding, maxLineBytes = 1 << 20, rotateWait = 5000 } = options;
+  const notify = notifier(options.onNotice, port.fail);
+  const say: Say = (code, message) => notify(code, path, `${quote(path)} ${message}`);
+  const onLongLine = (): void =>
+    say("long-line", `has a line of more than ${maxLineBytes} bytes, which comes in pieces.`);
+  const rules: LineRules = { encoding, maxLineBytes, onLongLine };
+  const sensors = new Sensors(options, notify, port.fail);
+  const follower = new Follower(path, sensors, rules, rotateWait, port);
+  const release = (): void => {
+    follower.close();
+    sensors.close();
+  };
+  try {
+    if (typeof from === "object" && "positions" in from) follower.resume(from);
+    else follower.start((file) => startIn(file, from, rules, say));
+  } catch (error) {
+    release();
+    throw error;
+  }
+  return { follower, take: () => follower.take(), release };
 }
