@@ -1,8 +1,10 @@
 import { expect, test } from "bun:test";
+import { chmodSync } from "node:fs";
 import { tail } from "../../src/index";
 import { rejectionOf, thrownBy } from "../support/events";
+import { runScript } from "../support/processes";
+import { scratch } from "../support/scratch";
 import { resultOf } from "../support/subjects";
-import { needs } from "../support/system";
 import { BACKENDS, Log, onEveryBackend } from "./log";
 
 onEveryBackend((newLog) => {
@@ -17,10 +19,24 @@ onEveryBackend((newLog) => {
     expect(error).toMatchObject({ code, path: log.path });
     expect(error.message).toContain(pointer);
   });
+});
 
-  needs("a user other than root", process.getuid() !== 0)("a file that may not be read is refused", () => {
-    expect(thrownBy(() => newLog(": > f; chmod 0 f").follow()).code).toBe("EACCES");
-  });
+test.each(BACKENDS)("%s: a file that may not be read is refused at the call, and waited for later", async (backend) => {
+  const cwd = scratch();
+  chmodSync(cwd, 0o777);
+  const { stdout } = await runScript(
+    `if (process.getuid() === 0) process.setuid(65534);
+    const options = { backend: "${backend}", pollInterval: 2 };
+    fs.writeFileSync("f", "", { mode: 0o200 });
+    try { kq.tail("f", options); } catch ({ code }) { console.log(code); }
+    fs.chmodSync("f", 0o600);
+    using log = kq.tail("f", { ...options, onNotice: ({ code }) => code === "unreadable" && fs.chmodSync("f", 0o600) });
+    fs.renameSync("f", "f.1");
+    fs.writeFileSync("f", "opened\\n", { mode: 0o200 });
+    console.log((await log.next()).value);`,
+    { cwd },
+  );
+  expect(stdout).toBe("EACCES\nopened\n");
 });
 
 test.each([

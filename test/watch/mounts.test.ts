@@ -66,10 +66,12 @@ onFuse("auto polls a FUSE mount, and sees what is done behind it", async (folder
   ]);
 });
 
-onFuse("tail follows a log that rotates behind a FUSE mount", async (folder) => {
+onFuse("tail hears appends behind a FUSE mount, and a rotation through it", async (folder) => {
   using lines = tail(`${folder}/d/mounted/f`, { pollInterval: 5, onNotice() {} });
-  sh(`${folder}/backing`, "echo one >> f; mv f f.1; echo two > f");
-  expect([await next(lines), await next(lines)]).toEqual(["one", "two"]);
+  sh(folder, "echo one >> backing/f");
+  expect(await next(lines)).toBe("one");
+  sh(`${folder}/d/mounted`, "echo two >> f; mv f f.1; echo three > f");
+  expect([await next(lines), await next(lines)]).toEqual(["two", "three"]);
 });
 
 if (!simulated) {
