@@ -86,6 +86,7 @@ export class Trail {
       const isLast = ahead.length === 0;
       this.#watch(here, name, next, isLast, isLast && isOwnName);
       if (isLast) isOwnName = false;
+      if (!next.stat) this.#watchRemoval(here);
       if (!next.stat || kindOf(next.stat) !== "symlink") {
         here = next;
         continue;
@@ -95,6 +96,7 @@ export class Trail {
       ahead.push(...target.split("/").reverse());
       if (target.startsWith("/")) here = stepAt("/");
     }
+    if (here.stat && kindOf(here.stat) === "directory") this.#watchRemoval(here);
     this.realPath = here.path;
     return here.stat;
   }
@@ -116,6 +118,22 @@ export class Trail {
       if (hasChanged(step)) this.#hear(Hint.NAME);
     }
     if (!isOptional) this.#refusal ??= refusal;
+  }
+
+  /**
+   * While anybody is in a folder, or has one of its deleted files open, inotify tells only its parent that it was
+   * removed. That concerns the last folder on the way alone: the others have to lose the next step first.
+   */
+  #watchRemoval(folder: Step): void {
+    if (!this.#sensors.hasNames || folder.path === "/") return;
+    const [parent, name] = splitPath(folder.path);
+    const hear = (_hint: number, child?: string): void => {
+      if (child === name) this.#hear(Hint.NAME);
+    };
+    const refusal = this.#listen(stepAt(parent), "removal", hear, name);
+    // A parent that may only be passed through, as /home often is, is no reason to poll.
+    if (refusal !== "denied") this.#refusal ??= refusal;
+    if (hasChanged(folder)) this.#hear(Hint.NAME);
   }
 
   #listen(step: Step, focus: Focus, hear: Spot["hear"], only?: string): Refusal | undefined {

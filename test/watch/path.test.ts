@@ -109,6 +109,29 @@ scenarios({
       [": > d/a", "create d/a"],
     ],
   },
+  "a watched folder is removed and made again while somebody is in it": {
+    setup: "mkdir d",
+    held: "d",
+    path: "d",
+    steps: [
+      ["rmdir d", "delete d/"],
+      ["mkdir d", "create d/"],
+      [": > d/a", "create d/a"],
+    ],
+  },
+  "a log's folder is removed and made again while its writer has the log open": {
+    setup: "mkdir d; : > d/f",
+    held: "d/f",
+    path: "d/f",
+    steps: [["rm d/f", "delete d/f"], ["rmdir d"], ["mkdir d; : > d/f", "create d/f"]],
+  },
+  "the folder that is waited in is renamed over while somebody is in it": {
+    setup: "mkdir d e; : > e/f",
+    held: "d",
+    path: "d/f",
+    options: { allowMissing: true },
+    steps: [[`perl -e 'rename "e", "d"'`, "create d/f"]],
+  },
   "several paths": {
     setup: "mkdir d e; : > f; : > d/a",
     path: ["d", "e", "f", "f"],

@@ -1,4 +1,5 @@
-import { describe, expect, test } from "bun:test";
+import { describe, expect, onTestFinished, test } from "bun:test";
+import { closeSync, openSync } from "node:fs";
 import { watch } from "../../src/index";
 import { staysPending } from "../support/events";
 import { sh } from "../support/processes";
@@ -35,7 +36,7 @@ export function record(watcher) {
 /**
  * Runs each scenario on every driver, against one answer. `setup` and the steps are shell commands in a new folder.
  * A step's events are pulled once it has ended. Those that depend on each other must come in an order that can be
- * replayed; the rest may come in any.
+ * replayed; the rest may come in any. `held` is a path that is kept open throughout.
  */
 export function scenarios(table) {
   for (const backend of BACKENDS) {
@@ -47,9 +48,13 @@ export function scenarios(table) {
   }
 }
 
-async function play({ setup = ":", path, options, steps, notices }, backend) {
+async function play({ setup = ":", held, path, options, steps, notices }, backend) {
   const folder = scratch();
   sh(folder, setup);
+  if (held) {
+    const fd = openSync(`${folder}/${held}`, "r");
+    onTestFinished(() => closeSync(fd));
+  }
   const roots = [path].flat().map((one) => `${folder}/${one}`);
   const heard = [];
   const onNotice = ({ code }) => heard.push(code);

@@ -13,6 +13,11 @@ scenarios({
       [": > out/h"],
     ],
   },
+  "a linked folder is removed while somebody is in it": {
+    ...tree("mkdir out; ln -s ../out d/link"),
+    held: "out",
+    steps: [["rmdir out", "delete d/link/", "create d/link@"]],
+  },
   "a linked file is followed through saves": {
     ...tree("printf 1 > out; ln -s ../out d/link"),
     steps: [

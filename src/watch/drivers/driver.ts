@@ -30,10 +30,11 @@ export const Hint = {
  * What to listen for:
  * - `place`: a folder is moved or unmounted.
  * - `entry`: that, or one given name comes to or leaves it.
+ * - `removal`: one given name in a folder is removed or replaced.
  * - `self`: anything that happens to a file or folder itself.
  * - `children`: that, or a folder's entries change.
  */
-export type Focus = "place" | "entry" | "self" | "children";
+export type Focus = "place" | "entry" | "removal" | "self" | "children";
 
 /** Something to watch. */
 export interface Spot {

@@ -9,6 +9,7 @@ const PLACE = IN.MOVE_SELF | IN.DELETE_SELF;
 const MASKS: Readonly<Record<Focus, number>> = {
   place: PLACE | IN.ONLYDIR,
   entry: PLACE | IN.ONLYDIR | IN_ENTRIES,
+  removal: IN.ONLYDIR | IN.DELETE | IN.MOVED_TO,
   self: PLACE | IN.MODIFY | IN.ATTRIB,
   children: PLACE | IN.ONLYDIR | IN_ENTRIES | IN.MODIFY | IN.ATTRIB | IN.EXCL_UNLINK,
 };
@@ -60,7 +61,9 @@ export class InotifyDriver implements Driver {
   watch(spot: Spot, focus: Focus, only?: string): Handle {
     const { inotify, budget } = this.#instance;
     const path = spot.path();
-    const watch = inotify.add(path, MASKS[focus], (mask, name) => spot.hear(hintFor(mask), name), only);
+    // Thousands of paths may lead through one folder, and an event about a child should not have to pass them all.
+    const child = focus === "place" || focus === "self" ? "." : only;
+    const watch = inotify.add(path, MASKS[focus], (mask, name) => spot.hear(hintFor(mask), name), child);
     // Only now is it known whether the inode had a watch already.
     if (inotify.size <= budget) return { reach: "named", close: () => inotify.remove(watch) };
     inotify.remove(watch);

@@ -26,6 +26,7 @@ const FILE = SELF | NOTE_WRITE | NOTE_EXTEND | NOTE_LINK;
 const FOLDER: Readonly<Record<Focus, number>> = {
   place: PLACE,
   entry: PLACE | NOTE_DELETE | NOTE_WRITE,
+  removal: NOTE_WRITE,
   self: SELF,
   children: SELF | NOTE_WRITE,
 };
