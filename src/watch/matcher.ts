@@ -113,14 +113,22 @@ export class Matcher {
 
   /** The entry that the arrival used to be. */
   #sourceOf(arrival: Arrival): Entry | undefined {
+    const { folder, stat } = arrival;
     const enters = this.#enters(arrival);
-    const twins = this.#tree.index
-      .find(arrival.stat)
-      .filter((twin) => twin instanceof Folder === enters && !arrival.folder.isWithin(twin))
-      .take(MOST_TWINS)
-      .toArray();
-    const missing = twins.filter((twin) => this.missing.has(twin));
-    return missing.find((twin) => twin.parent === arrival.folder) ?? missing[0] ?? twins.find(hasLeft);
+    const fits = (twin: Entry): boolean => twin instanceof Folder === enters && !folder.isWithin(twin);
+    const missing = this.#missingTwins(stat).filter(fits).take(MOST_TWINS).toArray();
+    return (
+      missing.find((twin) => twin.parent === folder) ??
+      missing[0] ??
+      this.#tree.index.find(stat).filter(fits).take(MOST_TWINS).find(hasMoved)
+    );
+  }
+
+  /** Either list may be thousands long, so the shorter one is searched. */
+  #missingTwins(stat: Stat): IteratorObject<Entry, undefined> {
+    return stat.links > this.missing.size
+      ? this.missing.keys().filter((entry) => entry.parent && entry.is(stat))
+      : this.#tree.index.find(stat).filter((twin) => this.missing.has(twin));
   }
 
   #rename(entry: Entry, { folder, name, stat, hint }: Arrival): void {
@@ -169,7 +177,9 @@ interface Arrival extends Sighting {
   readonly stat: Stat;
 }
 
-function hasLeft(entry: Entry): boolean {
+function hasMoved(entry: Entry): boolean {
+  // It went with its folder, which cannot be surveyed now, and a new file has got its inode number.
+  if (!entry.isHeard && (entry.parent?.hints?.get(entry.name) ?? 0) & Hint.UNLINKED) return false;
   try {
     return !entry.is(files().stat(entry.path, entry.isFollowed && kindOf(entry.stat) !== "symlink"));
   } catch {

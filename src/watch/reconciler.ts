@@ -124,6 +124,7 @@ export class Reconciler {
   #survey(folder: Folder): void {
     this.#visited.push(folder);
     this.#blocked.delete(folder);
+    this.#adrift.delete(folder);
     const sightings = this.#surveyor.survey(folder);
     for (const sighting of sightings ?? NOTHING) {
       if (folder instanceof Anchor) this.#checkRoot(sighting);
@@ -133,7 +134,8 @@ export class Reconciler {
     // What has become of the folder shows in its parent.
     this.#adrift.add(folder);
     addHint(folder.parent, folder.name, Hint.NAME);
-    this.#agenda.add(folder.parent);
+    // One that is adrift too has asked its own parent. Asking again would climb a deep tree once for each level.
+    if (!this.#adrift.has(folder.parent)) this.#agenda.add(folder.parent);
   }
 
   #checkRoot(sighting: Sighting): void {

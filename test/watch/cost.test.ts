@@ -1,25 +1,11 @@
-// Counts looks at the disk, which unlike time is the same on every run.
-
-import { expect, onTestFinished, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { watch } from "../../src/index";
-import { files, useFiles } from "../../src/sys/files";
 import { next } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { KERNEL_BACKENDS } from "./backends";
+import { countLooks } from "./looks";
 import { settle } from "./scenario";
-
-function countLooks() {
-  const real = files();
-  const counter = { looks: 0 };
-  useFiles({
-    ...real,
-    stat: (...args) => ++counter.looks && real.stat(...args),
-    scan: (folder, visit) => real.scan(folder, (...args) => ++counter.looks && visit(...args)),
-  });
-  onTestFinished(() => useFiles(real));
-  return counter;
-}
 
 test.each(KERNEL_BACKENDS)("%s: the work for one change does not grow with the tree", async (backend) => {
   const folder = scratch();

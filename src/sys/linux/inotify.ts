@@ -34,6 +34,8 @@ export const IN_ENTRIES: number = IN.CREATE | IN.DELETE | IN.MOVED_FROM | IN.MOV
 const UNASKED = IN.UNMOUNT | IN.Q_OVERFLOW | IN.IGNORED;
 const HEADER = 16;
 const LONGEST_EVENT = HEADER + 272;
+/** With more listeners than this, as on a file with many links, it pays to leave out repeats. */
+const CROWD = 8;
 const EMFILE = 24;
 const ENOSPC = 28;
 
@@ -44,7 +46,7 @@ export type InotifyListener = (mask: number, name: string | undefined) => void;
 export interface InotifyWatch {
   readonly wd: number;
   readonly mask: number;
-  /** The only child that the listener cares for, or "" for all. */
+  /** The only child that the listener cares for, or "" for all, or "." for none. */
   readonly only: string;
   readonly listener: InotifyListener;
 }
@@ -76,6 +78,8 @@ export class Inotify {
   readonly fd: number;
   readonly #watches = new Map<number, Map<string, Set<InotifyWatch>>>();
   #departure = { cookie: 0, wd: 0, name: "" };
+  /** What each crowd has been told from the bytes that are being delivered. */
+  #told: Map<Set<InotifyWatch>, number> | undefined;
 
   constructor() {
     const IN_CLOEXEC_NONBLOCK = 0x80000 | 0x800;
@@ -142,6 +146,7 @@ export class Inotify {
       this.#dispatch(bytes.readInt32LE(at), bytes.readUInt32LE(at + 4), bytes.readUInt32LE(at + 8), name);
       at = next;
     }
+    this.#told = undefined;
     return at;
   }
 
@@ -157,7 +162,7 @@ export class Inotify {
     if (!byName) return;
     if (name === undefined) {
       if (mask & IN.IGNORED) this.#watches.delete(wd);
-      for (const peers of byName.values()) tell(peers, mask);
+      for (const peers of byName.values()) if (peers.size <= CROWD || this.#isNews(peers, mask)) tell(peers, mask);
       return;
     }
     tell(byName.get(""), mask, name);
@@ -166,6 +171,14 @@ export class Inotify {
     else if (mask & IN.MOVED_TO && cookie === this.#departure.cookie && wd === this.#departure.wd) {
       tell(byName.get(this.#departure.name), mask, name);
     }
+  }
+
+  /** All events of one read had happened before the first was told, so a look that follows it sees the rest too. */
+  #isNews(crowd: Set<InotifyWatch>, mask: number): boolean {
+    this.#told ??= new Map();
+    const told = this.#told.get(crowd) ?? 0;
+    this.#told.set(crowd, told | mask);
+    return (mask & ~told) !== 0;
   }
 }
 
