@@ -59,6 +59,11 @@ export function childPath(folder: string, name: string): string {
   return folder === "/" ? `/${name}` : `${folder}/${name}`;
 }
 
+/** Whether a path is spelled as the folder, or as something under it. */
+export function isWithin(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(childPath(folder, ""));
+}
+
 /** The folder and the last name of an absolute path. The name of `/` is empty. */
 export function splitPath(path: string): [folder: string, name: string] {
   const slash = path.lastIndexOf("/");

@@ -1,4 +1,4 @@
-import { splitPath } from "../sys/names";
+import { isWithin, splitPath } from "../sys/names";
 import type { Kind } from "../sys/stat";
 import { type Report, type WatchEvent, writeEvent } from "./events";
 
@@ -112,7 +112,7 @@ export class Debouncer {
       this.#out.push({ type: "rename", path: to, kind: "directory", from });
     }
     for (const moved of this.#byFirst) {
-      if (moved.path !== from && !moved.path.startsWith(`${from}/`)) continue;
+      if (!isWithin(moved.path, from)) continue;
       this.#unfile(moved);
       moved.path = to + moved.path.slice(from.length);
       this.#file(moved);

@@ -1,5 +1,5 @@
 import { files } from "../sys/files";
-import { childPath } from "../sys/names";
+import { childPath, isWithin } from "../sys/names";
 import { kindOf, type Stat } from "../sys/stat";
 import { Hint } from "./drivers/driver";
 import { addHint } from "./inbox";
@@ -115,7 +115,7 @@ export class Matcher {
   #sourceOf(arrival: Arrival): Entry | undefined {
     const { folder, stat } = arrival;
     const enters = this.#enters(arrival);
-    const fits = (twin: Entry): boolean => twin instanceof Folder === enters && !folder.isWithin(twin);
+    const fits = (twin: Entry): boolean => twin instanceof Folder === enters && !isWithin(folder.path, twin.path);
     const missing = this.#missingTwins(stat).filter(fits).take(MOST_TWINS).toArray();
     return (
       missing.find((twin) => twin.parent === folder) ??

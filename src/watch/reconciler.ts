@@ -8,6 +8,7 @@ import { Hint } from "./drivers/driver";
 import type { Report } from "./events";
 import { addHint, Inbox } from "./inbox";
 import { Matcher } from "./matcher";
+import { Nesting } from "./nesting";
 import { newNameOf } from "./renamed-root";
 import type { Scope } from "./roots";
 import type { Sensors } from "./sensors";
@@ -33,6 +34,7 @@ export class Reconciler {
   /** Folders with hints that could not be followed up: not at their path, or not readable. */
   readonly #adrift = new Set<Folder>();
   readonly #blocked = new Set<Folder>();
+  #nesting: Nesting | undefined;
   #retry: ReturnType<typeof setTimeout> | undefined;
   #isOpening = true;
 
@@ -41,7 +43,7 @@ export class Reconciler {
     this.#sensors = sensors;
     this.#inbox = new Inbox(wake);
     this.#coverage = new Coverage(sensors, this.#inbox);
-    this.#tree = new Tree(this.#coverage);
+    this.#tree = new Tree(this.#coverage, (directory) => this.#deleteRootsUnder(directory));
     const isIgnoredAt = scope.isIgnored && this.#isIgnored.bind(this);
     this.#surveyor = new Surveyor(this.#coverage, {
       followSymlinks: scope.followSymlinks,
@@ -65,6 +67,7 @@ export class Reconciler {
       this.#anchors.set(path, anchor);
       this.#inbox.mark(anchor, name, Hint.NAME);
     }
+    this.#nesting = Nesting.of(this.#scope.roots, this.#anchors.values());
     const reports = this.#pass(initial ? [] : undefined);
     this.#isOpening = false;
     return reports;
@@ -103,6 +106,7 @@ export class Reconciler {
     if (this.#inbox.overflowed) this.#sayOverflow();
     for (const folder of takeAll(this.#adrift)) this.#inbox.dirty.add(folder);
     for (let round = takeAll(this.#inbox.dirty); round.length > 0; round = takeAll(this.#agenda)) {
+      if (this.#nesting) round = this.#nesting.outermost(round, this.#agenda);
       for (const folder of round) if (folder.isAttached) this.#survey(folder);
       this.#matcher.placeAll();
     }
@@ -149,6 +153,15 @@ export class Reconciler {
     else if (!this.#awaited.has(path)) {
       this.#awaited.add(path);
       this.#sensors.sayWaiting(path);
+    }
+  }
+
+  /** Children go before their parents. One that is there again is found by its next look. */
+  #deleteRootsUnder(directory: Entry): void {
+    for (const root of this.#nesting?.under(directory.path) ?? NOTHING) {
+      this.#inbox.hear(root, Hint.NAME);
+      this.#matcher.missing.delete(root);
+      this.#tree.delete(root);
     }
   }
 

@@ -63,7 +63,7 @@ function areNested(paths: ReadonlySet<string>): boolean {
   return [...paths].some((path) => ancestorsOf(path).some((outer) => paths.has(outer)));
 }
 
-function ancestorsOf(path: string): string[] {
+export function ancestorsOf(path: string): string[] {
   const [parent] = splitPath(path);
   return parent === path ? [] : [parent, ...ancestorsOf(parent)];
 }

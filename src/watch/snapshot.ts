@@ -39,10 +39,6 @@ export class Entry {
   is(stat: Stat | undefined): stat is Stat {
     return !this.dead && sameFile(this.stat, stat);
   }
-
-  isWithin(ancestor: Entry): boolean {
-    return this === ancestor || (this.parent?.isWithin(ancestor) ?? false);
-  }
 }
 
 /** How much of a folder has to be read: nothing, its names, or every child with a fresh handle. */

@@ -17,9 +17,12 @@ export class Tree {
   /** By entry: the hints that an event in `reports` already answers. */
   readonly answered = new Map<Entry, number>();
   readonly #coverage: Coverage;
+  readonly #onLeaving: (directory: Entry) => void;
 
-  constructor(coverage: Coverage) {
+  /** `onLeaving` is called before a directory is deleted or renamed. */
+  constructor(coverage: Coverage, onLeaving: (directory: Entry) => void) {
     this.#coverage = coverage;
+    this.#onLeaving = onLeaving;
   }
 
   create(folder: Folder, name: string, stat: Stat, enter: boolean): Entry {
@@ -57,6 +60,7 @@ export class Tree {
 
   /** The name must be free. */
   rename(entry: Entry, folder: Folder, name: string): void {
+    if (kindOf(entry.stat) === "directory") this.#onLeaving(entry);
     const from = entry.path;
     entry.parent?.children.delete(entry);
     entry.parent = folder;
@@ -76,6 +80,7 @@ export class Tree {
 
   /** Children go before their parents. */
   delete(entry: Entry): void {
+    if (kindOf(entry.stat) === "directory") this.#onLeaving(entry);
     if (entry instanceof Folder) for (const child of entry.children.toArray()) this.delete(child);
     const { stat } = entry;
     this.reports?.push({ event: { type: "delete", path: entry.path, kind: kindOf(stat) }, size: stat.size });

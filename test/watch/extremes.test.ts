@@ -11,8 +11,8 @@ import { scratch } from "../support/scratch";
 import { linuxOnly } from "../support/system";
 import { until } from "../support/until";
 import { BACKENDS, optionsFor } from "./backends";
-import { countLooks, forgetBirths } from "./looks";
-import { record, settle, spell } from "./scenario";
+import { countLooks } from "./looks";
+import { record, spell } from "./scenario";
 
 describe.each(BACKENDS)("%s", (backend) => {
   const options = { ...optionsFor(backend), recursive: true };
@@ -38,23 +38,6 @@ describe.each(BACKENDS)("%s", (backend) => {
       expect(spell(await next(watcher), folder)).toBe(`rename ${i} n${i}`);
     }
   });
-});
-
-linuxOnly("without birth times, a new file is not taken for one that went with its folder", async () => {
-  forgetBirths();
-  const folder = scratch();
-  sh(folder, "mkdir x; echo > x/a");
-  using watcher = watch(folder, { backend: "inotify", recursive: true });
-  sh(folder, "rm -r x; echo > b; echo > c");
-  const { events } = record(watcher);
-  await until(() => events.length >= 4);
-  await settle("inotify");
-  expect(events.map((event) => spell(event, folder)).sort()).toEqual([
-    "create b",
-    "create c",
-    "delete x/",
-    "delete x/a",
-  ]);
 });
 
 linuxOnly("the listeners on a file's many links are not each told of each link's removal", () => {

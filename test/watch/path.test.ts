@@ -148,6 +148,31 @@ scenarios({
       ["mv d/f d/h", "rename d/f d/h"],
     ],
   },
+  "a path that lies in another goes before it, and comes after it": {
+    setup: "mkdir -p d/sub new/sub; : > d/sub/f; : > new/sub/g",
+    path: ["d/sub", "d"],
+    steps: [
+      [
+        "mv d old; mv new d",
+        "delete d/sub/f",
+        "delete d/sub/",
+        "delete d/",
+        "create d/",
+        "create d/sub/",
+        "create d/sub/g",
+      ],
+      [": > d/sub/h", "create d/sub/h"],
+    ],
+  },
+  "a path in an ignored folder is left behind by a rename above it": {
+    setup: "mkdir -p d/a/skip; : > d/a/skip/f",
+    path: ["d", "d/a/skip"],
+    options: { recursive: true, ignore: "*/skip" },
+    steps: [
+      ["mv d/a d/b", "delete d/a/skip/f", "delete d/a/skip/", "rename d/a/ d/b/"],
+      ["mv d/b d/a", "rename d/b/ d/a/", "create d/a/skip/", "create d/a/skip/f"],
+    ],
+  },
   "one watched file is renamed to another's path": {
     setup: ": > f",
     path: ["f", "g"],

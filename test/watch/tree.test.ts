@@ -21,6 +21,12 @@ scenarios({
       ["echo >> d/m/t/f", "extend d/m/t/f 0>1"],
     ],
   },
+  // The link stands in for a reused inode number, which on overlayfs no birth time gives away.
+  "a file that was removed with its folder is not the source of a rename": {
+    ...tree("mkdir d/x; : > d/x/a"),
+    only: ["inotify"],
+    steps: [["ln d/x/a spare; rm -r d/x; mv spare d/b", "delete d/x/a", "delete d/x/", "create d/b"]],
+  },
   "git checkout": {
     ...tree(
       `${GIT} init -q; mkdir d/a; echo 1 > d/a/f; echo 1 > d/g; ${GIT} add .; ${GIT} commit -qm one; ${GIT} checkout -qb two
