@@ -135,7 +135,15 @@ describe.each(KERNEL_BACKENDS)("%s", (backend) => {
       const watchers = Array.from({ length: 20 }, (_, i) => (fs.mkdirSync("d" + i), kq.watch("d" + i, { backend: "${backend}" })));
       fs.writeFileSync("d0/f", "");
       await watchers[0].next();
-      for (const name of ["setTimeout", "setInterval"]) globalThis[name] = () => timers++;
+      for (const name of ["setTimeout", "setInterval"]) {
+        const real = globalThis[name];
+        globalThis[name] = (...args) => {
+          const timer = real(...args);
+          // A simulated kernel has a timer of its own.
+          if (!new Error().stack.split("\\n")[2].includes("/test/kernels/")) timers++;
+          return timer;
+        };
+      }
       for (const watcher of watchers) watcher.next();
       await Bun.sleep(300);
       report({ timers, threads: helperThreads().length });
