@@ -44,8 +44,9 @@ export class DirectReader {
   #mode: Mode = "off";
   #stop: (() => void) | undefined;
   #review: ReturnType<typeof setImmediate> | undefined;
-  /** The stream's read that has not been delivered, and the start of a record that the last one cut short. */
-  #reading: Promise<Chunk> | undefined;
+  /** Delivers what the stream has read already. */
+  #flush: (() => void) | undefined;
+  /** The start of a record that the stream's last chunk cut short. */
   #torn: Buffer | undefined;
   #lastWake = 0;
   #quickWakes = 0;
@@ -64,8 +65,7 @@ export class DirectReader {
 
   /** Delivers all that the kernel has queued, in order, without waiting. */
   drain(): void {
-    const reading = this.#reading;
-    if (reading && Bun.peek.status(reading) === "fulfilled") this.#deliver(Bun.peek(reading) as Chunk);
+    this.#flush?.();
     if (this.#sink.drain()) this.#heardInNap = true;
   }
 
@@ -110,19 +110,28 @@ export class DirectReader {
   #stream(): () => void {
     const stream = Bun.file(this.#sink.fd).stream().getReader();
     let isOpen = true;
+    let reading: Promise<Chunk> = stream.read();
+    // Bun may read several times before any of our code runs. All of that is older than what the kernel still has.
+    const flush = (): void => {
+      while (isOpen && Bun.peek.status(reading) === "fulfilled") {
+        const { value } = Bun.peek(reading) as Chunk;
+        if (!value) return;
+        this.#deliver(value);
+        this.#countWake();
+        reading = stream.read();
+      }
+    };
     const pump = async (): Promise<void> => {
       while (isOpen) {
-        const reading = stream.read();
-        this.#reading = reading;
-        const chunk = await reading;
-        if (this.#reading === reading) this.#deliver(chunk);
-        if (!chunk.done) this.#countWake();
+        if (!(await reading).done) flush();
         else if (isOpen) this.#enter("nap");
       }
     };
+    this.#flush = flush;
     pump().catch((error) => isOpen && this.#recover(error));
     return () => {
       isOpen = false;
+      this.#flush = undefined;
       this.#torn = undefined;
       stream.cancel().catch(() => {});
     };
@@ -154,9 +163,7 @@ export class DirectReader {
     this.#lastWake = now;
   }
 
-  #deliver({ value }: Chunk): void {
-    this.#reading = undefined;
-    if (!value) return;
+  #deliver(value: Uint8Array): void {
     const fresh = Buffer.from(value.buffer, value.byteOffset, value.length);
     const bytes = this.#torn ? Buffer.concat([this.#torn, fresh]) : fresh;
     const used = this.#sink.deliver(bytes, bytes.length);
