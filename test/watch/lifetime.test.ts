@@ -100,7 +100,10 @@ describe.each(BACKENDS)("%s", (backend) => {
       const warm = measure();
       await cycles(10_000);
       await until(() => openDescriptors() <= before.fds && inotifyWatches() === 0);
-      report(measure().objects - warm.objects);`,
+      // Bun 1.4 can keep the closed instance's tables through the first collection. A leak never goes.
+      let growth;
+      await until(() => (growth = measure().objects - warm.objects) < 3000);
+      report(growth);`,
     );
     expect(result).toBeLessThan(3000);
   }, 120_000);
