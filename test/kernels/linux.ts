@@ -1,11 +1,12 @@
 // The Linux calls that the simulated kernels are built on.
 
 import { dlopen, toArrayBuffer } from "bun:ffi";
-import { existsSync, fstatSync, readlinkSync } from "node:fs";
+import { fstatSync, readFileSync, readlinkSync } from "node:fs";
 import { constants } from "node:os";
 
 const int = (...args) => ({ args, returns: "i32" });
-const isMusl = existsSync(`/lib/ld-musl-${process.arch === "x64" ? "x86_64" : "aarch64"}.so.1`);
+// By what this process has loaded, since a machine may have both.
+const isMusl = readFileSync("/proc/self/maps", "latin1").includes("musl");
 
 export const LIBC = isMusl ? "libc.so" : "libc.so.6";
 
