@@ -35,12 +35,18 @@ interface Slot {
   readonly interest: Interest;
   /** With the fflags that each asked for. */
   readonly listeners: Map<Listener, number>;
+  /** How many of them asked for each fflags. Thousands of paths may lead through one folder. */
+  readonly askers: Map<number, number>;
 }
 
-function maskOf({ listeners }: Slot): number {
+function maskOf({ askers }: Slot): number {
   let mask = 0;
-  for (const fflags of listeners.values()) mask |= fflags;
+  for (const [fflags, count] of askers) if (count > 0) mask |= fflags;
   return mask;
+}
+
+function tally({ askers }: Slot, fflags: number, change: 1 | -1): void {
+  askers.set(fflags, (askers.get(fflags) ?? 0) + change);
 }
 
 const BATCH = 256;
@@ -74,6 +80,7 @@ export class Reactor implements Closable {
     const flags = EV_ADD | (slot.listeners.size > 0 ? interest.flags & ~EV_DISABLE : interest.flags);
     this.#queue.apply({ ident, filter, flags, fflags: maskOf(slot) | fflags, data, udata: slot });
     slot.listeners.set(listener, fflags);
+    tally(slot, fflags, 1);
     this.#slots.set(slot.key, slot);
     return { enable: () => this.#enable(slot), cancel: () => this.#cancel(slot, listener) };
   }
@@ -104,7 +111,7 @@ export class Reactor implements Closable {
     const slot = this.#slots.get(key);
     if (slot && this.#stillHolds(slot, interest.file)) return slot;
     if (slot) this.#abandon(slot);
-    return { key, interest, listeners: new Map() };
+    return { key, interest, listeners: new Map(), askers: new Map() };
   }
 
   /** Whether a slot's ident still means what it did. fstat cannot tell one queue from the next, so ask the kernel too. */
@@ -128,7 +135,10 @@ export class Reactor implements Closable {
 
   #cancel(slot: Slot, listener: Listener): void {
     const before = maskOf(slot);
-    if (!slot.listeners.delete(listener) || !this.#isLive(slot)) return;
+    const fflags = slot.listeners.get(listener);
+    slot.listeners.delete(listener);
+    if (fflags === undefined || !this.#isLive(slot)) return;
+    tally(slot, fflags, -1);
     if (slot.listeners.size === 0) {
       this.#slots.delete(slot.key);
       this.#change(slot, EV_DELETE);
