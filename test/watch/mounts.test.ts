@@ -36,6 +36,21 @@ const onFuse = mountable(
 );
 const onTmpfs = mountable("Linux and the right to mount", "mount -t tmpfs none d/mounted; : > d/mounted/f");
 
+const onOverlay = mountable(
+  "Linux and the right to mount",
+  "mkdir backing/sub upper work; mount -t overlay none -o lowerdir=backing,upperdir=upper,workdir=work d/mounted",
+);
+
+for (const backend of simulated ? [] : ["inotify", "kqueue"]) {
+  onOverlay(`${backend}: a lower layer's file is written, and its folder removed`, async (folder) => {
+    using watcher = watch([`${folder}/d/mounted/f`, `${folder}/d/mounted/sub`], { backend });
+    sh(folder, "echo >> d/mounted/f");
+    expect(await next(watcher)).toMatchObject({ type: "write", size: 1 });
+    sh(folder, "rmdir d/mounted/sub");
+    expect(spell(await next(watcher), `${folder}/d`)).toBe("delete mounted/sub/");
+  });
+}
+
 onFuse("auto polls a FUSE mount, and sees what is done behind it", async (folder) => {
   const notices = [];
   using watcher = watch(`${folder}/d`, {

@@ -103,7 +103,9 @@ class VnodeKnote implements Knote {
 
   #checkRemoved(): void {
     const now = this.#now();
-    if (now?.links !== 0 || this.#changed.links === 0) return;
+    if (!now || this.#changed.links === 0) return;
+    // On overlayfs, a removed folder of a lower layer keeps its link count.
+    if (!this.#lostName() && now.links !== 0) return;
     this.#changed = now;
     this.#post(NOTE_DELETE | NOTE_LINK);
   }
