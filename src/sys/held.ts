@@ -6,7 +6,7 @@
 
 import { nodeFs } from "./builtins";
 import { close, descriptorLimit, openToWatch } from "./descriptors";
-import { systemError } from "./errors";
+import { hasCode, systemError } from "./errors";
 import { files } from "./files";
 import { host } from "./host";
 import { kindOf, type Stat, sameFile } from "./stat";
@@ -23,6 +23,9 @@ const ours = new Set<number>();
 const parked = new Set<Held>();
 let batches = 0;
 let sweepDue = false;
+/** For a sweep that had no descriptor to look with. */
+let retry: ReturnType<typeof setTimeout> | undefined;
+const RETRY_MS = 100;
 
 const keyOf = ({ dev, ino }: Stat): string => `${dev}:${ino}`;
 
@@ -89,6 +92,11 @@ function sweep(): void {
   for (const held of parked) if (!inUse.has(keyOf(held.stat))) forget(held);
 }
 
+function sweepAgain(): void {
+  retry = undefined;
+  if (parked.size > 0) sweep();
+}
+
 function forget(held: Held): void {
   if (byFile.get(keyOf(held.stat)) === held) byFile.delete(keyOf(held.stat));
   parked.delete(held);
@@ -120,7 +128,8 @@ function mayHoldLock(fd: number): boolean {
   if (host().name !== "linux") return true;
   try {
     return nodeFs().readFileSync(`/proc/self/fdinfo/${fd}`, "latin1").includes("POSIX");
-  } catch {
+  } catch (error) {
+    if (!retry && hasCode(error, "EMFILE", "ENFILE")) retry = setTimeout(sweepAgain, RETRY_MS).unref();
     return true;
   }
 }

@@ -149,8 +149,8 @@ atTheLimit("running out of descriptors at any step says which limit to raise, an
     `${FULL_QUEUE} ${EXHAUST}
     const openers = [
       () => fullQueue(file, ends),
-      // Not FILE, which is open: where locks cannot be ruled out, a descriptor of such a file is kept on purpose.
-      () => kq.vnode(import.meta.path),
+      // FILE is open, and only Linux can rule out a lock on it. Elsewhere its descriptor would be kept on purpose.
+      () => kq.vnode(process.platform === "linux" ? FILE : import.meta.path),
       () => kq.writable(ends[1]),
       () => kq.proc(process.pid),
       () => kq.timer({ delay: 1e6 }),
