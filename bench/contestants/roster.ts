@@ -27,6 +27,11 @@ export const ROSTER = {
   "tail-file": { label: "@logdna/tail-file", role: "peer", delay: "polls once a second" },
   floor: { label: "floor: blocking inotify read", role: "floor", linuxOnly: true },
   "loop-floor": { label: "floor: inotify read by Bun's event loop, and one stat", role: "floor", linuxOnly: true },
+  "walk-floor": {
+    label: "floor: watch each folder and stat each file, keeping nothing",
+    role: "floor",
+    linuxOnly: true,
+  },
   "read-loop": { label: "floor: read and split", role: "floor" },
   control: { label: "control", role: "control" },
 } as const satisfies Record<string, Contestant>;

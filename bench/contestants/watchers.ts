@@ -46,6 +46,11 @@ export const WATCHERS: Record<string, () => Promise<Watch>> = {
     return (path, _recursive, onEvent) => streamInotify(path, onEvent);
   },
 
+  async "walk-floor"() {
+    const { walkAndWatch } = await import("./walk");
+    return (root, _recursive, onEvent) => walkAndWatch(root, onEvent);
+  },
+
   async floor() {
     const { blockOnInotify } = await import("./floors");
     return (path, _recursive, onEvent) => blockOnInotify([path], onEvent);

@@ -7,8 +7,8 @@ const LATENCY: Column[] = [
   { key: "p99", title: "p99 µs" },
 ];
 
-function pacing(quick: boolean) {
-  const [warmUp, timed] = quick ? [10, 40] : [150, 400];
+function pacing(quick: boolean, fullWarmUp = 150) {
+  const [warmUp, timed] = quick ? [10, 40] : [fullWarmUp, 400];
   return {
     method: `Another process appends ${warmUp} lines to warm up and ${timed} that are timed, sleeping ${GAP / 1000} ms after each.`,
     plan: (paths: string[], burst = 0): Appends => ({
@@ -36,6 +36,20 @@ export function watchLatency(quick: boolean): Job {
       MISSED_WRITE,
     ],
     showsDelays: true,
+    prepare: async () => (entry, folder) => watchAppends(entry.contestant, plan(emptyLogs(folder, 1))),
+  };
+}
+
+/** Tells what JavaScript costs before the JIT has compiled it from what it costs for good. */
+export function warmWatchLatency(quick: boolean): Job {
+  const { method, plan } = pacing(quick, 3000);
+  return {
+    ...watchLatency(quick),
+    name: "watch-latency-warm",
+    title: "Append to watch event, once the JIT has caught up",
+    method,
+    rounds: 3,
+    entries: entries("bun-kqueue", "fs.watch", "floor", "loop-floor"),
     prepare: async () => (entry, folder) => watchAppends(entry.contestant, plan(emptyLogs(folder, 1))),
   };
 }

@@ -21,7 +21,7 @@ export function treeStart(quick: boolean): Job {
       "Memory is counted from before the import until after a full collection. fs.watch keeps no listing. " +
       "The kqueue driver needs a descriptor for each file, and polls those beyond the limit.",
     rounds: 3,
-    entries: entries("bun-kqueue", "kqueue-driver", "fs.watch", "chokidar", "parcel"),
+    entries: entries("bun-kqueue", "kqueue-driver", "fs.watch", "chokidar", "parcel", "walk-floor"),
     columns: COLUMNS,
     async prepare(folder) {
       const fixture = await tree(folder, branches);
