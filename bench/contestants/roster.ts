@@ -26,9 +26,9 @@ export const ROSTER = {
   "npm-tail": { label: "npm tail", role: "peer" },
   "tail-file": { label: "@logdna/tail-file", role: "peer", delay: "polls once a second" },
   floor: { label: "floor: blocking inotify read", role: "floor", linuxOnly: true },
-  "loop-floor": { label: "floor: inotify read by Bun's event loop, and one stat", role: "floor", linuxOnly: true },
+  "loop-floor": { label: "floor: Bun's loop and one stat", role: "floor", linuxOnly: true },
   "walk-floor": {
-    label: "floor: watch each folder and stat each file, keeping nothing",
+    label: "floor: watch and stat, no snapshot",
     role: "floor",
     linuxOnly: true,
   },

@@ -46,7 +46,7 @@ export function warmWatchLatency(quick: boolean): Job {
   return {
     ...watchLatency(quick),
     name: "watch-latency-warm",
-    title: "Append to watch event, once the JIT has caught up",
+    title: "Append to watch event, after a long warm-up",
     method,
     rounds: 3,
     entries: entries("bun-kqueue", "fs.watch", "floor", "loop-floor"),
