@@ -142,6 +142,9 @@ export class Matcher {
     if (entry instanceof Folder) this.#rejudge(entry, folder, name);
     this.#tree.rename(entry, folder, name);
     this.#tree.update(entry, stat, hint | earlier, true);
+    // If it has moved on since it was seen, its own handle has said so under the old name.
+    addHint(folder, name, Hint.LOOK);
+    this.#rules.visit(folder);
     if (entry instanceof Folder) this.#rules.onOpening("moved");
   }
 

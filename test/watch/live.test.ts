@@ -99,6 +99,29 @@ describe.each(BACKENDS)("%s", (backend) => {
     expect([new Set(events.map(({ path }) => path)).size, events.length, notices]).toEqual([3000, 3000, []]);
   });
 
+  test("a folder that moves on between being seen and being reported is not kept", async () => {
+    const folder = scratch();
+    sh(folder, "mkdir -p d/a");
+    const root = `${folder}/d`;
+    let isFirst = true;
+    // The function runs in the middle of a pull, and opening another watch there drains the kernel's queue.
+    const ignore = (path) => {
+      if (path !== "b" || !isFirst) return false;
+      isFirst = false;
+      sh(folder, "mv d/b out; mkdir -p d/b/new");
+      watch(root, options).close();
+      return false;
+    };
+    const replay = new Replay([root], listDisk(root));
+    using watcher = watch(root, { ...options, recursive: true, ignore });
+    const { events } = record(watcher);
+    sh(folder, "mv d/a d/b");
+    await until(() => events.some(({ path }) => path === `${root}/b/new`));
+    await settle(backend);
+    for (const event of events) replay.apply(event);
+    expect(replay.listing).toEqual(listDisk(root));
+  });
+
   test("more new names than are kept as hints are all found", async () => {
     const folder = scratch();
     using watcher = watch(folder, options);

@@ -62,7 +62,8 @@ function run({ base, operations, hearsAllLinks }) {
       append: () => write(file, (path) => fs.appendFileSync(path, fresh())),
       overwrite: () => write(file, overwrite),
       rewrite: () => write(file, (path) => fs.writeFileSync(path, fresh())),
-      truncate: () => write(file, (path) => fs.truncateSync(path)),
+      // Cutting an empty file changes only its times.
+      truncate: () => fs.statSync(file).size > 0 && write(file, (path) => fs.truncateSync(path)),
       writeOutside: () => write(pick(outside.files, i), overwrite),
       save() {
         if (!file) return;
