@@ -159,8 +159,12 @@ function isReachable(folder: Folder): boolean {
   }
 }
 
-function isKnown({ folder, name, stat }: Sighting): boolean {
-  return folder.children.get(name)?.is(stat) ?? false;
+/**
+ * Whether a sighting holds wherever its folder is: it is of the expected file, and only about its contents. That the
+ * file is under a name proves nothing, since another folder may be at the path, with the same file in it.
+ */
+function isKnown({ folder, name, stat, hint }: Sighting): boolean {
+  return !(hint & Hint.NAME) && (folder.children.get(name)?.is(stat) ?? false);
 }
 
 function fold(name: string): string {

@@ -122,6 +122,19 @@ describe.each(BACKENDS)("%s", (backend) => {
     expect(replay.listing).toEqual(listDisk(root));
   });
 
+  test("another link under a moved folder's old path does not stand in for the one that left it", async () => {
+    const folder = scratch();
+    sh(folder, "mkdir c; : > c/f; ln c/f x");
+    const replay = new Replay([folder], listDisk(folder));
+    using watcher = watch(folder, { ...options, recursive: true });
+    const { events } = record(watcher);
+    sh(folder, "rm c/f; mv c a; mkdir c; mv x c/f");
+    await until(() => events.some(({ type }) => type === "delete"));
+    await settle(backend);
+    for (const event of events) replay.apply(event);
+    expect(replay.listing).toEqual(listDisk(folder));
+  });
+
   test("more new names than are kept as hints are all found", async () => {
     const folder = scratch();
     using watcher = watch(folder, options);
