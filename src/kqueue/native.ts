@@ -2,6 +2,7 @@ import type { KeventAbi } from "../sys/abi";
 import { close } from "../sys/descriptors";
 import { systemError } from "../sys/errors";
 import type { Kernel } from "../sys/kevent";
+import { EBADF } from "../sys/libc";
 import type { RawEvent } from "../sys/structs";
 import { type Backend, STICKY_FLAGS } from "./backend";
 import {
@@ -20,8 +21,6 @@ import {
   NOTE_SIGNAL,
   NOTE_USECONDS,
 } from "./constants";
-
-const EBADF = 9;
 
 /** The kqueue of macOS and FreeBSD, with their differences evened out. */
 export class NativeBackend implements Backend {

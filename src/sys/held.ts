@@ -9,7 +9,7 @@ import { close, descriptorLimit, openToWatch } from "./descriptors";
 import { hasCode, systemError } from "./errors";
 import { files } from "./files";
 import { host } from "./host";
-import { kindOf, type Stat, sameFile } from "./stat";
+import { keyOf, kindOf, type Stat, sameFile } from "./stat";
 
 /** A descriptor, shared by all on this thread that watch its file. */
 export interface Held {
@@ -26,8 +26,6 @@ let sweepDue = false;
 /** For a sweep that had no descriptor to look with. */
 let retry: ReturnType<typeof setTimeout> | undefined;
 const RETRY_MS = 100;
-
-const keyOf = ({ dev, ino }: Stat): string => `${dev}:${ino}`;
 
 /** How many descriptors are held. */
 export function heldCount(): number {

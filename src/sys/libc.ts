@@ -50,5 +50,7 @@ export function bindIfPresent<const S extends Signatures>(signatures: S): () => 
 export const EPERM = 1;
 export const ENOENT = 2;
 export const EINTR = 4;
+export const EBADF = 9;
 export const EEXIST = 17;
 export const ENOTDIR = 20;
+export const ENOSPC = 28;

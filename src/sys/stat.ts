@@ -64,6 +64,17 @@ export function sameState(a: Stat, b: Stat | undefined): boolean {
   return a.ctime === b.ctime && a.mtime === b.mtime && a.size === b.size && a.links === b.links && sameAccess(a, b);
 }
 
+/** Names a file in a Map, for as long as it is held open. */
+export function keyOf({ dev, ino }: Stat): string {
+  return `${dev}:${ino}`;
+}
+
+/** Whether the clock that stamps files may not have moved on since a time, so that another change would not show. */
+export function isFresh(time: number): boolean {
+  const tick = time % 1000 === 0 ? 2000 : 20;
+  return Math.abs(Date.now() - time) <= tick;
+}
+
 export function toInode(ino: bigint): Inode {
   return ino <= Number.MAX_SAFE_INTEGER ? Number(ino) : ino;
 }

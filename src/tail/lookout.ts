@@ -1,5 +1,6 @@
 import { files } from "../sys/files";
 import { splitPath } from "../sys/names";
+import { isFresh } from "../sys/stat";
 import { readHead, WINDOW } from "./fingerprint";
 import type { LogFile } from "./log-file";
 
@@ -27,7 +28,7 @@ export class Lookout {
 /** Undefined while another change could leave the time as it is, since the clock that stamps files is coarse. */
 export function settledFolderTime(log: string): number | undefined {
   const time = folderTime(log);
-  return time !== undefined && Math.abs(Date.now() - time) > (time % 1000 === 0 ? 2000 : 20) ? time : undefined;
+  return time !== undefined && !isFresh(time) ? time : undefined;
 }
 
 function folderTime(log: string): number | undefined {

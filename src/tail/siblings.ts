@@ -2,7 +2,7 @@ import { close } from "../sys/descriptors";
 import { hasCode, isGone } from "../sys/errors";
 import { files } from "../sys/files";
 import { childPath, splitPath } from "../sys/names";
-import { type FolderEntry, kindOf, type Stat } from "../sys/stat";
+import { type FolderEntry, keyOf, kindOf, type Stat } from "../sys/stat";
 import { isKeptTime } from "./likeness";
 import { type OpenFile, openFile, refreshed } from "./open-file";
 import { parseRotatedName, type RotatedName } from "./rotated-names";
@@ -127,10 +127,6 @@ function scanIfThere(folder: string, visit: (name: string, entry: FolderEntry) =
   } catch (error) {
     if (!isGone(error) && !hasCode(error, "EACCES")) throw error;
   }
-}
-
-function keyOf({ dev, ino }: Stat): string {
-  return `${dev}:${ino}`;
 }
 
 /** When the newest of a log's rotated files was modified, or 0 if it has none. */

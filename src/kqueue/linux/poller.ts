@@ -1,6 +1,6 @@
 import { close } from "../../sys/descriptors";
 import { systemError } from "../../sys/errors";
-import { EEXIST } from "../../sys/libc";
+import { EEXIST, ENOSPC } from "../../sys/libc";
 import {
   EPOLL_CTL_ADD,
   EPOLL_CTL_DEL,
@@ -15,8 +15,6 @@ export interface PollEntry {
   readonly fd: number;
   readonly token: number;
 }
-
-const ENOSPC = 28;
 
 /**
  * An epoll whose entries have callbacks. Tokens are never reused: epoll goes on reporting a descriptor that was

@@ -2,7 +2,7 @@ import { type Pointer, ptr } from "bun:ffi";
 import { close, own } from "../descriptors";
 import { check, systemError } from "../errors";
 import { isX64 } from "../host";
-import { bindIfPresent, ENOENT, ENOTDIR, errno } from "../libc";
+import { bindIfPresent, EBADF, ENOENT, ENOTDIR, errno } from "../libc";
 import { childPath, cPath, decodeName } from "../names";
 import { type Files, type FolderEntry, type Inode, type Stat, toInode } from "../stat";
 
@@ -20,7 +20,6 @@ const AT_EMPTY_PATH = 0x1000;
 const LSTAT = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT;
 const STATX_BTIME = 0x800;
 const WANTED = 0x7ff | STATX_BTIME;
-const EBADF = 9;
 const ELOOP = 40;
 const ESTALE = 116;
 const OPEN_FOLDER = 0x80000 | (isX64 ? 0x10000 : 0x4000); // O_CLOEXEC | O_DIRECTORY

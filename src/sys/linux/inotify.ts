@@ -1,8 +1,9 @@
 import { bitNames, debug, debugging } from "../debug";
 import { close, openToRead, own, readNow } from "../descriptors";
 import { quote, systemError } from "../errors";
-import { bind, errno } from "../libc";
+import { bind, ENOSPC, errno } from "../libc";
 import { cPath, decodeName } from "../names";
+import { CLOEXEC_NONBLOCK } from "./counters";
 
 const libc = bind({
   inotify_init1: { args: ["i32"], returns: "i32" },
@@ -37,7 +38,6 @@ const LONGEST_EVENT = HEADER + 272;
 /** With more listeners than this, as on a file with many links, it pays to leave out repeats. */
 const CROWD = 8;
 const EMFILE = 24;
-const ENOSPC = 28;
 
 /** `name` is that of a child; an event about the watched file itself has none. */
 export type InotifyListener = (mask: number, name: string | undefined) => void;
@@ -82,8 +82,7 @@ export class Inotify {
   #told: Map<Set<InotifyWatch>, number> | undefined;
 
   constructor() {
-    const IN_CLOEXEC_NONBLOCK = 0x80000 | 0x800;
-    this.fd = own(libc().inotify_init1(IN_CLOEXEC_NONBLOCK));
+    this.fd = own(libc().inotify_init1(CLOEXEC_NONBLOCK));
     if (this.fd >= 0) return;
     const code = errno();
     const advice = "Raise `ulimit -n` or `sysctl fs.inotify.max_user_instances`, whichever has run out.";

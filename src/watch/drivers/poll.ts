@@ -1,7 +1,7 @@
 import { readAt } from "../../sys/descriptors";
 import { hold, release } from "../../sys/held";
 import { listLater, statLater } from "../../sys/portable-files";
-import { kindOf, type Stat, sameAccess, sameFile, sameState } from "../../sys/stat";
+import { isFresh, kindOf, type Stat, sameAccess, sameFile, sameState } from "../../sys/stat";
 import { type Driver, type Focus, type Handle, Hint, type Spot } from "./driver";
 
 /** How many looks are under way at once. */
@@ -75,7 +75,8 @@ class Probe implements Handle {
 
   noted(): void {
     const stat = this.spot.stat();
-    this.#digest = stat && kindOf(stat) === "file" && isFresh(stat) ? digestOf(this.spot.path(), stat) : undefined;
+    this.#digest =
+      stat && kindOf(stat) === "file" && isFresh(stat.ctime) ? digestOf(this.spot.path(), stat) : undefined;
   }
 
   close(): void {
@@ -113,17 +114,11 @@ class Probe implements Handle {
   #compareContents(now: Stat): number | undefined {
     const before = this.#digest;
     if (before === undefined || !this.#open.has(this)) return undefined;
-    const fresh = isFresh(now);
+    const fresh = isFresh(now.ctime);
     const digest = digestOf(this.spot.path(), now);
     this.#digest = fresh ? digest : undefined;
     return digest === undefined || digest === before ? undefined : Hint.WROTE;
   }
-}
-
-/** Whether the clock that stamps files may not have moved on since this one changed. */
-function isFresh({ ctime }: Stat): boolean {
-  const tick = ctime % 1000 === 0 ? 2000 : 20;
-  return Math.abs(Date.now() - ctime) <= tick;
 }
 
 function digestOf(path: string, stat: Stat): bigint | number | undefined {
