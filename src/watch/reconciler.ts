@@ -49,6 +49,7 @@ export class Reconciler {
       followSymlinks: scope.followSymlinks,
       isIgnored: isIgnoredAt ?? (() => false),
       isMissing: (entry) => this.#matcher.missing.has(entry),
+      onNewAccess: (folder) => this.#inbox.hear(folder, Hint.LOOK),
       onUnreadable: (folder, name, error) => this.#block(folder, name, error),
     });
     this.#matcher = new Matcher(this.#tree, {

@@ -1,7 +1,7 @@
 import { isGone, isSystemError, type SystemError } from "../sys/errors";
 import { files } from "../sys/files";
 import { childPath } from "../sys/names";
-import { type FolderEntry, kindOf, type Stat, sameFile } from "../sys/stat";
+import { type FolderEntry, kindOf, type Stat, sameAccess, sameFile } from "../sys/stat";
 import type { Coverage } from "./coverage";
 import { Hint } from "./drivers/driver";
 import { addHint } from "./inbox";
@@ -20,6 +20,8 @@ export interface SurveyRules {
   readonly followSymlinks: boolean;
   isIgnored(folder: Folder, name: string, stat: Stat): boolean;
   isMissing(entry: Entry): boolean;
+  /** Told when a folder's mode or owner is not the snapshot's. */
+  onNewAccess(folder: Folder): void;
   /** Told when a name, or the folder itself as ".", cannot be looked at. It keeps its hints for another try. */
   onUnreadable(folder: Folder, name: string, error: SystemError): void;
 }
@@ -58,7 +60,7 @@ export class Surveyor {
       else this.#scan(folder, scan, hints, look, seen);
       const isRoutine = scan === Scan.NONE && failures.length === 0 && seen.every(isKnown);
       // The dot makes this fail for a folder that can be listed but not entered.
-      if (isRoutine || folder instanceof Anchor || folder.is(files().stat(`${folder.path}/.`, true))) {
+      if (isRoutine || folder instanceof Anchor || this.#isAt(folder, `${folder.path}/.`)) {
         folder.unreadable?.delete(".");
         if (folder.unreadable) for (const { name } of seen) folder.unreadable.delete(name);
         for (const [name, error] of failures) this.#rules.onUnreadable(folder, name, error);
@@ -66,7 +68,7 @@ export class Surveyor {
       }
     } catch (error) {
       if (!isSystemError(error)) throw error;
-      if (!isGone(error) && isReachable(folder)) this.#rules.onUnreadable(folder, ".", error);
+      if (!isGone(error) && this.#isReachable(folder)) this.#rules.onUnreadable(folder, ".", error);
     }
     for (const [name, hint] of hints ?? []) addHint(folder, name, hint | (folder.trails?.has(name) ? Hint.NAME : 0));
     folder.scan = Math.max(folder.scan, scan);
@@ -109,6 +111,23 @@ export class Surveyor {
     }
   }
 
+  /** It also catches a change of access that came before the folder's present handle, which nobody has heard. */
+  #isAt(folder: Folder, path: string): boolean {
+    const stat = files().stat(path, true);
+    if (!folder.is(stat)) return false;
+    if (!sameAccess(folder.stat, stat)) this.#rules.onNewAccess(folder);
+    return true;
+  }
+
+  /** If not, the trouble lies above it. */
+  #isReachable(folder: Folder): boolean {
+    try {
+      return this.#isAt(folder, folder.path);
+    } catch {
+      return false;
+    }
+  }
+
   #speaksForItself(entry: Entry | undefined): boolean {
     return entry?.handle !== undefined && !this.#rules.isMissing(entry);
   }
@@ -148,15 +167,6 @@ export class Surveyor {
 /** Whether a folder, or one above it in the snapshot, is the given one. */
 export function isAbove(folder: Entry | undefined, stat: Stat): boolean {
   return folder !== undefined && (sameFile(folder.stat, stat) || isAbove(folder.parent, stat));
-}
-
-/** If not, the trouble lies above it. */
-function isReachable(folder: Folder): boolean {
-  try {
-    return folder.is(files().stat(folder.path, true));
-  } catch {
-    return false;
-  }
 }
 
 /**

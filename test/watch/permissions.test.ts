@@ -58,6 +58,18 @@ describe.each(BACKENDS)("%s", (backend) => {
     });
   });
 
+  test("a folder that opens says so, also when it is listed before it is next polled", async () => {
+    const events = await asUser(
+      backend,
+      `sh("mkdir -p d/other d/shut; : > d/shut/f; chmod 0 d/shut");
+      using watcher = kq.watch("d", { ...options, recursive: true, pollInterval: 200 });
+      // Any folder's new mode has those that could not be read tried again.
+      sh("chmod 700 d/shut d/other");
+      report(await heard(watcher, 3));`,
+    );
+    expect(events).toEqual(["attrib d/other", "attrib d/shut", "create d/shut/f"]);
+  });
+
   test("a folder that closes has not lost its files", async () => {
     const steps = await asUser(
       backend,
