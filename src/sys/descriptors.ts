@@ -1,5 +1,5 @@
 import { type Pointer, toArrayBuffer } from "bun:ffi";
-import { lazy, nodeFs } from "./builtins";
+import { nodeFs } from "./builtins";
 import { check } from "./errors";
 import { host } from "./host";
 import { bind, bindIfPresent } from "./libc";
@@ -16,11 +16,7 @@ const positioned = bind({
   pread: { args: ["i32", "ptr", "usize", "i64"], returns: "i32" },
   lseek: { args: ["i32", "i64", "i32"], returns: "i64" },
 });
-const rare = bind({
-  dlsym: { args: ["ptr", "ptr"], returns: "ptr" },
-  dlopen: { args: ["ptr", "i32"], returns: "ptr" },
-  getdtablesize: { args: [], returns: "i32" },
-});
+const rare = bind({ getdtablesize: { args: [], returns: "i32" } });
 const withFlags = bindIfPresent({ pipe2: { args: ["ptr", "i32"], returns: "i32" } });
 const plain = bind({
   pipe: { args: ["ptr"], returns: "i32" },
@@ -94,11 +90,10 @@ export function pipe(): [readEnd: number, writeEnd: number] {
   return [ends[0] as number, ends[1] as number];
 }
 
-/** The address of libc's close(). */
-export const closeAddress = lazy((): Pointer => {
-  const RTLD_LAZY = 1;
-  return rare().dlsym(rare().dlopen(null, RTLD_LAZY), cPath("close")) as Pointer;
-});
+/** The address of libc's close(). Not from dlsym(), which in FreeBSD's libc is a stub that always fails. */
+export function closeAddress(): Pointer {
+  return (libc().close as unknown as { ptr: Pointer }).ptr;
+}
 
 const guards = new Map<number, ArrayBuffer>();
 
