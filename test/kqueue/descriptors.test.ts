@@ -83,6 +83,41 @@ test("NOTE_LOWAT waits for enough bytes", () => {
   expect(only(kq).data).toBe(5);
 });
 
+const onLinuxBackend = needs("the Linux backend", kernel === "linux");
+
+onLinuxBackend("NOTE_LOWAT hears of room that grows in a pipe that is no longer full", () => {
+  const { reader, writer } = openPipe();
+  const room = only(queue({ ident: writer, filter: EVFILT_WRITE })).data;
+  fill(writer);
+  const kq = queue({ ident: writer, filter: EVFILT_WRITE, flags: EV_ADD | EV_CLEAR, fflags: NOTE_LOWAT, data: room });
+  receive(reader, room / 2);
+  expect(kq.kevent([], 1, 35)).toEqual([]);
+  receive(reader);
+  expect(only(kq).data).toBe(room);
+  expect(kq.kevent([], 1, 35)).toEqual([]);
+});
+
+onLinuxBackend("a writer's NOTE_LOWAT leaves no descriptor behind", () => {
+  const change = { ident: openPipe().writer, filter: EVFILT_WRITE };
+  const kq = queue(change);
+  const timers = () =>
+    Bun.spawnSync(["ls", "-l", `/proc/${process.pid}/fd`])
+      .stdout.toString()
+      .split("timerfd").length;
+  const before = timers();
+  kq.set({ ...change, fflags: NOTE_LOWAT, data: 5 }, { ...change, fflags: NOTE_LOWAT, data: 6 });
+  expect(timers()).toBe(before + 1);
+  kq.set({ ...change, flags: EV_DELETE });
+  expect(timers()).toBe(before);
+});
+
+test("NOTE_LOWAT does not hold back a listening socket", () => {
+  const { fd, connect } = listener();
+  const kq = queue({ ident: fd, fflags: NOTE_LOWAT, data: 100 });
+  connect();
+  expect(only(kq).data).toBe(1);
+});
+
 test("a listening socket reports its backlog", async () => {
   const { fd, connect } = listener();
   const kq = queue({ ident: fd });

@@ -15,7 +15,7 @@ import {
 import { fill, isReadable, openFile, openPipe, receive, send } from "../support/channels";
 import { only, pending, queue, thrownBy } from "../support/events";
 import { sh, start } from "../support/processes";
-import { kernel } from "../support/system";
+import { kernel, needs } from "../support/system";
 
 // Each makes a quiet registration, and says how to make it fire.
 const FILTERS = {
@@ -71,4 +71,11 @@ test("data counts the inner queue's events, except on Linux", () => {
 test("a queue cannot watch itself", () => {
   const kq = queue();
   expect(thrownBy(() => kq.set({ ident: kq.fd })).code).toBe("EINVAL");
+});
+
+needs("the Linux backend", kernel === "linux")("queues that nest too deep are told so", () => {
+  const nest = () => {
+    for (let depth = 0, inner = queue(); depth < 10; depth++) inner = queue({ ident: inner.fd });
+  };
+  expect(thrownBy(nest)).toMatchObject({ code: "EINVAL", message: expect.stringContaining("nest deeper") });
 });

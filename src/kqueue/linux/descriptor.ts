@@ -1,6 +1,7 @@
 import { hasCode, systemError } from "../../sys/errors";
 import { files } from "../../sys/files";
-import { bytesToRead, roomToWrite } from "../../sys/linux/buffers";
+import { bytesToRead, isListening, roomToWrite } from "../../sys/linux/buffers";
+import { takeCount, timerfd } from "../../sys/linux/counters";
 import { EPOLLERR, EPOLLET, EPOLLHUP, EPOLLIN, EPOLLOUT, EPOLLRDHUP, pollNow } from "../../sys/linux/epoll";
 import { isFifo, kindOf, type Stat } from "../../sys/stat";
 import { EV_CLEAR, EV_DISPATCH, EV_EOF, EV_ONESHOT, NOTE_LOWAT } from "../constants";
@@ -13,6 +14,14 @@ interface Direction {
   readonly eof: number;
   measure(fd: number, stat: Stat): number;
 }
+
+interface Recheck {
+  request(): void;
+  cancel(): void;
+  close(): void;
+}
+
+const RECHECK_MS = 10;
 
 const READ: Direction = { events: EPOLLIN | EPOLLRDHUP, eof: EPOLLHUP | EPOLLRDHUP, measure: bytesToRead };
 const WRITE: Direction = { events: EPOLLOUT, eof: EPOLLHUP, measure: roomToWrite };
@@ -37,28 +46,61 @@ export function statOpen(fd: number): Stat {
  * Anything that epoll takes. The entry is always edge-triggered, and a level-triggered registration has epoll look
  * again after each event. That way a low-water mark, or a closed descriptor that a duplicate keeps alive, cannot spin.
  */
-function stream({ ident: fd, flags, activate }: Context, stat: Stat, poller: Poller, direction: Direction): Knote {
+function stream(context: Context, stat: Stat, poller: Poller, direction: Direction): Knote {
+  const { ident: fd, flags, activate } = context;
   const entry = add(poller, fd, activate);
   const listen = (enabled: boolean): void => poller.modify(entry, EPOLLET | (enabled ? direction.events : 0));
   // A pipe that has lost its reader says so with an error. On a socket, an error need not be the end.
   const end = direction.eof | (isFifo(stat) ? EPOLLERR : 0);
   let lowWater = 0;
+  let recheck: Recheck | undefined;
   return {
     update({ fflags, data }) {
+      if (direction === WRITE && fflags & NOTE_LOWAT) recheck ??= openRecheck(context);
       lowWater = fflags & NOTE_LOWAT ? data : 0;
     },
     harvest() {
+      recheck?.cancel();
       const state = pollNow(fd, direction.events);
       if (state === 0) return undefined;
       const data = direction.measure(fd, stat);
       const eof = (state & end) !== 0;
-      if (data < lowWater && !eof && !(state & EPOLLERR)) return undefined;
+      if (data < lowWater && !eof && !(state & EPOLLERR) && !isListening(fd)) {
+        recheck?.request();
+        return undefined;
+      }
       if (!(flags & (EV_CLEAR | EV_ONESHOT | EV_DISPATCH))) listen(true);
       return { flags: eof ? EV_EOF : 0, data };
     },
     isOpen: () => poller.holds(entry),
     setEnabled: listen,
-    detach: () => poller.remove(entry),
+    detach() {
+      recheck?.close();
+      poller.remove(entry);
+    },
+  };
+}
+
+/**
+ * A pipe or a TCP socket wakes its writers when it stops being full, and says nothing as the room grows after that.
+ * So a registration that is short of its low-water mark looks again on a timer.
+ */
+function openRecheck({ poller, activate }: Context): Recheck {
+  const fd = timerfd({ count: RECHECK_MS, perSecond: 1e3, absolute: false, repeat: true });
+  let requested = false;
+  const onTick = (): void => {
+    if (requested) activate();
+  };
+  return {
+    request() {
+      requested = true;
+      // It ticks again only once it has been read.
+      takeCount(fd);
+    },
+    cancel() {
+      requested = false;
+    },
+    close: poller.adopt(fd, onTick, EPOLLIN | EPOLLET),
   };
 }
 
@@ -68,7 +110,9 @@ function add(poller: Poller, fd: number, onReady: () => void): PollEntry {
   } catch (error) {
     if (!hasCode(error, "EPERM", "ELOOP")) throw error;
     const advice =
-      "It cannot be waited on: it is a folder, a device such as /dev/null, or a queue that holds this one.";
+      error.code === "ELOOP"
+        ? "That queue holds this one, or they would nest deeper than epoll allows."
+        : "It cannot be waited on: it is a folder, or a device such as /dev/null.";
     throw systemError("EINVAL", "kevent", { advice });
   }
 }

@@ -15,6 +15,7 @@ const SIOCOUTQ = 0x5411;
 const F_GETPIPE_SZ = 1032;
 const SOL_SOCKET = 1;
 const SO_SNDBUF = 7;
+const SO_ACCEPTCONN = 30;
 const IPPROTO_TCP = 6;
 const TCP_INFO = 11;
 
@@ -37,6 +38,10 @@ function socketOption(fd: number, level: number, name: number, index: number): n
 export function bytesToRead(fd: number, stat: Stat): number {
   // Of sockets, only a listening one refuses FIONREAD. TCP keeps its backlog in tcpi_unacked.
   return ask(fd, FIONREAD) ?? (isSocket(stat) ? socketOption(fd, IPPROTO_TCP, TCP_INFO, 6) : undefined) ?? 1;
+}
+
+export function isListening(fd: number): boolean {
+  return socketOption(fd, SOL_SOCKET, SO_ACCEPTCONN, 0) === 1;
 }
 
 /** The free space in a pipe or a socket's send buffer. 0 where Linux does not say. */
