@@ -4,7 +4,7 @@ import { systemError } from "../sys/errors";
 import type { Kernel } from "../sys/kevent";
 import { EBADF } from "../sys/libc";
 import type { RawEvent } from "../sys/structs";
-import { type Backend, STICKY_FLAGS } from "./backend";
+import { type Backend, noteSignalRefusal, STICKY_FLAGS } from "./backend";
 import {
   EV_ADD,
   EV_DELETE,
@@ -91,8 +91,6 @@ function timerNotes({ timer }: KeventAbi, notes: number): number {
 }
 
 function procNotes({ proc }: KeventAbi, notes: number): number {
-  if (notes & NOTE_SIGNAL && !proc.signal) {
-    throw systemError("ENOTSUP", "kevent", { advice: "Only macOS reports the signals that another process gets." });
-  }
+  if (notes & NOTE_SIGNAL && !proc.signal) throw noteSignalRefusal();
   return ((notes & ~NOTE_EXITSTATUS) | (notes & proc.exitStatus)) >>> 0;
 }

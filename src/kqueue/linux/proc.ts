@@ -1,6 +1,6 @@
-import { systemError } from "../../sys/errors";
 import { EPOLLET, EPOLLIN } from "../../sys/linux/epoll";
 import { exitStatus, pidfdOpen } from "../../sys/linux/pidfd";
+import { noteSignalRefusal } from "../backend";
 import {
   EV_CLEAR,
   EV_EOF,
@@ -33,9 +33,7 @@ export const procFilter: Filter = ({ ident: pid, poller, lineage, activate }) =>
   const release = poller.adopt(pidfd, onExit, EPOLLIN | EPOLLET);
   return {
     update({ fflags }) {
-      if (fflags & NOTE_SIGNAL) {
-        throw systemError("ENOTSUP", "kevent", { advice: "Only macOS reports the signals that another process gets." });
-      }
+      if (fflags & NOTE_SIGNAL) throw noteSignalRefusal();
       if (fflags & (NOTE_FORK | NOTE_EXEC)) lineage.follow(pid, post);
       else lineage.forget(pid);
       wanted = fflags & NOTE_EXIT ? fflags | NOTE_EXITSTATUS : fflags & ~NOTE_EXITSTATUS;
