@@ -21,3 +21,16 @@ test.each([
     message: `bun-kqueue needs Bun 1.4.0 or later on Linux, macOS or FreeBSD (x64 or arm64), but this is Bun ${version} on ${platform} ${arch}.`,
   });
 });
+
+test.each([
+  ["darwin", { O_NONBLOCK: 0x4, O_NOCTTY: 0x20000, O_CLOEXEC: 0x1000000, O_EVTONLY: 0x8000 }],
+  ["freebsd", { O_NONBLOCK: 0x4, O_NOCTTY: 0x8000, O_CLOEXEC: 0x100000, O_EVTONLY: 0 }],
+])("%s has the numbers of its own headers", (platform, { O_NONBLOCK, O_NOCTTY, O_CLOEXEC, O_EVTONLY }) => {
+  expect(pickHost(platform, "arm64", "1.4.0")).toMatchObject({
+    errnoSymbol: "__error",
+    cloexec: O_CLOEXEC,
+    readFlags: O_NONBLOCK | O_NOCTTY | O_CLOEXEC,
+    watchFlags: O_NONBLOCK | O_NOCTTY | O_CLOEXEC | O_EVTONLY,
+    fioclex: 0x20006601,
+  });
+});
