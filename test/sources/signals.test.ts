@@ -67,8 +67,6 @@ test("every name that this system has is either reported or refused", async () =
   const { reported, refused } = await probed(`
     const result = { reported: [], refused: [] };
     for (const [name, number] of Object.entries(require("node:os").constants.signals)) {
-      // Outside Linux, JavaScriptCore may use SIGUSR1 itself.
-      if (name === "SIGUSR1" && process.platform === "freebsd") continue;
       using source = attempt(() => kq.signals([name]));
       if (source) process.kill(process.pid, number);
       if (source) result.reported.push((await source.next()).value.signal);
@@ -77,8 +75,8 @@ test("every name that this system has is either reported or refused", async () =
     report(result);
   `);
   expect(reported).toEqual(expect.arrayContaining(["SIGINT", "SIGCHLD", "SIGABRT", "SIGIOT", "SIGWINCH"]));
-  const onlyLinux = process.platform === "linux" ? ["SIGPWR", "SIGSTKFLT"] : [];
-  expect(refused.sort()).toEqual(["SIGBUS", "SIGFPE", "SIGILL", "SIGKILL", "SIGSEGV", "SIGSTOP", ...onlyLinux].sort());
+  const onlyHere = { linux: ["SIGPWR", "SIGSTKFLT"], freebsd: ["SIGUSR1"], darwin: [] }[process.platform];
+  expect(refused.sort()).toEqual(["SIGBUS", "SIGFPE", "SIGILL", "SIGKILL", "SIGSEGV", "SIGSTOP", ...onlyHere].sort());
 });
 
 test("bad arguments throw from the call, and catch nothing", () => {
