@@ -1,10 +1,10 @@
 import { expect, test } from "bun:test";
 import { watch } from "../../src/index";
 import { next } from "../support/events";
+import { countLooks } from "../support/looks";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { KERNEL_BACKENDS } from "./backends";
-import { countLooks } from "./looks";
 import { settle } from "./scenario";
 
 test.each(KERNEL_BACKENDS)("%s: the work for one change does not grow with the tree", async (backend) => {

@@ -6,12 +6,12 @@ import { watch } from "../../src/index";
 import { close } from "../../src/sys/descriptors";
 import { IN, Inotify } from "../../src/sys/linux/inotify";
 import { next } from "../support/events";
+import { countLooks } from "../support/looks";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { linuxOnly } from "../support/system";
 import { until } from "../support/until";
 import { BACKENDS, optionsFor } from "./backends";
-import { countLooks } from "./looks";
 import { record, spell } from "./scenario";
 
 describe.each(BACKENDS)("%s", (backend) => {

@@ -2,6 +2,7 @@
 // on disk. It answers with what it did. A counter in shared memory orders its steps against the consumer's.
 
 import * as realFs from "node:fs";
+import { leash } from "../support/lockstep";
 
 let done = [];
 /** `node:fs`, which notes each change that succeeds. */
@@ -16,9 +17,12 @@ const fs = new Proxy(realFs, {
   },
 });
 
-const clock = new Int32Array(Bun.mmap(process.argv[2]).buffer);
+const clock = new Int32Array(Bun.mmap(`${process.argv[2]}/clock`).buffer);
+const turns = leash(process.argv[2]);
 const NAMES = ["a", "ab", "b", "c"];
 const MOST_DEPTH = 5;
+/** These take a file from its name, or can bring it back. */
+const MOVES = ["rename", "swap", "moveOut", "moveIn", "remove", "link"];
 
 function walk(folder, found = { folders: [], files: [], all: [] }) {
   found.folders.push(folder);
@@ -31,15 +35,18 @@ function walk(folder, found = { folders: [], files: [], all: [] }) {
   return found;
 }
 
+let modes = 0;
 let serial = 0;
 const fresh = () => String(++serial).padStart(6, "0");
 
-function run({ base, operations, hearsAllLinks }) {
+function run({ base, operations, hearsAllLinks, inLockstep }) {
   done = [];
+  const pause = inLockstep ? turns.wait : () => {};
   const writtenAt = {};
   const justLinked = new Set();
   let movedAt = 0;
   for (const [kind, i, j, k] of operations) {
+    pause();
     const { folders, files, all } = walk(`${base}/tree`);
     const outside = walk(`${base}/outside`);
     const pick = (list, index) => list[index % list.length];
@@ -49,11 +56,12 @@ function run({ base, operations, hearsAllLinks }) {
     );
     const target = `${place}/${pick(NAMES, k)}`;
     const [file, any] = [pick(files, i), pick(all, i)];
-    const write = (path, how) => {
-      const { ino, nlink } = fs.statSync(path);
+    const write = (path, how, what = "text") => {
+      const stats = fs.statSync(path);
+      const { ino, nlink } = stats;
       // inotify's documented limit: a link has to be seen in the tree before a write through it is heard.
-      if (!hearsAllLinks && nlink > 1 && (justLinked.has(ino) || path.includes("/outside/"))) return;
-      writtenAt[ino] = Atomics.load(clock, 0);
+      if (!hearsAllLinks && stats.isFile() && nlink > 1 && (justLinked.has(ino) || path.includes("/outside/"))) return;
+      writtenAt[`${what} ${ino}`] = Atomics.load(clock, 0);
       how(path);
     };
     const overwrite = (path) => fs.writeFileSync(path, fresh(), { flag: "r+" });
@@ -64,10 +72,12 @@ function run({ base, operations, hearsAllLinks }) {
       rewrite: () => write(file, (path) => fs.writeFileSync(path, fresh())),
       // Cutting an empty file changes only its times.
       truncate: () => fs.statSync(file).size > 0 && write(file, (path) => fs.truncateSync(path)),
+      chmod: () => write(j % 2 ? file : pick(folders, i), (path) => fs.chmodSync(path, 0o700 + (++modes % 64)), "mode"),
       writeOutside: () => write(pick(outside.files, i), overwrite),
       save() {
         if (!file) return;
         fs.writeFileSync(`${file}.tmp`, fresh());
+        pause();
         fs.renameSync(`${file}.tmp`, file);
       },
       mkdir: () => fs.mkdirSync(j % 2 ? target : `${target}/a/b`, { recursive: true }),
@@ -77,7 +87,9 @@ function run({ base, operations, hearsAllLinks }) {
         const other = pick(all, j);
         if (`${any}/`.startsWith(`${other}/`) || other.startsWith(`${any}/`)) return;
         fs.renameSync(any, `${any}.swap`);
+        pause();
         fs.renameSync(other, any);
+        pause();
         fs.renameSync(`${any}.swap`, other);
       },
       link() {
@@ -94,9 +106,10 @@ function run({ base, operations, hearsAllLinks }) {
     } catch {
       // It does not apply to this tree.
     }
-    if (["rename", "swap", "moveOut", "moveIn", "remove"].includes(kind)) movedAt = Atomics.load(clock, 0);
+    if (MOVES.includes(kind)) movedAt = Atomics.load(clock, 0);
     Atomics.add(clock, 0, 1);
   }
+  if (inLockstep) turns.finish();
   return { done, writtenAt, movedAt };
 }
 

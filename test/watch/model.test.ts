@@ -1,10 +1,12 @@
 // Quick by default. MODEL_RUNS=5000 makes it long, and MODEL_SEED picks another seed.
 
-import { describe, test } from "bun:test";
+import { describe, onTestFinished, test } from "bun:test";
 import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { watch } from "../../src/index";
-import { linesOf, start } from "../support/processes";
+import { Pacer } from "../support/lockstep";
+import { aroundLooks } from "../support/looks";
+import { linesOf, sh, start } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
 import { BACKENDS, optionsFor } from "./backends";
@@ -14,12 +16,24 @@ const RUNS = Number(process.env.MODEL_RUNS ?? 30);
 const SEED = Number(process.env.MODEL_SEED ?? 1);
 
 const KINDS = `create create create mkdir mkdir append overwrite rewrite truncate save remove rename rename rename
-  swap link symlink moveOut moveIn writeOutside`.split(/\s+/);
+  swap link symlink moveOut moveIn writeOutside chmod chmod`.split(/\s+/);
 const operation = fc.tuple(fc.constantFrom(...KINDS), fc.nat(30), fc.nat(30), fc.nat(3));
 const bursts = fc.array(fc.array(operation, { minLength: 1, maxLength: 25, size: "max" }), {
   minLength: 2,
   maxLength: 5,
 });
+/** How many steps a writer in lockstep takes at each chance, over and over. */
+const paces = fc.array(fc.constantFrom(0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 3), { minLength: 7, maxLength: 40, size: "max" });
+
+/** What the consumer keeps of a file, and the events that make it look again. */
+const ASPECTS = {
+  text: { kinds: ["file"], read: (path) => readFileSync(path, "latin1"), isTold: ({ type }) => type === "write" },
+  mode: {
+    kinds: ["file", "directory"],
+    read: (path) => statSync(path).mode,
+    isTold: ({ type, cause }) => type === "attrib" || cause === "replace",
+  },
+};
 
 function attempt(work) {
   try {
@@ -39,17 +53,21 @@ class Mirror extends Replay {
     super.apply(event);
     const { type, path, from } = event;
     if (type === "delete") this.copies.delete(path);
-    if (type === "create" || type === "write") this.read(path, time);
+    const told = Object.keys(ASPECTS).filter((name) => type === "create" || ASPECTS[name].isTold(event));
+    if (told.length > 0) this.read(path, time, told);
     if (type !== "rename") return;
     for (const [old, copy] of [...this.copies]) {
       if (old !== from && !old.startsWith(`${from}/`)) continue;
       this.copies.delete(old);
-      this.copies.set(path + old.slice(from.length), { ...copy, hasMoved: true });
+      this.copies.set(path + old.slice(from.length), copy);
+      for (const aspect of Object.values(copy)) aspect.hasMoved = true;
     }
   }
 
-  read(path, time) {
-    this.copies.set(path, { time, text: attempt(() => readFileSync(path, "latin1")) });
+  read(path, time, names = Object.keys(ASPECTS)) {
+    const copy = this.copies.get(path) ?? {};
+    for (const name of names) copy[name] = { time, value: attempt(() => ASPECTS[name].read(path)) };
+    this.copies.set(path, copy);
   }
 
   /** How it differs from the disk. */
@@ -58,13 +76,15 @@ class Mirror extends Replay {
     for (const path of new Set([...disk.keys(), ...this.listing.keys()])) {
       if (disk.get(path) !== this.listing.get(path))
         return `${path} is ${disk.get(path)}, not ${this.listing.get(path)}`;
-      if (disk.get(path) !== "file") continue;
-      const { time, text, hasMoved } = this.copies.get(path);
-      if (text === readFileSync(path, "latin1")) continue;
-      // The event came after the last write, but a move led the consumer's own read astray.
-      const wasMisled =
-        time >= startedAt && (hasMoved || time <= movedAt) && time >= (writtenAt[statSync(path).ino] ?? 0);
-      if (!wasMisled) return `${path} is stale`;
+      for (const [name, { kinds, read }] of Object.entries(ASPECTS)) {
+        if (!kinds.includes(disk.get(path))) continue;
+        const { time, value, hasMoved } = this.copies.get(path)[name];
+        if (value === read(path)) continue;
+        // The event came after the last write, but a move led the consumer's own read astray.
+        const lastWrite = writtenAt[`${name} ${statSync(path).ino}`] ?? 0;
+        const wasMisled = time >= startedAt && (hasMoved || time <= movedAt) && time >= lastWrite;
+        if (!wasMisled) return `${path} has the stale ${name} ${value}, read at ${time}; written at ${lastWrite}`;
+      }
     }
     return undefined;
   }
@@ -74,19 +94,32 @@ function check(backend, consumer, extra) {
   const folder = scratch();
   writeFileSync(`${folder}/clock`, new Uint8Array(4));
   const clock = new Int32Array(Bun.mmap(`${folder}/clock`).buffer);
-  const writer = start([process.execPath, `${import.meta.dir}/model-writer.ts`, `${folder}/clock`]);
+  sh(folder, "mkfifo go state");
+  const writer = start([process.execPath, `${import.meta.dir}/model-writer.ts`, folder]);
   const answers = linesOf(writer.stdout);
   const base = `${folder}/base`;
   const root = `${base}/tree`;
+  const pacer = new Pacer(folder);
+  onTestFinished(() => pacer.close());
+  let pace = [0];
+  let chances = 0;
+  const nextPace = () => pace[chances++ % pace.length];
+  if (consumer === "lockstep") aroundLooks(() => pacer.isDone || pacer.step(nextPace()));
 
-  async function perform(operations) {
+  async function perform(operations, inLockstep = false) {
     const startedAt = Atomics.add(clock, 0, 2) + 2;
-    writer.stdin.write(`${JSON.stringify({ base, operations, hearsAllLinks: backend !== "inotify" })}\n`);
-    writer.stdin.flush();
+    writer.stdin.write(`${JSON.stringify({ base, operations, hearsAllLinks: backend !== "inotify", inLockstep })}\n`);
+    await writer.stdin.flush();
+    if (inLockstep) pacer.begin();
+    while (!pacer.isDone) {
+      pacer.step(1 + nextPace());
+      await (backend === "poll" ? Bun.sleep(1) : new Promise(setImmediate));
+    }
     return { startedAt, ...JSON.parse((await answers.next()).value) };
   }
 
-  async function holds([first, ...rest]) {
+  async function holds([first, ...rest], ownPace) {
+    [pace, chances] = [ownPace, 0];
     rmSync(base, { recursive: true, force: true });
     for (const path of [root, `${base}/outside`]) mkdirSync(path, { recursive: true });
     await perform(first);
@@ -101,7 +134,7 @@ function check(backend, consumer, extra) {
     for (const operations of rest) {
       for (const path of mirror.listing.keys()) mirror.read(path, 0);
       if (consumer === "stalled") watcher.pause();
-      const result = await perform(operations);
+      const result = await perform(operations, consumer === "lockstep");
       watcher.resume();
       mirror.log.push(...result.done.map((line) => `  did ${line}`));
       const story = () => [...mirror.log, failure ?? mirror.difference(root, result)].join("\n").replaceAll(base, "");
@@ -110,12 +143,13 @@ function check(backend, consumer, extra) {
     }
   }
 
-  return fc.assert(fc.asyncProperty(bursts, holds), { numRuns: RUNS, seed: SEED, endOnFailure: true });
+  return fc.assert(fc.asyncProperty(bursts, paces, holds), { numRuns: RUNS, seed: SEED, endOnFailure: true });
 }
 
 describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is stale", (backend) => {
   const timeout = 60_000 + RUNS * 200;
   test("with a prompt consumer", () => check(backend, "prompt"), timeout);
   test("with a stalled consumer", () => check(backend, "stalled"), timeout);
+  test("with changes between its looks", () => check(backend, "lockstep"), timeout);
   test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
 });
