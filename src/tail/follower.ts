@@ -9,12 +9,11 @@ import type { Progress } from "./checkpoint";
 import { Entrance } from "./entrance";
 import { digest } from "./fingerprint";
 import { Handover, type Stage } from "./handover";
-import { inflate } from "./inflate";
 import type { LineRules } from "./lines";
 import { LogFile } from "./log-file";
 import { Lookout, settledFolderTime } from "./lookout";
 import type { OpenFile } from "./open-file";
-import { newestSiblingTime, type Sibling } from "./siblings";
+import { newestSiblingTime } from "./siblings";
 import { FRESH, type Start } from "./start";
 
 /** How many files are opened ahead of a stalled consumer. Later ones are looked for among the rotated siblings. */
@@ -30,7 +29,7 @@ export class Follower {
   readonly #port: Pick<Port<Item>, "wake" | "fail">;
   #isResuming = false;
   #isCheckDue = false;
-  /** The handover that waits for its siblings to be inflated. Nothing is read meanwhile. */
+  /** The handover that waits for its siblings to settle or be inflated. Nothing is read meanwhile. */
   #pending: Handover | undefined;
   readonly #closing = new AbortController();
 
@@ -139,10 +138,8 @@ export class Follower {
     const handover = new Handover(this.#stage, this.#isResuming, strict);
     try {
       if (handover.isUnmoved && !thorough) return void this.#entrance.account(1, 0);
-      const packed = handover.gather();
-      if (!packed) this.#hear(Hint.NAME);
-      else if (packed.length > 0) void this.#inflateFor(handover, packed, time);
-      else this.#conclude(handover, time);
+      if (handover.gather()) this.#conclude(handover, time);
+      else void this.#concludeLater(handover, time);
     } finally {
       if (!this.#pending) handover.close();
     }
@@ -156,10 +153,10 @@ export class Follower {
     this.#lookout.quietFolder = handover.sawNews && handover.isUnmoved ? undefined : folderTime;
   }
 
-  async #inflateFor(handover: Handover, packed: readonly Sibling[], folderTime: number | undefined): Promise<void> {
+  async #concludeLater(handover: Handover, folderTime: number | undefined): Promise<void> {
     const { signal } = this.#closing;
     this.#pending = handover;
-    for (const sibling of packed) await inflate(sibling, signal);
+    await handover.prepare(signal).catch(this.#port.fail);
     if (signal.aborted) return;
     this.#pending = undefined;
     this.#guarded(() => this.#conclude(handover, folderTime));

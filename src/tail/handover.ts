@@ -7,6 +7,7 @@ import type { Entrance } from "./entrance";
 import type { Evidence } from "./evidence";
 import { matches, matchesUpToOffset, WINDOW } from "./fingerprint";
 import { findHome } from "./home";
+import { inflate } from "./inflate";
 import { continues, isFileOf, isKeptTime } from "./likeness";
 import type { LineRules } from "./lines";
 import { LogFile } from "./log-file";
@@ -32,7 +33,7 @@ const ROTATION_MS = 50;
 /** One move from the newest known file to the one at the path, through whatever came between. */
 export class Handover {
   readonly #stage: Stage;
-  readonly #siblings = new Siblings();
+  readonly #siblings: Siblings;
   /** The newest file, if it is still open, and how far it was read. */
   readonly #last: LogFile | undefined;
   readonly #position: Position;
@@ -55,6 +56,7 @@ export class Handover {
     this.#last = backlog.files.at(-1);
     this.#position = this.#last?.position(this.#last.cursor.end) ?? (backlog.resting.at(-1) as Position);
     this.#stored = isResume ? backlog.resting : undefined;
+    this.#siblings = new Siblings(entrance.path, this.#stored ?? [this.#position], isResume);
     this.#arrivals = entrance.arrivals;
     this.#wasAbsent = entrance.absence !== undefined;
     this.#current = entrance.open(strict);
@@ -71,27 +73,33 @@ export class Handover {
     return this.#candidates.some(({ stat }) => stat.mtime > this.#position.since);
   }
 
-  /** Whether the log was truncated after the listing began, so that its copy may not be in that. */
+  /** Whether the log has changed since the listing began, in a way that would have the siblings misjudged. */
   get isStale(): boolean {
-    return this.#wasIntact && !continues(this.#current, this.#position);
+    // Without a file at the path, nothing marks the newest end of the siblings.
+    if (!this.#current) return this.#currentHasLeft || !this.#siblings.isSettled;
+    // After a rename, the next files would pass for its copies. After a truncation, its copy may not be listed.
+    return this.#wasIntact && (this.#currentHasLeft || !continues(this.#current, this.#position));
   }
 
-  /** Opens the siblings. Returns those that have to be inflated, or undefined if they would not stand still. */
-  gather(): Sibling[] | undefined {
-    const { entrance, rules } = this.#stage;
-    if (this.#current) this.#next = new LogFile(this.#current, FRESH, rules);
+  /** Opens the siblings. Returns false if they need `prepare` before they can be judged. */
+  gather(): boolean {
+    if (this.#current) this.#next = new LogFile(this.#current, FRESH, this.#stage.rules);
     this.#wasIntact = continues(this.#current, this.#position);
-    const positions = this.#stored ?? [this.#position];
-    this.#siblings.gather({
-      paths: [...new Set([entrance.path, ...positions.map(({ path }) => path)])],
-      since: Math.min(...positions.map(({ since }) => since)),
-      inodes: new Set(this.#stored?.map(({ inode }) => inode)),
-    });
-    this.#currentHasLeft = !entrance.names(this.#current);
-    // Without a file at the path, nothing marks the newest end of the siblings.
-    if (!this.#current && (this.#currentHasLeft || !this.#siblings.isSettled)) return undefined;
-    this.#candidates = this.#withoutCostlyOld(this.#siblings.all());
-    return this.#candidates.filter(({ name, file }) => file && name?.compression);
+    this.#siblings.gather();
+    this.#takeStock();
+    return this.#siblings.isSettled && !this.#candidates.some(({ name }) => name?.compression);
+  }
+
+  /** Waits for the rotator to finish, and inflates what is compressed. */
+  async prepare(signal: AbortSignal): Promise<void> {
+    if (!this.#siblings.isSettled) {
+      await this.#siblings.settle(signal);
+      if (signal.aborted) return;
+      this.#takeStock();
+    }
+    if (this.isStale) return;
+    this.#candidates = this.#withoutCostlyOld(this.#candidates);
+    for (const sibling of this.#candidates) if (sibling.name?.compression) await inflate(sibling, signal);
   }
 
   /** Puts the files into the backlog, and says what may have been lost. */
@@ -108,6 +116,11 @@ export class Handover {
   close(): void {
     this.#siblings.close();
     if (this.#current && !this.#isCurrentTaken) close(this.#current.fd);
+  }
+
+  #takeStock(): void {
+    this.#currentHasLeft = !this.#stage.entrance.names(this.#current);
+    this.#candidates = this.#siblings.all();
   }
 
   /** A compressed file that is no newer than the open one holds nothing unread. At most it marks that one's place. */
@@ -232,7 +245,8 @@ export class Handover {
   /** For when the kernel does not count the files that come to the path. */
   #looksIncomplete({ home, between, hasHole }: Succession): boolean {
     const last = this.#last?.file && refreshed(this.#last.file).stat;
-    if (hasHole || home || last?.links !== 0) return hasHole;
+    if (hasHole || !this.#siblings.isSettled) return true;
+    if (home || last?.links !== 0) return false;
     return between.length > 0 || (!this.#wasAbsent && (this.#current?.birth ?? 0) > last.ctime + ROTATION_MS);
   }
 

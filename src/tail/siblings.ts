@@ -3,6 +3,7 @@ import { hasCode, isGone } from "../sys/errors";
 import { files } from "../sys/files";
 import { childPath, splitPath } from "../sys/names";
 import { type FolderEntry, keyOf, kindOf, type Stat } from "../sys/stat";
+import type { Position } from "./checkpoint";
 import { isKeptTime } from "./likeness";
 import { type OpenFile, openFile, refreshed } from "./open-file";
 import { parseRotatedName, type RotatedName } from "./rotated-names";
@@ -19,44 +20,62 @@ export interface Sibling {
   readonly birth: number;
 }
 
-export interface Search {
-  /** The log's paths, with and without links. */
-  readonly paths: readonly string[];
-  /** Files that were last modified before this are passed over. */
-  readonly since: number;
-  /** Inode numbers to pick up under any name. */
-  readonly inodes: ReadonlySet<string>;
-}
-
 const MOST_LISTINGS = 8;
+/** How long a rotator may pause in the middle of shifting the names. */
+const SHIFT_MS = 1000;
+const RELIST_MS = 2;
 
 /** The files beside a log, open, so that they can no longer slip away. Whoever wants one takes it. */
 export class Siblings {
+  /** The log's paths, with and without links. */
+  readonly #paths: readonly string[];
+  /** Files that were last modified before this are passed over. */
+  readonly #since: number;
+  /** Inode numbers to pick up under any name. */
+  readonly #inodes: ReadonlySet<string>;
   readonly #byFile = new Map<string, Sibling>();
   /** Those that the last listing showed. */
   readonly #listed = new Set<Sibling>();
-  /** False if the folder would not stand still. */
+  /** False if the rotator was still at work, so that a file may be missing or a number out of date. */
   isSettled = false;
 
+  /** It is to find what came after the positions and, for those of a checkpoint, their own files too. */
+  constructor(log: string, positions: readonly Position[], areStored: boolean) {
+    this.#paths = [...new Set([log, ...positions.map(({ path }) => path)])];
+    this.#since = Math.min(...positions.map(({ since }) => since));
+    this.#inodes = new Set(areStored ? positions.map(({ inode }) => inode) : []);
+  }
+
   /** A rotator may be shifting the names meanwhile, so it lists until two listings agree. */
-  gather(search: Search): void {
-    for (let round = 0, last = ""; round < MOST_LISTINGS && !this.isSettled; round++) {
+  gather(): void {
+    let agree = false;
+    for (let round = 0, last = ""; round < MOST_LISTINGS && !agree; round++) {
       this.#listed.clear();
-      const listing = search.paths
-        .flatMap((path) => this.#list(path, search))
+      const listing = this.#paths
+        .flatMap((path) => this.#list(path))
         .sort()
         .join("\0");
-      this.isSettled = round > 0 && listing === last;
+      agree = round > 0 && listing === last;
       last = listing;
+    }
+    this.isSettled = agree && !isHalfShifted([...this.#listed]);
+  }
+
+  /** Gathers until the rotator is done, or has had its time. */
+  async settle(signal: AbortSignal): Promise<void> {
+    for (const end = performance.now() + 2 * SHIFT_MS; !this.isSettled && performance.now() < end; this.gather()) {
+      await new Promise((resolve) => setTimeout(resolve, RELIST_MS).unref());
+      if (signal.aborted) return;
     }
   }
 
   /** With those that were deleted after they had been opened, unless they are there compressed. */
   all(): Sibling[] {
     const packed = [...this.#listed].filter(({ name }) => name?.compression);
-    const isPacked = ({ file }: Sibling): boolean => {
-      const mtime = file && refreshed(file).stat.mtime;
-      return mtime === undefined || packed.some(({ stat }) => isKeptTime(stat.mtime, mtime));
+    const isPacked = ({ file, name }: Sibling): boolean => {
+      if (!file) return true;
+      const { mtime } = refreshed(file).stat;
+      return !name?.compression && packed.some(({ stat }) => isKeptTime(stat.mtime, mtime));
     };
     return [...this.#byFile.values()].filter((sibling) => this.#listed.has(sibling) || !isPacked(sibling));
   }
@@ -75,7 +94,8 @@ export class Siblings {
     for (const sibling of this.#byFile.values()) this.drop(sibling);
   }
 
-  #list(log: string, { since, inodes }: Search): string[] {
+  #list(log: string): string[] {
+    const inodes = this.#inodes;
     const [folder, logName] = splitPath(log);
     const listing: string[] = [];
     scanIfThere(folder, (entryName, entry) => {
@@ -83,8 +103,7 @@ export class Siblings {
       if (!name && (inodes.size === 0 || (entry.ino !== undefined && !inodes.has(String(entry.ino))))) return;
       const stat = entry.stat();
       if (!stat) return void listing.push(`gone ${performance.now()}`);
-      // Some compressors keep only the whole seconds of a file's time.
-      const isRecent = stat.mtime + (stat.mtime % 1000 === 0 ? 1000 : 0) >= since;
+      const isRecent = stat.mtime >= this.#since || isKeptTime(stat.mtime, this.#since);
       if (kindOf(stat) !== "file" || !((name && isRecent) || inodes.has(String(stat.ino)))) return;
       const path = childPath(folder, entryName);
       // A file that is being compressed is there twice, and only the plain one is whole.
@@ -119,6 +138,17 @@ export class Siblings {
     this.#listed.add(sibling);
     return true;
   }
+}
+
+/** Shifting begins with the oldest file, so one number is free between those that have just moved and the rest. */
+function isHalfShifted(siblings: readonly Sibling[]): boolean {
+  const keyAt = ({ name }: Sibling, down: number): string => `${name?.family} ${(name?.number ?? Number.NaN) - down}`;
+  const byNumber = new Map(siblings.map((sibling) => [keyAt(sibling, 0), sibling.stat]));
+  return siblings.some((sibling) => {
+    const { mtime, ctime } = sibling.stat;
+    const next = byNumber.has(keyAt(sibling, 1)) ? undefined : byNumber.get(keyAt(sibling, 2));
+    return next !== undefined && next.mtime >= mtime && Math.abs(Date.now() - ctime) < SHIFT_MS;
+  });
 }
 
 function scanIfThere(folder: string, visit: (name: string, entry: FolderEntry) => void): void {
