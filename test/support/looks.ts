@@ -29,3 +29,17 @@ export function aroundLooks(between) {
   useFiles({ stat: around(real.stat), fstat: around(real.fstat), scan: around(scan) });
   onTestFinished(() => useFiles(real));
 }
+
+/** Calls `work` once, just before a folder is listed for the `nth` time from now. */
+export function beforeListing(nth, work) {
+  const real = files();
+  let listings = 0;
+  useFiles({
+    ...real,
+    scan(...args) {
+      if (++listings === nth) work();
+      real.scan(...args);
+    },
+  });
+  onTestFinished(() => useFiles(real));
+}

@@ -1,0 +1,115 @@
+// The steps of a rotation fall between the follower's looks at the disk.
+// For a long run: MODEL_RUNS=2000 MODEL_SEED=7 bun test test/tail/lockstep
+
+import { expect, test } from "bun:test";
+import * as fc from "fast-check";
+import { Pacer } from "../support/lockstep";
+import { aroundLooks, beforeListing } from "../support/looks";
+import { sh } from "../support/processes";
+import { makeFolder, removeFolder } from "../support/scratch";
+import { until } from "../support/until";
+import { drain, runsOf, startWriter } from "./live";
+import { Log, onEveryBackend, seq } from "./log";
+
+const numRuns = Number(process.env.MODEL_RUNS ?? 25);
+const seed = Number(process.env.MODEL_SEED ?? 1);
+
+const rotators = fc.record({
+  rotation: fc.constantFrom("shifting", "shifting", "rising", "dated"),
+  copies: fc.constantFrom(false, false, true),
+  afterwards: fc.constantFrom("nothing", "gzip", "gzip later"),
+  files: fc.integer({ min: 3, max: 9 }),
+});
+
+/** The writer takes the next of `strides` at every so many looks, and the next of `rests` in each turn of the loop. */
+const paces = fc.record({
+  every: fc.integer({ min: 2, max: 120 }),
+  strides: fc.array(fc.constantFrom(1, 1, 2, 3, 8, 15, 30), { minLength: 1, maxLength: 7 }),
+  rests: fc.array(fc.constantFrom(1, 1, 2, 5, 12, 40), { minLength: 1, maxLength: 7 }),
+});
+
+function cycle(values) {
+  let index = 0;
+  return () => values[index++ % values.length];
+}
+
+onEveryBackend((newLog, backend) => {
+  let atLook = () => {};
+
+  async function holds(rotator, { every, strides, rests }) {
+    const [log, leash] = [new Log(backend, ": > f", makeFolder()), makeFolder()];
+    sh(leash, "mkfifo go state");
+    const pacer = new Pacer(leash);
+    const reader = log.follow();
+    try {
+      const { written } = startWriter(log, { ...rotator, leash });
+      const { numbers, done } = drain(reader);
+      const [stride, rest] = [cycle(strides), cycle(rests)];
+      let looks = 0;
+      pacer.begin();
+      atLook = () => ++looks % every === 0 && pacer.step(stride());
+      for (; !pacer.isDone; await Bun.sleep(1)) pacer.step(rest());
+      const story = () => JSON.stringify([runsOf(numbers), ...reader.notices.map(({ message }) => message)], null, 1);
+      await until(() => Bun.peek.status(done) !== "pending", story);
+      await done;
+      expect(runsOf(numbers), story()).toEqual([[1, await written]]);
+      if (!rotator.copies) expect(reader.codes, story()).not.toContain("gap");
+    } finally {
+      reader.source.close();
+      pacer.close();
+      [log.folder, leash].forEach(removeFolder);
+    }
+  }
+
+  test(
+    "each line comes once and in order, wherever the rotator's steps fall",
+    () => {
+      aroundLooks(() => atLook());
+      return fc.assert(fc.asyncProperty(rotators, paces, holds), { numRuns, seed, endOnFailure: true });
+    },
+    30_000 + numRuns * 1000,
+  );
+
+  test("files that follow a small log during the look for its copies are not taken for some", async () => {
+    const log = newLog();
+    const reader = log.follow();
+    beforeListing(1, () => log.sh("rotate; tick; echo 2 >> f; rotate; echo 3 >> f"));
+    log.sh("echo 1 >> f; : > other");
+    await reader.readsOnly(seq(1, 3), log);
+    expect(reader.codes).not.toContain("gap");
+  });
+
+  test("a shift that is half done is no gap", async () => {
+    const log = newLog();
+    const reader = log.follow();
+    beforeListing(3, () => log.sh("mv f.1 f.2; mv f f.1; echo 5 >> f"));
+    log.sh("for n in 1 2 3; do echo $n >> f; tick; rotate; done; echo 4 >> f; mv f.3 f.4; mv f.2 f.3");
+    await reader.readsOnly(seq(1, 5), log);
+    expect(reader.codes).not.toContain("gap");
+  });
+
+  test("no file is missed by listings that never agree", async () => {
+    const log = newLog();
+    const reader = log.follow();
+    let [looks, last, most] = [0, 4, 40];
+    log.sh("for n in 1 2 3; do echo $n >> f; tick; rotate; done; echo 4 >> f");
+    aroundLooks(() => {
+      if (++looks % 23 !== 0 || last >= most) return;
+      log.sh(`tick; rotate; echo ${++last} >> f`);
+      // The rotator is done as soon as the follower waits for it.
+      queueMicrotask(() => {
+        most = last;
+      });
+    });
+    await reader.reads(seq(1, 4));
+    await reader.reads(seq(5, last));
+    expect(reader.codes).not.toContain("gap");
+  });
+
+  test("a time that the compressor has rounded down hides no file", async () => {
+    const log = newLog("echo 1 > f; touch -d 2026-01-01T00:00:00.0000009 f");
+    const reader = log.follow({ from: "start" });
+    log.sh("mv f f.1; echo 2 > f.2; gzip f.1 f.2; touch -d 2026-01-01T00:00:00.0000004 f.1.gz f.2.gz; echo 3 > f");
+    await reader.readsOnly(seq(1, 3), log);
+  });
+});
