@@ -42,8 +42,12 @@ export class Handover {
   readonly #arrivals: number;
   readonly #wasAbsent: boolean;
   readonly #current: OpenFile | undefined;
-  /** Made before the siblings are listed, so that a truncation from then on shows in its cursor. */
+  /**
+   * The current file from its start, and from a checkpoint's position. They are made before anything is judged, so
+   * that a truncation from then on shows in their cursors.
+   */
   #next: LogFile | undefined;
+  #resumed: LogFile | undefined;
   /** Whether the current file held the position's bytes before the listing. */
   #wasIntact = false;
   #isCurrentTaken = false;
@@ -83,8 +87,10 @@ export class Handover {
 
   /** Opens the siblings. Returns false if they need `prepare` before they can be judged. */
   gather(): boolean {
-    if (this.#current) this.#next = new LogFile(this.#current, FRESH, this.#stage.rules);
-    this.#wasIntact = continues(this.#current, this.#position);
+    const [current, position, { rules }] = [this.#current, this.#position, this.#stage];
+    if (current) this.#next = new LogFile(current, FRESH, rules);
+    if (current && this.#stored) this.#resumed = new LogFile(current, position, rules, position.headBytes);
+    this.#wasIntact = continues(current, position);
     this.#siblings.gather();
     this.#takeStock();
     return this.#siblings.isSettled && !this.#candidates.some(({ name }) => name?.compression);
@@ -158,8 +164,11 @@ export class Handover {
     const isLive = this.#last && !this.#last.retired;
     const file = isLive ? this.#last?.file : suspects.find((one) => one && !one.isInflated && isFileOf(one, position));
     if (!file) return "no";
-    if (!matches(file.fd, position)) return "yes";
-    return position.headBytes < WINDOW && sameFile(file.stat, this.#current?.stat) ? "maybe" : "no";
+    const isCurrent = sameFile(file.stat, this.#current?.stat);
+    // A truncation since the listing is left to the next handover, which will find its copy.
+    const isIntact = isCurrent && position === this.#position ? this.#wasIntact : matches(file.fd, position);
+    if (!isIntact) return "yes";
+    return position.headBytes < WINDOW && isCurrent ? "maybe" : "no";
   }
 
   #reopenEarlier(position: Position): void {
@@ -172,13 +181,12 @@ export class Handover {
   }
 
   #stay(): void {
-    const { entrance, rules } = this.#stage;
-    const file = this.#last ?? new LogFile(this.#current as OpenFile, this.#position, rules, this.#position.headBytes);
+    const file = this.#last ?? (this.#resumed as LogFile);
     // No copy hides behind the bytes that were there before the listing.
     if (this.#next) file.cursor.extendHead(this.#next.cursor.head);
     file.isReached ||= !this.#last;
     if (!this.#last) this.#appendCurrent(file);
-    entrance.account(1, this.#arrivals);
+    this.#stage.entrance.account(1, this.#arrivals);
   }
 
   #afterTruncation({ home, between }: Succession): void {

@@ -3,12 +3,13 @@
 
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
+import { next } from "../support/events";
 import { Pacer } from "../support/lockstep";
 import { aroundLooks, beforeListing } from "../support/looks";
 import { sh } from "../support/processes";
 import { makeFolder, removeFolder } from "../support/scratch";
 import { until } from "../support/until";
-import { drain, runsOf, startWriter } from "./live";
+import { runsOf, startWriter } from "./live";
 import { Log, onEveryBackend, seq } from "./log";
 
 const numRuns = Number(process.env.MODEL_RUNS ?? 25);
@@ -28,6 +29,16 @@ const paces = fc.record({
   rests: fc.array(fc.constantFrom(1, 1, 2, 5, 12, 40), { minLength: 1, maxLength: 7 }),
 });
 
+/** After how many lines the consumer stops, and goes on from its checkpoint. A file has 202. */
+const restarts = fc.constantFrom(Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY, 100, 101, 202, 333);
+
+async function consume(log, readers, numbers, restartEvery) {
+  for (let line = await next(readers.at(-1).source); line !== "end"; line = await next(readers.at(-1).source)) {
+    if (numbers.push(Number(line)) % restartEvery === 0)
+      readers.push(log.follow({ allowMissing: true, from: readers.at(-1).stop() }));
+  }
+}
+
 function cycle(values) {
   let index = 0;
   return () => values[index++ % values.length];
@@ -36,26 +47,29 @@ function cycle(values) {
 onEveryBackend((newLog, backend) => {
   let atLook = () => {};
 
-  async function holds(rotator, { every, strides, rests }) {
+  async function holds(rotator, { every, strides, rests }, restartEvery) {
     const [log, leash] = [new Log(backend, ": > f", makeFolder()), makeFolder()];
     sh(leash, "mkfifo go state");
     const pacer = new Pacer(leash);
-    const reader = log.follow();
+    const readers = [log.follow()];
+    const notices = () => readers.flatMap((reader) => reader.notices);
     try {
       const { written } = startWriter(log, { ...rotator, leash });
-      const { numbers, done } = drain(reader);
+      const numbers = [];
+      const done = consume(log, readers, numbers, restartEvery);
+      done.catch(() => {});
       const [stride, rest] = [cycle(strides), cycle(rests)];
       let looks = 0;
       pacer.begin();
       atLook = () => ++looks % every === 0 && pacer.step(stride());
       for (; !pacer.isDone; await Bun.sleep(1)) pacer.step(rest());
-      const story = () => JSON.stringify([runsOf(numbers), ...reader.notices.map(({ message }) => message)], null, 1);
+      const story = () => JSON.stringify([runsOf(numbers), ...notices().map(({ message }) => message)], null, 1);
       await until(() => Bun.peek.status(done) !== "pending", story);
       await done;
       expect(runsOf(numbers), story()).toEqual([[1, await written]]);
-      if (!rotator.copies) expect(reader.codes, story()).not.toContain("gap");
+      if (!rotator.copies) expect(notices().filter(({ code }) => code === "gap")).toEqual([]);
     } finally {
-      reader.source.close();
+      readers.at(-1).source.close();
       pacer.close();
       [log.folder, leash].forEach(removeFolder);
     }
@@ -65,7 +79,7 @@ onEveryBackend((newLog, backend) => {
     "each line comes once and in order, wherever the rotator's steps fall",
     () => {
       aroundLooks(() => atLook());
-      return fc.assert(fc.asyncProperty(rotators, paces, holds), { numRuns, seed, endOnFailure: true });
+      return fc.assert(fc.asyncProperty(rotators, paces, restarts, holds), { numRuns, seed, endOnFailure: true });
     },
     30_000 + numRuns * 1000,
   );
@@ -77,6 +91,24 @@ onEveryBackend((newLog, backend) => {
     log.sh("echo 1 >> f; : > other");
     await reader.readsOnly(seq(1, 3), log);
     expect(reader.codes).not.toContain("gap");
+  });
+
+  test("a log is copied and truncated at any look during a resume", async () => {
+    let [looks, target, log] = [0, 0, undefined];
+    aroundLooks(() => ++looks === target && log.sh("copytruncate; seq 401 800 >> f"));
+    for (let at = 1, isOver = false; !isOver; at++) {
+      target = 0;
+      log = newLog("seq 1 400 > f");
+      const first = log.follow({ from: "start" });
+      await first.reads(seq(1, 100));
+      const from = first.stop();
+      [looks, target] = [0, at];
+      const reader = log.follow({ from });
+      isOver = looks < at;
+      if (isOver) target = 0;
+      await reader.readsOnly(seq(101, isOver ? 400 : 800), log);
+      reader.stop();
+    }
   });
 
   test("a shift that is half done is no gap", async () => {
