@@ -85,6 +85,8 @@ export class Trail {
       const next = stepAt(childPath(here.path, name));
       const isLast = ahead.length === 0;
       this.#watch(here, name, next, isLast, isLast && isOwnName);
+      // A folder's removal is heard only as the loss of its next step, so that has to be one of this very folder's.
+      if (!this.#refusal && hasChanged(here)) this.#hear(Hint.NAME);
       if (isLast) isOwnName = false;
       if (!next.stat) this.#watchRemoval(here);
       if (!next.stat || kindOf(next.stat) !== "symlink") {
