@@ -39,7 +39,7 @@ let modes = 0;
 let serial = 0;
 const fresh = () => String(++serial).padStart(6, "0");
 
-function run({ base, operations, hearsAllLinks, inLockstep }) {
+function run({ base, operations, hearsAllLinks, seesAll, inLockstep }) {
   done = [];
   const pause = inLockstep ? turns.wait : () => {};
   const writtenAt = {};
@@ -60,7 +60,13 @@ function run({ base, operations, hearsAllLinks, inLockstep }) {
       const stats = fs.statSync(path);
       const { ino, nlink } = stats;
       // inotify's documented limit: a link has to be seen in the tree before a write through it is heard.
-      if (!hearsAllLinks && stats.isFile() && nlink > 1 && (justLinked.has(ino) || path.includes("/outside/"))) return;
+      if (
+        !hearsAllLinks &&
+        stats.isFile() &&
+        nlink > 1 &&
+        (!seesAll || justLinked.has(ino) || path.includes("/outside/"))
+      )
+        return;
       writtenAt[`${what} ${ino}`] = Atomics.load(clock, 0);
       how(path);
     };

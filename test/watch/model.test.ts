@@ -71,8 +71,7 @@ class Mirror extends Replay {
   }
 
   /** How it differs from the disk. */
-  difference(root, { startedAt, writtenAt, movedAt }) {
-    const disk = listDisk(root);
+  difference(disk, { startedAt, writtenAt, movedAt }) {
     for (const path of new Set([...disk.keys(), ...this.listing.keys()])) {
       if (disk.get(path) !== this.listing.get(path))
         return `${path} is ${disk.get(path)}, not ${this.listing.get(path)}`;
@@ -90,7 +89,7 @@ class Mirror extends Replay {
   }
 }
 
-function check(backend, consumer, extra) {
+function check(backend, consumer, extra = {}) {
   const folder = scratch();
   writeFileSync(`${folder}/clock`, new Uint8Array(4));
   const clock = new Int32Array(Bun.mmap(`${folder}/clock`).buffer);
@@ -99,6 +98,9 @@ function check(backend, consumer, extra) {
   const answers = linesOf(writer.stdout);
   const base = `${folder}/base`;
   const root = `${base}/tree`;
+  const isWatched = ([path]) => !extra.ignore?.test(path.slice(root.length + 1));
+  const disk = () => new Map([...listDisk(root, extra.recursive === false ? 1 : undefined)].filter(isWatched));
+  const seesAll = !extra.ignore && extra.recursive !== false;
   const pacer = new Pacer(folder);
   onTestFinished(() => pacer.close());
   let pace = [0];
@@ -108,7 +110,9 @@ function check(backend, consumer, extra) {
 
   async function perform(operations, inLockstep = false) {
     const startedAt = Atomics.add(clock, 0, 2) + 2;
-    writer.stdin.write(`${JSON.stringify({ base, operations, hearsAllLinks: backend !== "inotify", inLockstep })}\n`);
+    writer.stdin.write(
+      `${JSON.stringify({ base, operations, hearsAllLinks: backend !== "inotify", seesAll, inLockstep })}\n`,
+    );
     await writer.stdin.flush();
     if (inLockstep) pacer.begin();
     while (!pacer.isDone) {
@@ -123,7 +127,7 @@ function check(backend, consumer, extra) {
     rmSync(base, { recursive: true, force: true });
     for (const path of [root, `${base}/outside`]) mkdirSync(path, { recursive: true });
     await perform(first);
-    const mirror = new Mirror([root], listDisk(root));
+    const mirror = new Mirror([root], disk());
     using watcher = watch(root, { ...optionsFor(backend), recursive: true, ...extra });
     let failure = null;
     (async () => {
@@ -137,8 +141,8 @@ function check(backend, consumer, extra) {
       const result = await perform(operations, consumer === "lockstep");
       watcher.resume();
       mirror.log.push(...result.done.map((line) => `  did ${line}`));
-      const story = () => [...mirror.log, failure ?? mirror.difference(root, result)].join("\n").replaceAll(base, "");
-      await until(() => failure || !mirror.difference(root, result), story);
+      const story = () => [...mirror.log, failure ?? mirror.difference(disk(), result)].join("\n").replaceAll(base, "");
+      await until(() => failure || !mirror.difference(disk(), result), story);
       if (failure) throw new Error(story());
     }
   }
@@ -151,5 +155,7 @@ describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is
   test("with a prompt consumer", () => check(backend, "prompt"), timeout);
   test("with a stalled consumer", () => check(backend, "stalled"), timeout);
   test("with changes between its looks", () => check(backend, "lockstep"), timeout);
+  test("of its children alone", () => check(backend, "lockstep", { recursive: false }), timeout);
+  test("less what is ignored", () => check(backend, "lockstep", { ignore: /(^|\/)ab(\/|$)|^b\/a(\/|$)/ }), timeout);
   test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
 });

@@ -65,7 +65,7 @@ describe.each(BACKENDS)("%s", (backend) => {
     const story = [];
     // A `create` tells no size.
     let size = sizeOf(path);
-    let failure;
+    let failure = null;
     const watcher = watch(path, { ...optionsFor(backend), onNotice() {} });
     const follow = async () => {
       for await (const event of watcher) {
