@@ -61,10 +61,11 @@ export class Backlog {
     if (!only || (this.files.length === 1 && !only.retired)) {
       return only?.isDirty ? this.#read(only, Number.POSITIVE_INFINITY) : NOTHING;
     }
+    // Before the sizes, which prove a file quiet only up to the moment that they are read.
+    const now = performance.now();
     // Newest first: a writer finishes with the old file before it starts on the new one, so whatever it wrote
     // before the bytes that one size takes in, the next size takes in too.
     const sizes = new Map(this.files.toReversed().map((file) => [file, file.size()]));
-    const now = performance.now();
     let wakeAt = Number.POSITIVE_INFINITY;
     let surplus = this.files.findLastIndex((file) => file.readOffset > 0) - MOST_RETIRED;
     for (const file of this.files) {

@@ -34,6 +34,12 @@ export class Entrance {
     return this.#trail.arrivals;
   }
 
+  /** The same, with those that the kernel has yet to tell of. */
+  countArrivals(): number {
+    this.#sensors.drain();
+    return this.arrivals;
+  }
+
   /** Whether `arrivals` misses none. */
   get countsAll(): boolean {
     if (!this.#sensors.hasNames || this.#hasOverflowed || this.#trail.isPolled) return false;
@@ -73,8 +79,7 @@ export class Entrance {
   account(found: number, arrivals: number): number {
     const unseen = Math.max(0, arrivals - this.#found - found - (this.absence === "unreadable" ? 1 : 0));
     // A file can be found without a hint, as when its folder is new, and must not make up for one that is lost later.
-    this.#sensors.drain();
-    this.#found = Math.min(this.#found + found + unseen, this.arrivals);
+    this.#found = Math.min(this.#found + found + unseen, this.countArrivals());
     return unseen;
   }
 

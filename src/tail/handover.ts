@@ -39,7 +39,8 @@ export class Handover {
   readonly #position: Position;
   /** A checkpoint's positions, if that is what it goes on from. */
   readonly #stored: readonly Position[] | undefined;
-  readonly #arrivals: number;
+  /** How many files had come to the path when the current one did, at least. */
+  #arrivals: number;
   readonly #wasAbsent: boolean;
   readonly #current: OpenFile | undefined;
   /**
@@ -125,7 +126,10 @@ export class Handover {
   }
 
   #takeStock(): void {
-    this.#currentHasLeft = !this.#stage.entrance.names(this.#current);
+    const { entrance } = this.#stage;
+    const arrivals = entrance.countArrivals();
+    this.#currentHasLeft = !entrance.names(this.#current);
+    if (this.#current && !this.#currentHasLeft) this.#arrivals = arrivals;
     this.#candidates = this.#siblings.all();
   }
 

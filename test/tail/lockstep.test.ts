@@ -1,13 +1,16 @@
 // The steps of a rotation fall between the follower's looks at the disk.
 // For a long run: MODEL_RUNS=2000 MODEL_SEED=7 bun test test/tail/lockstep
 
-import { expect, test } from "bun:test";
+import { expect, onTestFinished, test } from "bun:test";
 import * as fc from "fast-check";
+import { files, useFiles } from "../../src/sys/files";
+import { stopClock } from "../support/clock";
 import { next } from "../support/events";
 import { Pacer } from "../support/lockstep";
 import { aroundLooks, beforeListing } from "../support/looks";
 import { sh } from "../support/processes";
 import { makeFolder, removeFolder } from "../support/scratch";
+import { kernel, needs } from "../support/system";
 import { until } from "../support/until";
 import { runsOf, startWriter } from "./live";
 import { Log, onEveryBackend, seq } from "./log";
@@ -111,6 +114,27 @@ onEveryBackend((newLog, backend) => {
     }
   });
 
+  test("a rotated file that is written while the follower is held up is not let go", async () => {
+    const log = newLog();
+    const clock = stopClock();
+    const reader = log.follow({ rotateWait: 100 });
+    log.sh("rotate; echo 1 >> f");
+    await reader.reads(["1"]);
+    const real = files();
+    const { ino } = real.stat(`${log.path}.1`, false);
+    onTestFinished(() => useFiles(real));
+    const fstat = (fd) => {
+      const stat = real.fstat(fd);
+      if (stat?.ino !== ino) return stat;
+      useFiles(real);
+      log.sh("echo late >> f.1");
+      clock.advance(101);
+      return stat;
+    };
+    useFiles({ ...real, fstat });
+    await reader.reads(["late"]);
+  });
+
   test("a shift that is half done is no gap", async () => {
     const log = newLog();
     const reader = log.follow();
@@ -145,3 +169,23 @@ onEveryBackend((newLog, backend) => {
     await reader.readsOnly(seq(1, 3), log);
   });
 });
+
+needs("inotify", kernel === "linux")(
+  "a file that is replaced at any look is either read or told as a gap",
+  async () => {
+    let [looks, target, log] = [0, 0, undefined];
+    aroundLooks(() => ++looks === target && log.sh("rm f; echo 2 > f"));
+    for (let at = 1, isOver = false; !isOver; at++) {
+      target = 0;
+      log = new Log("inotify");
+      const reader = log.follow();
+      log.sh("rm f; echo 1 > f");
+      [looks, target] = [0, at];
+      const first = await reader.ask();
+      isOver = looks < at;
+      if (first === "1") expect(reader.codes).not.toContain("gap");
+      else expect([first, ...reader.codes]).toEqual(expect.arrayContaining(["2", "gap"]));
+      reader.stop();
+    }
+  },
+);

@@ -1,4 +1,5 @@
 import { test } from "bun:test";
+import { stopClock } from "../support/clock";
 import { standStill } from "../support/events";
 import { FOR_EVER, onEveryBackend } from "./log";
 
@@ -46,10 +47,14 @@ onEveryBackend((newLog) => {
 
   test("but not for a line that keeps growing", async () => {
     const log = newLog();
+    const clock = stopClock();
     const reader = log.follow({ rotateWait: 200 });
     log.sh("printf . >> f; rotate; echo next >> f");
-    // It writes once for each turn of this event loop, so the file is never quiet while the follower runs.
-    const dots = setInterval(() => log.sh("printf . >> f.1"), 1);
+    // Time passes only with a write, so the file is never quiet, however this process is scheduled.
+    const dots = setInterval(() => {
+      log.sh("printf . >> f.1");
+      clock.advance(10);
+    }, 1);
     try {
       await reader.reads(["next"]);
     } finally {
