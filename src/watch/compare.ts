@@ -32,8 +32,8 @@ export function compare(before: Stat, after: Stat, { hint, renamed, heard }: Evi
   return { written, attributes: distinct ? "distinct" : times ? "times" : undefined };
 
   function isUnexplained(): boolean {
-    // A write under another name, or among lost hints, leaves no hint.
-    const hintsAreWhole = !(hint & Hint.LOST) && (heard || !(hint & Hint.NAME));
+    // A write under another name, or whose hint was lost or taken back, leaves none.
+    const hintsAreWhole = !(hint & (Hint.LOST | Hint.ANSWERED)) && (heard || !(hint & Hint.NAME));
     if (touched && hintsAreWhole) return false;
     if (retimed) return true;
     // Only ctime is left to show an overwrite whose mtime was put back. It also moves when another link is renamed.

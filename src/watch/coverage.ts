@@ -74,6 +74,8 @@ export class Coverage {
     const result = this.#sensors.listen(spot, focus);
     const before = this.#refused.get(entry);
     this.#refused.delete(entry);
+    // What its folder's handle has heard of it counts only while it has none of its own.
+    if (focus === "self" && !entry.isHeard && entry.parent?.handle?.reach === "named") this.#sensors.drain();
     if (typeof result !== "string") return void this.#replace(entry, result);
     if (result !== "polled") this.#refused.set(entry, result);
     // A folder's own notice comes when it cannot be listed.

@@ -173,7 +173,8 @@ export class Reconciler {
   #dropAnsweredHints(): void {
     for (const [{ parent, name }, answered] of this.#tree.answered) {
       const hint = parent?.hints?.get(name);
-      if (hint !== undefined) parent?.hints?.set(name, hint & ~answered);
+      if (hint === undefined) continue;
+      parent?.hints?.set(name, (hint & ~answered) | (hint & answered & Hint.WROTE ? Hint.ANSWERED : 0));
     }
   }
 

@@ -3,6 +3,7 @@
 
 import { describe, expect, test } from "bun:test";
 import { watch } from "../../src/index";
+import { next } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
@@ -23,6 +24,13 @@ const GAPS = {
     at: "d/f",
     during: "echo >> d/f",
     event: "extend d/f 0>1",
+  },
+  "a file is overwritten, and then gains a second link": {
+    setup: "mkdir d; : > d/a; printf x > d/f",
+    change: "chmod 700 d/a d/f",
+    at: "d/a",
+    during: "printf y 1<> d/f; ln d/f g",
+    event: "overwrite d/f 1>1",
   },
   "a file is overwritten through a second link, which then goes": {
     setup: "mkdir d; : > d/a; printf x > d/f; ln d/f g",
@@ -54,5 +62,24 @@ describe.each(BACKENDS)("%s", (backend) => {
       () => `${event}, got ${JSON.stringify(spelled())}`,
     );
     expect(spelled()).toContain(event);
+  });
+
+  // On kqueue, truncation is only a change of attributes.
+  test("a file is written just before its event, and then cut to the size that was seen", async () => {
+    const folder = scratch();
+    sh(folder, "mkdir d; echo > d/f");
+    let isArmed = false;
+    const ignore = () => {
+      if (isArmed) sh(folder, "echo text >> d/f");
+      isArmed = false;
+      return false;
+    };
+    using watcher = watch(`${folder}/d`, { ...optionsFor(backend), ignore });
+    sh(folder, ": > d/f");
+    isArmed = true;
+    expect(await next(watcher)).toMatchObject({ type: "write", size: 0 });
+    // Until the clock that stamps files has moved on.
+    sh(folder, `: > then; until : > d/f; [ -n "$(find d/f -newer then)" ]; do :; done`);
+    expect(await next(watcher)).toMatchObject({ type: "write", size: 0 });
   });
 });

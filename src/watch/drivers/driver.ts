@@ -24,6 +24,8 @@ export const Hint = {
   LOST: 1 << 8,
   /** A file was made or linked under the name. */
   CREATED: 1 << 9,
+  /** Not a driver's: a `WROTE` was taken back, since an event followed it. The snapshot may be from before it. */
+  ANSWERED: 1 << 10,
 } as const;
 
 /**
