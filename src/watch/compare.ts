@@ -33,7 +33,7 @@ export function compare(before: Stat, after: Stat, { hint, renamed, heard }: Evi
 
   function isUnexplained(): boolean {
     // A write under another name, or whose hint was lost or taken back, leaves none.
-    const hintsAreWhole = !(hint & (Hint.LOST | Hint.ANSWERED)) && (heard || !(hint & Hint.NAME));
+    const hintsAreWhole = !(hint & (Hint.LOST | Hint.UNSURE)) && (heard || !(hint & Hint.NAME));
     if (touched && hintsAreWhole) return false;
     if (retimed) return true;
     // Only ctime is left to show an overwrite whose mtime was put back. It also moves when another link is renamed.

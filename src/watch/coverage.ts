@@ -100,7 +100,7 @@ export class Coverage {
     } catch {
       // The next look meets the same error, and reports it.
     }
-    this.#inbox.hear(entry, Hint.NAME);
+    this.#inbox.hear(entry, Hint.NAME | Hint.UNSURE);
   }
 }
 

@@ -174,7 +174,7 @@ export class Reconciler {
     for (const [{ parent, name }, answered] of this.#tree.answered) {
       const hint = parent?.hints?.get(name);
       if (hint === undefined) continue;
-      parent?.hints?.set(name, (hint & ~answered) | (hint & answered & Hint.WROTE ? Hint.ANSWERED : 0));
+      parent?.hints?.set(name, (hint & ~answered) | (hint & answered & Hint.WROTE ? Hint.UNSURE : 0));
     }
   }
 

@@ -1,8 +1,9 @@
 // Nothing may fall between two handles. An `ignore` function runs between a look and what comes of it, so a change
 // that is made there lands in that gap every time.
 
-import { describe, expect, test } from "bun:test";
+import { describe, expect, onTestFinished, test } from "bun:test";
 import { watch } from "../../src/index";
+import { files, useFiles } from "../../src/sys/files";
 import { next } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
@@ -41,6 +42,9 @@ const GAPS = {
   },
 };
 
+/** Empties a file, until the clock that stamps files has moved on. */
+const cut = (path) => `: > then; until : > ${path}; [ -n "$(find ${path} -newer then)" ]; do :; done`;
+
 describe.each(BACKENDS)("%s", (backend) => {
   test.each(Object.entries(GAPS))("%s", async (_, { setup = ":", change, at, during, event }) => {
     const folder = scratch();
@@ -78,8 +82,33 @@ describe.each(BACKENDS)("%s", (backend) => {
     sh(folder, ": > d/f");
     isArmed = true;
     expect(await next(watcher)).toMatchObject({ type: "write", size: 0 });
-    // Until the clock that stamps files has moved on.
-    sh(folder, `: > then; until : > d/f; [ -n "$(find d/f -newer then)" ]; do :; done`);
+    sh(folder, cut("d/f"));
     expect(await next(watcher)).toMatchObject({ type: "write", size: 0 });
+  });
+
+  test("a new file is written and moved before it is watched, and then cut to the size that was seen", async () => {
+    const folder = scratch();
+    sh(folder, "mkdir d");
+    let isFirst = true;
+    const ignore = () => {
+      if (isFirst) sh(folder, "echo text >> d/f");
+      isFirst = false;
+      return false;
+    };
+    using watcher = watch(`${folder}/d`, { ...optionsFor(backend), ignore });
+    // The next look at it by name, which is to make up for the time without a handle, comes too late.
+    const real = files();
+    onTestFinished(() => useFiles(real));
+    const stat = (path, follow) => {
+      if (!isFirst && path.endsWith("/d/f")) sh(folder, "! test -e d/f || mv d/f d/g");
+      return real.stat(path, follow);
+    };
+    useFiles({ ...real, stat });
+    sh(folder, ": > d/f");
+    expect(await next(watcher)).toMatchObject({ type: "create" });
+    sh(folder, `! test -e d/f || mv d/f d/g; ${cut("d/g")}`);
+    const { events } = record(watcher);
+    await until(() => events.some(({ type }) => type === "write"));
+    expect(events.map((one) => spell(one, `${folder}/d`))).toEqual(["rename f g", "overwrite g 0>0"]);
   });
 });

@@ -24,8 +24,8 @@ export const Hint = {
   LOST: 1 << 8,
   /** A file was made or linked under the name. */
   CREATED: 1 << 9,
-  /** Not a driver's: a `WROTE` was taken back, since an event followed it. The snapshot may be from before it. */
-  ANSWERED: 1 << 10,
+  /** Not a driver's: the snapshot may be from before a write that has no hint, or whose hint was taken back. */
+  UNSURE: 1 << 10,
 } as const;
 
 /**
