@@ -3,6 +3,7 @@
 import { expect } from "bun:test";
 import { join } from "node:path";
 import { ROOT, start } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import { until } from "../support/until";
 
 export const MAIN = join(ROOT, "src/cli/main.ts");
@@ -65,7 +66,7 @@ export function onTerminal(cwd, args, env = {}) {
 }
 
 /** A process id that has just been given up. */
-export const deadPid = () => String(Bun.spawnSync(["true"]).pid);
+export const deadPid = () => String(runSync(["true"]).pid);
 
 export const numbered = (from, to) => Array.from({ length: to - from + 1 }, (_, i) => `${from + i}\n`).join("");
 

@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { readdirSync, readlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { INDEX, PRELOAD, ROOT, runScript, start } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import { scratch } from "../support/scratch";
 import { linuxOnly, needs } from "../support/system";
 import { until } from "../support/until";
@@ -90,7 +91,8 @@ const ECHO = `
 needs("a C compiler, cc", Bun.which("cc"))("KQUEUE_TEST_LIBRARY supplies the calls", async () => {
   const library = join(scratch(), "echo.so");
   const compiler = ["cc", "-shared", "-fPIC", "-x", "c", "-o", library, "-"];
-  expect(Bun.spawnSync(compiler, { stdin: Buffer.from(ECHO), stderr: "inherit" }).exitCode).toBe(0);
+  const { success, output } = runSync(compiler, { input: ECHO });
+  expect(success, output).toBe(true);
   const code = `
     const [event] = new kq.KQueue().kevent([{ ident: 4, filter: kq.EVFILT_USER }], 1, 0);
     console.log(String(event.ident));`;

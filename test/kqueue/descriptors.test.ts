@@ -23,6 +23,7 @@ import {
 } from "../support/channels";
 import { only, pending, queue, thrownBy } from "../support/events";
 import { sh } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import { scratch } from "../support/scratch";
 import { kernel, needs } from "../support/system";
 import { until } from "../support/until";
@@ -100,10 +101,7 @@ onLinuxBackend("NOTE_LOWAT hears of room that grows in a pipe that is no longer 
 onLinuxBackend("a writer's NOTE_LOWAT leaves no descriptor behind", () => {
   const change = { ident: openPipe().writer, filter: EVFILT_WRITE };
   const kq = queue(change);
-  const timers = () =>
-    Bun.spawnSync(["ls", "-l", `/proc/${process.pid}/fd`])
-      .stdout.toString()
-      .split("timerfd").length;
+  const timers = () => runSync(["ls", "-l", `/proc/${process.pid}/fd`]).output.split("timerfd").length;
   const before = timers();
   kq.set({ ...change, fflags: NOTE_LOWAT, data: 5 }, { ...change, fflags: NOTE_LOWAT, data: 6 });
   expect(timers()).toBe(before + 1);

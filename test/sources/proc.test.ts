@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { proc } from "../../src/index";
 import { kept, next, thrownBy } from "../support/events";
 import { linesOf, start, startScript } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import {
   keepsStatus,
   linuxBackend,
@@ -126,7 +127,7 @@ needs("Linux's process connector", linuxBackend && hasConnector())(
   },
 );
 
-const mayUnshare = onLinux && Bun.which("unshare") && Bun.spawnSync(["unshare", "--user", "true"]).success;
+const mayUnshare = onLinux && Bun.which("unshare") && runSync(["unshare", "--user", "true"]).success;
 
 needs("Linux with user namespaces", linuxBackend && mayUnshare)(
   "without the connector, forks are refused with the reason",

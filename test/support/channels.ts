@@ -6,6 +6,7 @@ import { closeSync, fstatSync, openSync, readSync, writeFileSync, writeSync } fr
 import { join } from "node:path";
 import { pipe, setCloseOnExec } from "../../src/sys/descriptors";
 import { libcName } from "../../src/sys/libc";
+import { runSync } from "./run-sync";
 import { scratch } from "./scratch";
 import { onLinux } from "./system";
 
@@ -114,8 +115,8 @@ export const CLOSED = 900;
 
 /** Writes from another process. */
 export function send(fd, text) {
-  const { exitCode } = Bun.spawnSync(["printf", "%s", text], { stdout: fd });
-  if (exitCode !== 0) throw new Error(`printf ended with ${exitCode}`);
+  const { success, output } = runSync(["printf", "%s", text], { to: fd });
+  if (!success) throw new Error(`printf failed: ${output}`);
 }
 
 export function receive(fd, length = 1 << 20) {

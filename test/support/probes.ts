@@ -5,6 +5,7 @@ import * as kq from "../../src/index";
 import { pipe } from "../../src/sys/descriptors";
 import { until } from "./until";
 
+export { runSync } from "./run-sync";
 export { pipe, until };
 
 export const report = (value) => console.log(JSON.stringify(value));

@@ -1,6 +1,7 @@
 import { onTestFinished } from "bun:test";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { runSync } from "./run-sync";
 import { scratch } from "./scratch";
 
 export const ROOT = join(import.meta.dir, "../..");
@@ -9,8 +10,8 @@ export const PRELOAD = join(ROOT, "test/preload.ts");
 
 /** Runs shell commands in another process. This thread stands still meanwhile, so a watcher sees them as one change. */
 export function sh(cwd, commands) {
-  const { exitCode, stderr } = Bun.spawnSync(["sh", "-ec", commands], { cwd });
-  if (exitCode !== 0) throw new Error(`${commands}: ${stderr}`);
+  const { success, output } = runSync(["sh", "-ec", commands], { cwd });
+  if (!success) throw new Error(`${commands}: ${output}`);
 }
 
 /** Starts a process that is killed after the current test, if it still runs. */

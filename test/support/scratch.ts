@@ -2,6 +2,7 @@ import { onTestFinished } from "bun:test";
 import { mkdtempSync, realpathSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { runSync } from "./run-sync";
 
 /** A new folder, by its real path. */
 export function makeFolder() {
@@ -9,7 +10,7 @@ export function makeFolder() {
 }
 
 export function removeFolder(folder) {
-  Bun.spawnSync(["sh", "-c", 'chmod -R u+rwx "$0" 2>/dev/null; rm -rf "$0"', folder]);
+  runSync(["sh", "-c", 'chmod -R u+rwx "$0" 2>/dev/null; rm -rf "$0"', folder]);
 }
 
 /** A new folder that is removed after the current test. */

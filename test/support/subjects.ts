@@ -5,6 +5,7 @@ import { readFileSync } from "node:fs";
 import { release } from "node:os";
 import { join } from "node:path";
 import { linesOf, runScript, start } from "./processes";
+import { runSync } from "./run-sync";
 import { scratch } from "./scratch";
 import { kernel, onLinux, simulated } from "./system";
 import { until } from "./until";
@@ -26,10 +27,7 @@ export async function stranger(commands) {
 
 /** A process's state and program, as in `S sleep`. A slim Linux has no ps. */
 function ps(pid) {
-  if (!onLinux)
-    return Bun.spawnSync(["ps", "-o", "stat=", "-o", "comm=", "-p", `${pid}`])
-      .stdout.toString()
-      .trim();
+  if (!onLinux) return runSync(["ps", "-o", "stat=", "-o", "comm=", "-p", `${pid}`]).output.trim();
   const [, program, state] = readFileSync(`/proc/${pid}/stat`, "latin1").match(/\((.*)\) (.)/);
   return `${state} ${program}`;
 }
@@ -62,6 +60,6 @@ export async function probed(code, options) {
   const file = join(scratch(), "f");
   await Bun.write(file, "");
   const probes = JSON.stringify(join(import.meta.dir, "probes.ts"));
-  const names = "attempt, descriptors, helperThreads, openEverything, pipe, report, until, warmUp";
+  const names = "attempt, descriptors, helperThreads, openEverything, pipe, report, runSync, until, warmUp";
   return resultOf(`import { ${names} } from ${probes};\nconst FILE = ${JSON.stringify(file)};\n${code}`, options);
 }

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { tail } from "../../src/index";
 import { kept, next, PATIENCE } from "../support/events";
 import { sh } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import { scratch } from "../support/scratch";
 import { onLinux, simulated } from "../support/system";
 import { until } from "../support/until";
@@ -53,8 +54,7 @@ export class Log {
 
   /** Appends any bytes, as one write. */
   append(bytes) {
-    const { exitCode } = Bun.spawnSync(["sh", "-c", "cat >> f"], { cwd: this.folder, stdin: Buffer.from(bytes) });
-    expect(exitCode).toBe(0);
+    expect(runSync(["sh", "-c", "cat >> f"], { cwd: this.folder, input: bytes }).success).toBe(true);
   }
 
   follow(options = {}, name = "f") {

@@ -7,7 +7,7 @@ const withLog = (log, code) =>
   probed(`
     const open = (options, name = "/f") =>
       kq.tail(${JSON.stringify(log.folder)} + name, { ...${JSON.stringify(log.options)}, onNotice() {}, ...options });
-    const sh = (commands) => Bun.spawnSync(["sh", "-ec", commands], { cwd: ${JSON.stringify(log.folder)} });
+    const sh = (commands) => runSync(["sh", "-ec", commands], { cwd: ${JSON.stringify(log.folder)} });
     const isOnDisk = (stats) => stats?.isFile() || stats?.isDirectory();
     const onDisk = () => descriptors().filter((fd) => isOnDisk(attempt(() => fs.fstatSync(fd)))).length;
     const before = onDisk();

@@ -6,7 +6,7 @@ export async function inspect(code, options = {}) {
   const support = (name) => JSON.stringify(`${ROOT}/test/support/${name}.ts`);
   const { stdout, stderr, exitCode } = await runScript(
     `import { heapStats } from "bun:jsc";
-    import { attempt, descriptors, helperThreads, report, until } from ${support("probes")};
+    import { attempt, descriptors, helperThreads, report, runSync, until } from ${support("probes")};
     import { inotifyWatches, openDescriptors } from ${support("counts")};
     ${code}`,
     { cwd: scratch(), ...options },

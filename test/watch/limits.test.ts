@@ -1,5 +1,6 @@
 import { describe, expect, test } from "bun:test";
 import { linesOf, runScript, sh, startScript } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import { scratch } from "../support/scratch";
 import { needs, onLinux, simulated } from "../support/system";
 import { until } from "../support/until";
@@ -11,7 +12,7 @@ const inNamespace = (limit, value) => ({
   prefix: ["unshare", "-Ur", "sh", "-c", `echo ${value} > /proc/sys/user/${limit}; exec "$@"`, "sh"],
 });
 const hasNamespaces =
-  onLinux && Bun.spawnSync(["sh", "-c", "unshare -Ur sh -c 'echo 9 > /proc/sys/user/max_inotify_watches'"]).success;
+  onLinux && runSync(["sh", "-c", "unshare -Ur sh -c 'echo 9 > /proc/sys/user/max_inotify_watches'"]).success;
 const withInotifyLimits = needs("Linux's user namespaces and its real kernel", hasNamespaces && !simulated);
 
 /** Watches 60 folders of 10 files, changes every file and adds one to each folder, and waits until all is heard. */
@@ -127,7 +128,7 @@ describe.each(KERNEL_BACKENDS)("%s", (backend) => {
     const lines = linesOf(child.stdout);
     await lines.next();
     child.kill("SIGSTOP");
-    await until(() => Bun.spawnSync(["ps", "-o", "stat=", "-p", String(child.pid)]).stdout.includes("T"));
+    await until(() => runSync(["ps", "-o", "stat=", "-p", String(child.pid)]).output.includes("T"));
     sh(
       `${folder}/d`,
       `perl -e 'for (1..10000) { mkdir "many/$_"; rmdir "many/$_" if $_ > 500 } open F, ">many/t$_" and unlink "many/t$_" for 1..500'

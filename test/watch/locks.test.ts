@@ -6,7 +6,7 @@ test.each(BACKENDS)("%s: an SQLite database in a watched folder keeps its locks"
   const result = await inspect(
     `const { Database } = require("bun:sqlite");
     const RIVAL = 'new (require("bun:sqlite").Database)(process.argv[1]).run("BEGIN EXCLUSIVE")';
-    const isLocked = (path) => Bun.spawnSync([process.execPath, "-e", RIVAL, path]).stderr.includes("locked");
+    const isLocked = (path) => runSync([process.execPath, "-e", RIVAL, path]).output.includes("locked");
     const options = ${JSON.stringify(optionsFor(backend))};
     fs.mkdirSync("d");
     // Bun and SQLite keep some descriptors from their first use.

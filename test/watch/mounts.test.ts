@@ -2,11 +2,12 @@ import { expect, onTestFinished } from "bun:test";
 import { tail, watch } from "../../src/index";
 import { next } from "../support/events";
 import { sh } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import { makeFolder, removeFolder } from "../support/scratch";
 import { needs, onLinux, simulated } from "../support/system";
 import { spell } from "./scenario";
 
-const succeeds = (cwd, commands) => Bun.spawnSync(["sh", "-ec", commands], { cwd }).success;
+const succeeds = (cwd, commands) => runSync(["sh", "-ec", commands], { cwd }).success;
 
 /** Runs `mount` in a new folder that has `backing` and `d/mounted`. Returns how to undo it, if it worked. */
 function mounted(mount) {

@@ -6,6 +6,7 @@ import * as fc from "fast-check";
 import { watch } from "../../src/index";
 import { aroundLooks } from "../support/looks";
 import { sh } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import { makeFolder, removeFolder, scratch } from "../support/scratch";
 import { until } from "../support/until";
 import { BACKENDS, optionsFor } from "./backends";
@@ -88,7 +89,7 @@ describe.each(BACKENDS)("%s", (backend) => {
     };
     const run = (commands) => {
       story.push(`  did ${commands}`);
-      Bun.spawnSync(["sh", "-ec", commands], { cwd: folder, stderr: "ignore" });
+      runSync(["sh", "-ec", commands], { cwd: folder });
     };
     try {
       for (const burst of bursts) {

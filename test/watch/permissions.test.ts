@@ -13,7 +13,7 @@ function asUser(backend, code) {
     const notices = [];
     const short = (path) => path.slice(process.cwd().length + 1);
     const options = { ...${JSON.stringify(optionsFor(backend))}, pollInterval: 2, onNotice: (n) => notices.push(n.code + " " + short(n.path)) };
-    const sh = (commands) => Bun.spawnSync(["sh", "-ec", commands]);
+    const sh = (commands) => runSync(["sh", "-ec", commands]);
     async function heard(watcher, count) {
       const events = [];
       while (events.length < count) events.push(await watcher.next().then(({ value }) => value.type + " " + short(value.path)));
