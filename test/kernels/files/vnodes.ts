@@ -31,16 +31,19 @@ export class Vnodes {
     this.#entry = queue.epoll.add(this.news.fd, POLL.IN, () => this.#drain());
   }
 
-  /** Calls `listener` with each set of operations. Returns how to stop. */
+  /** Calls `listener` with each set of operations. */
   observe(file, listener) {
     // What is queued happened before this one's time.
     this.#drain();
     const vnode = new Vnode(this, file, listener);
     this.#all.add(vnode);
-    return () => {
-      this.#all.delete(vnode);
-      this.stirred.delete(vnode);
-      vnode.close();
+    return {
+      hearAttributes: () => vnode.hearAttributes(),
+      stop: () => {
+        this.#all.delete(vnode);
+        this.stirred.delete(vnode);
+        vnode.close();
+      },
     };
   }
 
@@ -85,11 +88,20 @@ class Vnode {
     this.#listener = listener;
     const path = `/proc/self/fd/${file.fd}`;
     const isFolder = file.first.isDirectory();
-    const stop = vnodes.news.listen(path, "", isFolder ? ITSELF | ENTRIES : ITSELF, this.#heard);
+    const stop = vnodes.news.listen(path, "", isFolder ? IN.MOVE_SELF | ENTRIES : ITSELF, this.#heard);
     if (!stop) throw new Refusal("ENOMEM");
     this.#stops = [stop, isFolder ? undefined : vnodes.tally.listen(path, "", ITSELF, this.#counted)];
     this.#followParent();
     this.#last = this.#look(file.stat());
+  }
+
+  /**
+   * For a folder this is left until it is needed. Linux then visits every name that it has cached in the folder,
+   * which in a busy /tmp takes milliseconds.
+   */
+  hearAttributes() {
+    const { fd, first } = this.#file;
+    if (first.isDirectory()) this.#vnodes.news.listen(`/proc/self/fd/${fd}`, "", ITSELF, this.#heard);
   }
 
   /** The hints, for adding one that calls for a look. */

@@ -132,7 +132,7 @@ function readFile(knote, queue) {
       knote.data = file.stat().size - Number(libc.lseek(file.fd, 0, SEEK_CUR));
       return knote.data !== 0;
     },
-    detach: queue.facility(Vnodes).observe(file, () => queue.notify(knote)),
+    detach: queue.facility(Vnodes).observe(file, () => queue.notify(knote)).stop,
   };
 }
 

@@ -34,8 +34,11 @@ export function vnodeFilter(knote, queue) {
     }
     queue.notify(knote);
   };
+  const { hearAttributes, stop } = queue.facility(Vnodes).observe(knote.file, happened);
   return {
+    // A rename over a folder shows as a change of its attributes.
+    toggle: () => knote.wanted & (ATTRIB | DELETE | LINK) && hearAttributes(),
     check: () => knote.fflags !== 0 || (knote.flags & EV.EOF) !== 0,
-    detach: queue.facility(Vnodes).observe(knote.file, happened),
+    detach: stop,
   };
 }
