@@ -256,9 +256,10 @@ export class Handover {
 
   /** For when the kernel does not count the files that come to the path. */
   #looksIncomplete({ home, between, hasHole }: Succession): boolean {
-    const last = this.#last?.file && refreshed(this.#last.file).stat;
     if (hasHole || !this.#siblings.isSettled) return true;
-    if (home || last?.links !== 0) return false;
+    if (home) return false;
+    const last = this.#last?.file && refreshed(this.#last.file).stat;
+    if (last?.links !== 0) return false;
     return between.length > 0 || (!this.#wasAbsent && (this.#current?.birth ?? 0) > last.ctime + ROTATION_MS);
   }
 

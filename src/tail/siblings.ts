@@ -74,8 +74,9 @@ export class Siblings {
     const packed = [...this.#listed].filter(({ name }) => name?.compression);
     const isPacked = ({ file, name }: Sibling): boolean => {
       if (!file) return true;
+      if (name?.compression) return false;
       const { mtime } = refreshed(file).stat;
-      return !name?.compression && packed.some(({ stat }) => isKeptTime(stat.mtime, mtime));
+      return packed.some(({ stat }) => isKeptTime(stat.mtime, mtime));
     };
     return [...this.#byFile.values()].filter((sibling) => this.#listed.has(sibling) || !isPacked(sibling));
   }
