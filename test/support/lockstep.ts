@@ -2,6 +2,7 @@
 // held back, and let go in those gaps, hits them all the time. The two take turns through a pair of FIFOs.
 
 import { closeSync, openSync, readSync, writeSync } from "node:fs";
+import { runSync } from "./run-sync";
 
 const WAITING = 0;
 const DONE = 1;
@@ -34,7 +35,9 @@ export class Pacer {
   isDone = true;
   #link;
 
+  /** Makes the FIFOs, so it comes before the writer starts. */
   constructor(folder) {
+    runSync(["mkfifo", "go", "state"], { cwd: folder });
     this.#link = connect(folder, "state", "go");
   }
 

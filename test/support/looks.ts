@@ -1,22 +1,27 @@
+// Hooks on the product's looks at the disk. Each lasts until the current test ends.
+
 import { onTestFinished } from "bun:test";
 import { files, useFiles } from "../../src/sys/files";
 
+/** `replace` gets the real calls, and returns those that are to stand in for them. */
+export function wrapLooks(replace) {
+  const real = files();
+  useFiles({ ...real, ...replace(real) });
+  onTestFinished(() => useFiles(real));
+}
+
 /** Counts looks at the disk, which unlike time is the same on every run. */
 export function countLooks() {
-  const real = files();
   const counter = { looks: 0 };
-  useFiles({
-    ...real,
+  wrapLooks((real) => ({
     stat: (...args) => ++counter.looks && real.stat(...args),
     scan: (folder, visit) => real.scan(folder, (...args) => ++counter.looks && visit(...args)),
-  });
-  onTestFinished(() => useFiles(real));
+  }));
   return counter;
 }
 
 /** Calls `between` before and after each look at the disk. */
 export function aroundLooks(between) {
-  const real = files();
   const around = (call) => {
     return (...args) => {
       between();
@@ -25,21 +30,57 @@ export function aroundLooks(between) {
       return result;
     };
   };
-  const scan = (folder, visit) => real.scan(folder, (name, { ino, stat }) => visit(name, { ino, stat: around(stat) }));
-  useFiles({ stat: around(real.stat), fstat: around(real.fstat), scan: around(scan) });
-  onTestFinished(() => useFiles(real));
+  wrapLooks((real) => ({
+    stat: around(real.stat),
+    fstat: around(real.fstat),
+    scan: around((folder, visit) =>
+      real.scan(folder, (name, { ino, stat }) => visit(name, { ino, stat: around(stat) })),
+    ),
+  }));
 }
 
 /** Calls `work` once, just before a folder is listed for the `nth` time from now. */
 export function beforeListing(nth, work) {
-  const real = files();
   let listings = 0;
-  useFiles({
-    ...real,
+  wrapLooks((real) => ({
     scan(...args) {
       if (++listings === nth) work();
       real.scan(...args);
     },
-  });
-  onTestFinished(() => useFiles(real));
+  }));
+}
+
+/**
+ * Runs `round(arm, n)` for n = 1, 2 and so on. `arm(change)` has the change made at the nth look from then, and returns
+ * a function that calls it off and says whether it was made. The first round in which it was not is the last.
+ */
+export async function atEachLook(round) {
+  let [left, change] = [0, undefined];
+  aroundLooks(() => --left === 0 && change());
+  for (let n = 1, wasMade = true; wasMade; n++) {
+    const disarm = () => {
+      wasMade = left <= 0;
+      left = 0;
+      return wasMade;
+    };
+    const arm = (work) => {
+      [left, change] = [n, work];
+      return disarm;
+    };
+    await round(arm, n);
+  }
+}
+
+/** An `ignore` function that leaves nothing out. Once armed, it runs `work` at the next look at `name`. */
+export function onceAt(name, work) {
+  const hook = {
+    isArmed: false,
+    ignore(path) {
+      if (!hook.isArmed || path !== name) return false;
+      hook.isArmed = false;
+      work();
+      return false;
+    },
+  };
+  return hook;
 }

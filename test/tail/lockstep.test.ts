@@ -1,22 +1,20 @@
 // The steps of a rotation fall between the follower's looks at the disk.
 // For a long run: MODEL_RUNS=2000 MODEL_SEED=7 bun test test/tail/lockstep
 
-import { expect, onTestFinished, test } from "bun:test";
+import { expect, test } from "bun:test";
 import * as fc from "fast-check";
-import { files, useFiles } from "../../src/sys/files";
 import { stopClock } from "../support/clock";
 import { next } from "../support/events";
 import { Pacer } from "../support/lockstep";
-import { aroundLooks, beforeListing } from "../support/looks";
-import { sh } from "../support/processes";
+import { aroundLooks, atEachLook, beforeListing, wrapLooks } from "../support/looks";
+import { cycle, modelSettings } from "../support/model";
 import { makeFolder, removeFolder } from "../support/scratch";
 import { kernel, needs } from "../support/system";
 import { until } from "../support/until";
 import { runsOf, startWriter } from "./live";
 import { Log, onEveryBackend, seq } from "./log";
 
-const numRuns = Number(process.env.MODEL_RUNS ?? 25);
-const seed = Number(process.env.MODEL_SEED ?? 1);
+const { numRuns, seed } = modelSettings(25);
 
 const rotators = fc.record({
   rotation: fc.constantFrom("shifting", "shifting", "rising", "dated"),
@@ -42,17 +40,11 @@ async function consume(log, readers, numbers, restartEvery) {
   }
 }
 
-function cycle(values) {
-  let index = 0;
-  return () => values[index++ % values.length];
-}
-
 onEveryBackend((newLog, backend) => {
   let atLook = () => {};
 
   async function holds(rotator, { every, strides, rests }, restartEvery) {
     const [log, leash] = [new Log(backend, ": > f", makeFolder()), makeFolder()];
-    sh(leash, "mkfifo go state");
     const pacer = new Pacer(leash);
     const readers = [log.follow()];
     const notices = () => readers.flatMap((reader) => reader.notices);
@@ -96,23 +88,17 @@ onEveryBackend((newLog, backend) => {
     expect(reader.codes).not.toContain("gap");
   });
 
-  test("a log is copied and truncated at any look during a resume", async () => {
-    let [looks, target, log] = [0, 0, undefined];
-    aroundLooks(() => ++looks === target && log.sh("copytruncate; seq 401 800 >> f"));
-    for (let at = 1, isOver = false; !isOver; at++) {
-      target = 0;
-      log = newLog("seq 1 400 > f");
+  test("a log is copied and truncated at any look during a resume", () =>
+    atEachLook(async (arm) => {
+      const log = newLog("seq 1 400 > f");
       const first = log.follow({ from: "start" });
       await first.reads(seq(1, 100));
       const from = first.stop();
-      [looks, target] = [0, at];
+      const disarm = arm(() => log.sh("copytruncate; seq 401 800 >> f"));
       const reader = log.follow({ from });
-      isOver = looks < at;
-      if (isOver) target = 0;
-      await reader.readsOnly(seq(101, isOver ? 400 : 800), log);
+      await reader.readsOnly(seq(101, disarm() ? 800 : 400), log);
       reader.stop();
-    }
-  });
+    }));
 
   test("a rotated file that is written while the follower is held up is not let go", async () => {
     const log = newLog();
@@ -120,18 +106,19 @@ onEveryBackend((newLog, backend) => {
     const reader = log.follow({ rotateWait: 100 });
     log.sh("rotate; echo 1 >> f");
     await reader.reads(["1"]);
-    const real = files();
-    const { ino } = real.stat(`${log.path}.1`, false);
-    onTestFinished(() => useFiles(real));
-    const fstat = (fd) => {
-      const stat = real.fstat(fd);
-      if (stat?.ino !== ino) return stat;
-      useFiles(real);
-      log.sh("echo late >> f.1");
-      clock.advance(101);
-      return stat;
-    };
-    useFiles({ ...real, fstat });
+    wrapLooks((real) => {
+      const { ino } = real.stat(`${log.path}.1`, false);
+      let isDue = true;
+      const fstat = (fd) => {
+        const stat = real.fstat(fd);
+        if (!isDue || stat?.ino !== ino) return stat;
+        isDue = false;
+        log.sh("echo late >> f.1");
+        clock.advance(101);
+        return stat;
+      };
+      return { fstat };
+    });
     await reader.reads(["late"]);
   });
 
@@ -170,22 +157,16 @@ onEveryBackend((newLog, backend) => {
   });
 });
 
-needs("inotify", kernel === "linux")(
-  "a file that is replaced at any look is either read or told as a gap",
-  async () => {
-    let [looks, target, log] = [0, 0, undefined];
-    aroundLooks(() => ++looks === target && log.sh("rm f; echo 2 > f"));
-    for (let at = 1, isOver = false; !isOver; at++) {
-      target = 0;
-      log = new Log("inotify");
-      const reader = log.follow();
-      log.sh("rm f; echo 1 > f");
-      [looks, target] = [0, at];
-      const first = await reader.ask();
-      isOver = looks < at;
-      if (first === "1") expect(reader.codes).not.toContain("gap");
-      else expect([first, ...reader.codes]).toEqual(expect.arrayContaining(["2", "gap"]));
-      reader.stop();
-    }
-  },
+needs("inotify", kernel === "linux")("a file that is replaced at any look is either read or told as a gap", () =>
+  atEachLook(async (arm) => {
+    const log = new Log("inotify");
+    const reader = log.follow();
+    log.sh("rm f; echo 1 > f");
+    const disarm = arm(() => log.sh("rm f; echo 2 > f"));
+    const first = await reader.ask();
+    disarm();
+    if (first === "1") expect(reader.codes).not.toContain("gap");
+    else expect([first, ...reader.codes]).toEqual(expect.arrayContaining(["2", "gap"]));
+    reader.stop();
+  }),
 );

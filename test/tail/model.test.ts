@@ -2,11 +2,11 @@
 
 import { test } from "bun:test";
 import * as fc from "fast-check";
+import { modelSettings } from "../support/model";
 import { onEveryBackend } from "./log";
 import { lives, play } from "./model";
 
-const numRuns = Number(process.env.MODEL_RUNS ?? 12);
-const seed = Number(process.env.MODEL_SEED ?? 1);
+const { numRuns, seed } = modelSettings(12);
 
 /** Lives that the model found to fail. */
 const FOUND = {

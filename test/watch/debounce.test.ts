@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { watch } from "../../src/index";
 import { Debouncer } from "../../src/watch/debounce";
+import { modelSettings } from "../support/model";
 import { sh, start } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
@@ -159,10 +160,8 @@ test("any sequence replays to the same listing, and every written file is told",
       expect(stale).toEqual([]);
     },
   );
-  fc.assert(property, {
-    numRuns: Number(process.env.MODEL_RUNS ?? 30) * 30,
-    seed: Number(process.env.MODEL_SEED ?? 1),
-  });
+  const { numRuns, seed } = modelSettings(30);
+  fc.assert(property, { numRuns: numRuns * 30, seed });
 }, 600_000);
 
 test.each(BACKENDS)("%s: an editor's save is one write, and a temporary file is nothing", async (backend) => {

@@ -1,10 +1,10 @@
 // Nothing may fall between two handles. An `ignore` function runs between a look and what comes of it, so a change
 // that is made there lands in that gap every time.
 
-import { describe, expect, onTestFinished, test } from "bun:test";
+import { describe, expect, test } from "bun:test";
 import { watch } from "../../src/index";
-import { files, useFiles } from "../../src/sys/files";
 import { next } from "../support/events";
+import { onceAt, wrapLooks } from "../support/looks";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
@@ -49,17 +49,11 @@ describe.each(BACKENDS)("%s", (backend) => {
   test.each(Object.entries(GAPS))("%s", async (_, { setup = ":", change, at, during, event }) => {
     const folder = scratch();
     sh(folder, setup);
-    let isArmed = false;
-    const ignore = (path) => {
-      if (!isArmed || path !== at) return false;
-      isArmed = false;
-      sh(folder, during);
-      return false;
-    };
-    using watcher = watch(folder, { ...optionsFor(backend), recursive: true, ignore });
+    const hook = onceAt(at, () => sh(folder, during));
+    using watcher = watch(folder, { ...optionsFor(backend), recursive: true, ignore: hook.ignore });
     const { events } = record(watcher);
     const spelled = () => events.map((one) => spell(one, folder));
-    isArmed = true;
+    hook.isArmed = true;
     sh(folder, change);
     await until(
       () => spelled().includes(event),
@@ -72,15 +66,10 @@ describe.each(BACKENDS)("%s", (backend) => {
   test("a file is written just before its event, and then cut to the size that was seen", async () => {
     const folder = scratch();
     sh(folder, "mkdir d; echo > d/f");
-    let isArmed = false;
-    const ignore = () => {
-      if (isArmed) sh(folder, "echo text >> d/f");
-      isArmed = false;
-      return false;
-    };
-    using watcher = watch(`${folder}/d`, { ...optionsFor(backend), ignore });
+    const hook = onceAt("f", () => sh(folder, "echo text >> d/f"));
+    using watcher = watch(`${folder}/d`, { ...optionsFor(backend), ignore: hook.ignore });
     sh(folder, ": > d/f");
-    isArmed = true;
+    hook.isArmed = true;
     expect(await next(watcher)).toMatchObject({ type: "write", size: 0 });
     sh(folder, cut("d/f"));
     expect(await next(watcher)).toMatchObject({ type: "write", size: 0 });
@@ -89,21 +78,16 @@ describe.each(BACKENDS)("%s", (backend) => {
   test("a new file is written and moved before it is watched, and then cut to the size that was seen", async () => {
     const folder = scratch();
     sh(folder, "mkdir d");
-    let isFirst = true;
-    const ignore = () => {
-      if (isFirst) sh(folder, "echo text >> d/f");
-      isFirst = false;
-      return false;
-    };
-    using watcher = watch(`${folder}/d`, { ...optionsFor(backend), ignore });
+    const hook = onceAt("f", () => sh(folder, "echo text >> d/f"));
+    using watcher = watch(`${folder}/d`, { ...optionsFor(backend), ignore: hook.ignore });
     // The next look at it by name, which is to make up for the time without a handle, comes too late.
-    const real = files();
-    onTestFinished(() => useFiles(real));
-    const stat = (path, follow) => {
-      if (!isFirst && path.endsWith("/d/f")) sh(folder, "! test -e d/f || mv d/f d/g");
-      return real.stat(path, follow);
-    };
-    useFiles({ ...real, stat });
+    wrapLooks((real) => ({
+      stat(path, follow) {
+        if (!hook.isArmed && path.endsWith("/d/f")) sh(folder, "! test -e d/f || mv d/f d/g");
+        return real.stat(path, follow);
+      },
+    }));
+    hook.isArmed = true;
     sh(folder, ": > d/f");
     expect(await next(watcher)).toMatchObject({ type: "create" });
     sh(folder, `! test -e d/f || mv d/f d/g; ${cut("d/g")}`);

@@ -4,6 +4,7 @@ import { describe, expect, test } from "bun:test";
 import { readFileSync, statSync } from "node:fs";
 import { watch } from "../../src/index";
 import { next, staysPending } from "../support/events";
+import { onceAt } from "../support/looks";
 import { runScript, sh, start, startScript } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
@@ -103,18 +104,15 @@ describe.each(BACKENDS)("%s", (backend) => {
     const folder = scratch();
     sh(folder, "mkdir -p d/a");
     const root = `${folder}/d`;
-    let isFirst = true;
     // The function runs in the middle of a pull, and opening another watch there drains the kernel's queue.
-    const ignore = (path) => {
-      if (path !== "b" || !isFirst) return false;
-      isFirst = false;
+    const hook = onceAt("b", () => {
       sh(folder, "mv d/b out; mkdir -p d/b/new");
       watch(root, options).close();
-      return false;
-    };
+    });
     const replay = new Replay([root], listDisk(root));
-    using watcher = watch(root, { ...options, recursive: true, ignore });
+    using watcher = watch(root, { ...options, recursive: true, ignore: hook.ignore });
     const { events } = record(watcher);
+    hook.isArmed = true;
     sh(folder, "mv d/a d/b");
     await until(() => events.some(({ path }) => path === `${root}/b/new`));
     await settle(backend);

@@ -60,13 +60,8 @@ function run({ base, operations, hearsAllLinks, seesAll, inLockstep }) {
       const stats = fs.statSync(path);
       const { ino, nlink } = stats;
       // inotify's documented limit: a link has to be seen in the tree before a write through it is heard.
-      if (
-        !hearsAllLinks &&
-        stats.isFile() &&
-        nlink > 1 &&
-        (!seesAll || justLinked.has(ino) || path.includes("/outside/"))
-      )
-        return;
+      const mayBeUnseen = !seesAll || justLinked.has(ino) || path.includes("/outside/");
+      if (!hearsAllLinks && stats.isFile() && nlink > 1 && mayBeUnseen) return;
       writtenAt[`${what} ${ino}`] = Atomics.load(clock, 0);
       how(path);
     };

@@ -6,14 +6,15 @@ import * as fc from "fast-check";
 import { watch } from "../../src/index";
 import { Pacer } from "../support/lockstep";
 import { aroundLooks } from "../support/looks";
-import { linesOf, sh, start } from "../support/processes";
+import { cycle, modelSettings } from "../support/model";
+import { attempt } from "../support/probes";
+import { linesOf, start } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
 import { BACKENDS, optionsFor } from "./backends";
 import { listDisk, Replay } from "./listing";
 
-const RUNS = Number(process.env.MODEL_RUNS ?? 30);
-const SEED = Number(process.env.MODEL_SEED ?? 1);
+const { numRuns, seed } = modelSettings(30);
 
 const KINDS = `create create create mkdir mkdir append overwrite rewrite truncate save remove rename rename rename
   swap link symlink moveOut moveIn writeOutside chmod chmod`.split(/\s+/);
@@ -34,14 +35,6 @@ const ASPECTS = {
     isTold: ({ type, cause }) => type === "attrib" || cause === "replace",
   },
 };
-
-function attempt(work) {
-  try {
-    return work();
-  } catch {
-    return undefined;
-  }
-}
 
 /** Keeps a copy of the tree, and reads a file only when an event says that it has changed. */
 class Mirror extends Replay {
@@ -93,7 +86,8 @@ function check(backend, consumer, extra = {}) {
   const folder = scratch();
   writeFileSync(`${folder}/clock`, new Uint8Array(4));
   const clock = new Int32Array(Bun.mmap(`${folder}/clock`).buffer);
-  sh(folder, "mkfifo go state");
+  const pacer = new Pacer(folder);
+  onTestFinished(() => pacer.close());
   const writer = start([process.execPath, `${import.meta.dir}/model-writer.ts`, folder]);
   const answers = linesOf(writer.stdout);
   const base = `${folder}/base`;
@@ -101,11 +95,7 @@ function check(backend, consumer, extra = {}) {
   const isWatched = ([path]) => !extra.ignore?.test(path.slice(root.length + 1));
   const disk = () => new Map([...listDisk(root, extra.recursive === false ? 1 : undefined)].filter(isWatched));
   const seesAll = !extra.ignore && extra.recursive !== false;
-  const pacer = new Pacer(folder);
-  onTestFinished(() => pacer.close());
-  let pace = [0];
-  let chances = 0;
-  const nextPace = () => pace[chances++ % pace.length];
+  let nextPace = cycle([0]);
   if (consumer === "lockstep") aroundLooks(() => pacer.isDone || pacer.step(nextPace()));
 
   async function perform(operations, inLockstep = false) {
@@ -122,8 +112,8 @@ function check(backend, consumer, extra = {}) {
     return { startedAt, ...JSON.parse((await answers.next()).value) };
   }
 
-  async function holds([first, ...rest], ownPace) {
-    [pace, chances] = [ownPace, 0];
+  async function holds([first, ...rest], pace) {
+    nextPace = cycle(pace);
     rmSync(base, { recursive: true, force: true });
     for (const path of [root, `${base}/outside`]) mkdirSync(path, { recursive: true });
     await perform(first);
@@ -147,11 +137,11 @@ function check(backend, consumer, extra = {}) {
     }
   }
 
-  return fc.assert(fc.asyncProperty(bursts, paces, holds), { numRuns: RUNS, seed: SEED, endOnFailure: true });
+  return fc.assert(fc.asyncProperty(bursts, paces, holds), { numRuns, seed, endOnFailure: true });
 }
 
 describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is stale", (backend) => {
-  const timeout = 60_000 + RUNS * 200;
+  const timeout = 60_000 + numRuns * 200;
   test("with a prompt consumer", () => check(backend, "prompt"), timeout);
   test("with a stalled consumer", () => check(backend, "stalled"), timeout);
   test("with changes between its looks", () => check(backend, "lockstep"), timeout);

@@ -4,7 +4,9 @@ import { describe, expect, test } from "bun:test";
 import { statSync } from "node:fs";
 import * as fc from "fast-check";
 import { watch } from "../../src/index";
-import { aroundLooks } from "../support/looks";
+import { aroundLooks, atEachLook } from "../support/looks";
+import { modelSettings } from "../support/model";
+import { attempt } from "../support/probes";
 import { sh } from "../support/processes";
 import { runSync } from "../support/run-sync";
 import { makeFolder, removeFolder, scratch } from "../support/scratch";
@@ -13,8 +15,7 @@ import { BACKENDS, optionsFor } from "./backends";
 import { Replay } from "./listing";
 import { record, settle } from "./scenario";
 
-const numRuns = Number(process.env.MODEL_RUNS ?? 15);
-const seed = Number(process.env.MODEL_SEED ?? 1);
+const { numRuns, seed } = modelSettings(15);
 
 const SETUP = "mkdir -p a/b v/b w; echo > a/b/f; seq 2 > v/b/f; seq 3 > w/f";
 const NAMES = ["a", "a/b", "a/b/f"];
@@ -47,13 +48,7 @@ const lives = fc.array(fc.array(fc.tuple(changes, fc.nat(40)), { minLength: 1, m
   maxLength: 4,
 });
 
-function sizeOf(path) {
-  try {
-    return statSync(path).size;
-  } catch {
-    return undefined;
-  }
-}
+const sizeOf = (path) => attempt(() => statSync(path).size);
 
 describe.each(BACKENDS)("%s", (backend) => {
   let atLook = () => {};
@@ -127,16 +122,14 @@ describe.each(BACKENDS)("%s", (backend) => {
     60_000 + numRuns * 1000,
   );
 
-  test("an ancestor that is made anew at any look is heard when it moves", async () => {
-    let [looks, target, folder] = [0, 0, ""];
-    aroundLooks(() => ++looks === target && sh(folder, "mkdir -p new/b; : > new/b/f; rm -r a; mv new a"));
-    for (let at = 1; ; at++) {
-      folder = scratch();
+  test("an ancestor that is made anew at any look is heard when it moves", () =>
+    atEachLook(async (arm, at) => {
+      const folder = scratch();
       sh(folder, SETUP);
       const path = `${folder}/a/b/f`;
-      [looks, target] = [0, at];
+      const disarm = arm(() => sh(folder, "mkdir -p new/b; : > new/b/f; rm -r a; mv new a"));
       using watcher = watch(path, { ...optionsFor(backend), allowMissing: true });
-      if (looks < target) break;
+      if (!disarm()) return;
       const { events } = record(watcher);
       await settle(backend);
       sh(folder, "mv a away");
@@ -145,6 +138,5 @@ describe.each(BACKENDS)("%s", (backend) => {
         () => `a delete, with the change at look ${at}`,
       );
       expect(events.at(-1)).toEqual({ type: "delete", path, kind: "file" });
-    }
-  });
+    }));
 });
