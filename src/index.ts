@@ -1,3 +1,4 @@
+export type { Notice } from "./drivers/notice";
 export * from "./kqueue/constants";
 export type { Change, KEvent } from "./kqueue/queue";
 export type { Source, SourceOptions } from "./loop/source";
@@ -15,10 +16,9 @@ export { type ReadyEvent, type ReadyOptions, type ReadySource, readable, writabl
 export { type SignalEvent, type SignalSource, signals } from "./sources/signals";
 export { type TimerEvent, type TimerOptions, type TimerSource, timer } from "./sources/timer";
 export { type VnodeEvent, type VnodeFlag, type VnodeOptions, type VnodeSource, vnode } from "./sources/vnode";
-export { pathBytes } from "./sys/names";
+export { pathBytes } from "./sys/disk/names";
 export type { Checkpoint } from "./tail/checkpoint";
 export { type Tail, type TailOptions, tail } from "./tail/tail";
 export type { WatchEvent } from "./watch/events";
-export type { Matcher } from "./watch/ignore";
-export type { Notice } from "./watch/notice";
+export type { Matcher } from "./watch/filters/ignore";
 export { type Watcher, type WatchOptions, watch } from "./watch/watch";

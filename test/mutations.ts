@@ -13,9 +13,9 @@ const RUN_TIMEOUT_MS = 30_000;
 const AT_ONCE = 3;
 
 const QUEUE_TESTS = ["./test/kqueue/"];
-const TRUNCATION_TESTS = ["./test/watch/", "--test-name-pattern=[Tt]runcat"];
+const TRUNCATION_TESTS = ["./test/watch/", "./test/drivers/", "--test-name-pattern=[Tt]runcat"];
 
-const ABI = "src/sys/abi.ts";
+const ABI = "src/sys/bsd/abi.ts";
 const SUBMITTED = "flags: change.flags | EV_RECEIPT";
 
 const onBoth = (mutation) => ["darwin", "freebsd"].map((abi) => ({ abi, ...mutation }));
@@ -41,7 +41,7 @@ const MUTATIONS = [
   }),
   ...onBoth({
     name: "watch does not subscribe to NOTE_ATTRIB",
-    file: "src/watch/drivers/kqueue.ts",
+    file: "src/drivers/kqueue.ts",
     from: "NOTE_DELETE | NOTE_ATTRIB",
     to: "NOTE_DELETE",
     tests: TRUNCATION_TESTS,

@@ -18,8 +18,8 @@ function install() {
   }
   // As on a real Mac or FreeBSD, libc is loaded before the first call: loading it later would overwrite errno.
   require("../src/sys/libc").libcName();
-  require("../src/sys/kevent").useKernel(abi, library ? fromLibrary() : simulated());
-  require("../src/sys/files").useFiles(require("../src/sys/portable-files").portableFiles);
+  require("../src/sys/bsd/kevent").useKernel(abi, library ? fromLibrary() : simulated());
+  require("../src/sys/disk/files").useFiles(require("../src/sys/disk/portable-files").portableFiles);
 }
 
 function simulated() {
@@ -30,7 +30,7 @@ function simulated() {
 function fromLibrary() {
   try {
     // As for dlopen(), a bare name is looked for on the library path.
-    return require("../src/sys/kevent").loadKeventCalls(library.includes("/") ? resolve(library) : library);
+    return require("../src/sys/bsd/kevent").loadKeventCalls(library.includes("/") ? resolve(library) : library);
   } catch (error) {
     const wanted = "KQUEUE_TEST_LIBRARY must be a shared object that exports kqueue and kevent";
     throw new Error(`${wanted}, but ${JSON.stringify(library)} gave: ${error.message}`);

@@ -1,6 +1,6 @@
-import { files } from "../../src/sys/files";
+import { files } from "../../src/sys/disk/files";
+import { kindOf } from "../../src/sys/disk/stat";
 import { IN, IN_ENTRIES, Inotify } from "../../src/sys/linux/inotify";
-import { kindOf } from "../../src/sys/stat";
 
 /** The system calls that a watcher which knows each file's size has to make, through our bindings and with no snapshot. */
 export function walkAndWatch(root: string, onEvent: () => void): void {

@@ -1,8 +1,8 @@
 // Times rounds of one change in and one event out.
 
 import { EV_ADD, EV_CLEAR, EVFILT_USER, KQueue, NOTE_TRIGGER } from "../../src/index.ts";
-import { DARWIN } from "../../src/sys/abi.ts";
-import { Kernel } from "../../src/sys/kevent.ts";
+import { DARWIN } from "../../src/sys/bsd/abi.ts";
+import { Kernel } from "../../src/sys/bsd/kevent.ts";
 import { bindLibc } from "../probes/libc";
 import { receive, send } from "./parent";
 

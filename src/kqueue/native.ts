@@ -1,7 +1,7 @@
-import type { KeventAbi } from "../sys/abi";
+import type { KeventAbi } from "../sys/bsd/abi";
+import type { Kernel } from "../sys/bsd/kevent";
 import { close } from "../sys/descriptors";
 import { systemError } from "../sys/errors";
-import type { Kernel } from "../sys/kevent";
 import { EBADF } from "../sys/libc";
 import type { RawEvent } from "../sys/structs";
 import { type Backend, noteSignalRefusal, STICKY_FLAGS } from "./backend";

@@ -1,6 +1,6 @@
+import { nativeKernel } from "../sys/bsd/kevent";
 import { bitNames, debug, debugging } from "../sys/debug";
 import { systemError } from "../sys/errors";
-import { nativeKernel } from "../sys/kevent";
 import type { RawEvent } from "../sys/structs";
 import { type Backend, STICKY_FLAGS, unitsPerSecond } from "./backend";
 import * as constants from "./constants";

@@ -1,8 +1,8 @@
 import { EV_ADD, EV_DELETE, EV_DISABLE, EV_ENABLE, EV_ONESHOT, EVFILT_PROC } from "../kqueue/constants";
 import { type KEvent, Queue } from "../kqueue/queue";
+import { type Stat, sameFile } from "../sys/disk/stat";
 import { hasCode, systemError } from "../sys/errors";
 import { PollThread } from "../sys/poll-thread";
-import { type Stat, sameFile } from "../sys/stat";
 import { type Closable, Shared } from "./shared";
 
 /** What to register. All who subscribe to one ident and filter must give the same `flags`. */

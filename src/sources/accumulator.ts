@@ -1,4 +1,4 @@
-import { abortSignal, checkOptions, integer, isRecord, oneOf, wrongType, wrongValue } from "../loop/options";
+import { abortSignal, checkOptions, integer, isRecord, oneOf, wrongType, wrongValue } from "../args/checks";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import type { Source, SourceOptions } from "../loop/source";
 

@@ -1,3 +1,4 @@
+import { type Check, checkOptions, descriptor, INT_MAX, integer, isRecord, wrongType } from "../args/checks";
 import {
   EV_ADD,
   EV_CLEAR,
@@ -32,7 +33,6 @@ import {
   NOTE_USECONDS,
 } from "../kqueue/constants";
 import { type Change, filterName } from "../kqueue/queue";
-import { type Check, checkOptions, descriptor, INT_MAX, integer, isRecord, wrongType } from "../loop/options";
 import { systemError } from "../sys/errors";
 import { signalName, uncatchable } from "../sys/signals";
 

@@ -1,6 +1,6 @@
+import { abortSignal, checkOptions, duration, integer, ranged, wrongType } from "../args/checks";
 import { EV_DISABLE, EV_DISPATCH, EV_ERROR, EV_RECEIPT, EVFILT_READ } from "../kqueue/constants";
 import { type Change, type KEvent, Queue } from "../kqueue/queue";
-import { abortSignal, checkOptions, duration, integer, ranged, wrongType } from "../loop/options";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
 import { type Subscription, subscribe } from "../loop/reactor";
 import { isSystemError, systemError } from "../sys/errors";

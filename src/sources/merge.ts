@@ -1,4 +1,4 @@
-import { abortSignal, checkOptions, isRecord, wrongType, wrongValue } from "../loop/options";
+import { abortSignal, checkOptions, isRecord, wrongType, wrongValue } from "../args/checks";
 import { type Feed, NOTHING, Outlet, type Port, type Tap } from "../loop/outlet";
 import type { Source, SourceOptions } from "../loop/source";
 import { quote } from "../sys/errors";

@@ -1,8 +1,8 @@
-import { descriptor } from "../loop/options";
+import { descriptor } from "../args/checks";
 import { close } from "../sys/descriptors";
+import { files } from "../sys/disk/files";
+import { type Stat, sameFile } from "../sys/disk/stat";
 import { systemError } from "../sys/errors";
-import { files } from "../sys/files";
-import { type Stat, sameFile } from "../sys/stat";
 
 /** Checks a descriptor argument, and says what it stands for. */
 export function checkOpenDescriptor(fd: number, caller: string): Stat {

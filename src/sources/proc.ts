@@ -1,3 +1,4 @@
+import { abortSignal, checkOptions, INT_MAX, integer, listOf, oneOf } from "../args/checks";
 import {
   EV_CLEAR,
   EVFILT_PROC,
@@ -8,12 +9,11 @@ import {
   NOTE_SIGNAL,
 } from "../kqueue/constants";
 import type { KEvent } from "../kqueue/queue";
-import { abortSignal, checkOptions, INT_MAX, integer, listOf, oneOf } from "../loop/options";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
 import { type Listener, type Subscription, subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
+import { nativeKernel } from "../sys/bsd/kevent";
 import { hasCode, systemError } from "../sys/errors";
-import { nativeKernel } from "../sys/kevent";
 import { signalName } from "../sys/signals";
 
 /** Something that a process did. Several forks, execs or signals in a row merge into one event. */

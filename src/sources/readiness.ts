@@ -1,11 +1,11 @@
+import { abortSignal, boolean, checkOptions } from "../args/checks";
 import { EV_DISABLE, EV_DISPATCH, EV_EOF, EV_ONESHOT, EVFILT_READ, EVFILT_WRITE } from "../kqueue/constants";
 import type { KEvent } from "../kqueue/queue";
-import { abortSignal, boolean, checkOptions } from "../loop/options";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import { subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
+import type { Stat } from "../sys/disk/stat";
 import { hasCode } from "../sys/errors";
-import type { Stat } from "../sys/stat";
 import { checkOpenDescriptor, closeIfSame } from "./open-descriptor";
 
 /** A descriptor is ready. */

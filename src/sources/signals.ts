@@ -1,4 +1,4 @@
-import { abortSignal, checkOptions, listOf, string, wrongValue } from "../loop/options";
+import { abortSignal, checkOptions, listOf, string, wrongValue } from "../args/checks";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
 import type { Source, SourceOptions } from "../loop/source";
 import { quote, systemError } from "../sys/errors";

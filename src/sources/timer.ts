@@ -1,4 +1,4 @@
-import { abortSignal, checkOptions, ranged, wrongValue } from "../loop/options";
+import { abortSignal, checkOptions, ranged, wrongValue } from "../args/checks";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import { reactor } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";

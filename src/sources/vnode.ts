@@ -1,3 +1,5 @@
+import { abortSignal, boolean, checkOptions, listOf, oneOf } from "../args/checks";
+import { absolutePath } from "../args/paths";
 import {
   EV_CLEAR,
   EV_EOF,
@@ -10,15 +12,13 @@ import {
   NOTE_REVOKE,
   NOTE_WRITE,
 } from "../kqueue/constants";
-import { abortSignal, boolean, checkOptions, listOf, oneOf } from "../loop/options";
+import { hold, release } from "../loop/held-files";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
-import { absolutePath } from "../loop/paths";
 import { subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
+import { files } from "../sys/disk/files";
+import { kindOf, type Stat } from "../sys/disk/stat";
 import { hasCode, systemError } from "../sys/errors";
-import { files } from "../sys/files";
-import { hold, release } from "../sys/held";
-import { kindOf, type Stat } from "../sys/stat";
 import { checkOpenDescriptor, closeIfSame } from "./open-descriptor";
 
 /** One kind of change to a file: kqueue's `NOTE_` of that name. */

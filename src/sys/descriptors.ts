@@ -1,9 +1,9 @@
 import { type Pointer, toArrayBuffer } from "bun:ffi";
 import { nodeFs } from "./builtins";
+import { cPath } from "./disk/names";
 import { check } from "./errors";
 import { host } from "./host";
 import { bind, bindIfPresent } from "./libc";
-import { cPath } from "./names";
 
 const libc = bind({
   // Without O_CREAT, open() reads no variadic argument.

@@ -1,4 +1,4 @@
-import { isRecord } from "../loop/options";
+import { isRecord } from "../args/checks";
 import { digest, type Fingerprint, WINDOW } from "./fingerprint";
 
 /** A place in one file. `docs/tail.md` describes the fields. */

@@ -1,20 +1,20 @@
+import { Hint } from "../drivers/driver";
+import type { Sensors } from "../drivers/driver-set";
 import { NOTHING, type Port } from "../loop/outlet";
 import { inTurn } from "../loop/turn";
 import { close } from "../sys/descriptors";
 import { quote } from "../sys/errors";
-import { Hint } from "../watch/drivers/driver";
-import type { Sensors } from "../watch/sensors";
 import { Backlog, type Item } from "./backlog";
 import type { Progress } from "./checkpoint";
-import { Entrance } from "./entrance";
 import { digest } from "./fingerprint";
-import { Handover, type Stage } from "./handover";
-import type { LineRules } from "./lines";
 import { LogFile } from "./log-file";
-import { Lookout, settledFolderTime } from "./lookout";
+import { Entrance } from "./log-path";
 import type { OpenFile } from "./open-file";
-import { newestSiblingTime } from "./siblings";
-import { FRESH, type Start } from "./start";
+import type { LineRules } from "./read/lines";
+import { FRESH, type Start } from "./read/start";
+import { Lookout, settledFolderTime } from "./rotation/copy-check";
+import { Handover, type Stage } from "./rotation/rotation-check";
+import { newestSiblingTime } from "./rotation/siblings";
 
 /** How many files are opened ahead of a stalled consumer. Later ones are looked for among the rotated siblings. */
 const MOST_OPEN = 128;

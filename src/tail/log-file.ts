@@ -1,11 +1,11 @@
+import type { Handle } from "../drivers/driver";
 import { close } from "../sys/descriptors";
-import type { Handle } from "../watch/drivers/driver";
 import type { Position } from "./checkpoint";
-import { Cursor } from "./cursor";
 import { readHead, WINDOW } from "./fingerprint";
-import { type LineRules, LineSplitter } from "./lines";
 import { type OpenFile, refreshed } from "./open-file";
-import type { Start } from "./start";
+import { Cursor } from "./read/cursor";
+import { type LineRules, LineSplitter } from "./read/lines";
+import type { Start } from "./read/start";
 
 /** The wait of a file that has left the path. Times are by `performance.now()`. */
 export interface Retirement {

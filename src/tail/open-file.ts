@@ -1,9 +1,9 @@
 import { nodeFs } from "../sys/builtins";
 import { close, openToRead } from "../sys/descriptors";
+import { files } from "../sys/disk/files";
+import { fsPath, splitPath } from "../sys/disk/names";
+import { kindOf, type Stat } from "../sys/disk/stat";
 import { isGone, systemError } from "../sys/errors";
-import { files } from "../sys/files";
-import { fsPath, splitPath } from "../sys/names";
-import { kindOf, type Stat } from "../sys/stat";
 
 /** A regular file, open for reading. Whoever has it closes `fd`. */
 export interface OpenFile {

@@ -1,17 +1,17 @@
-import { type Check, checkOptions, duration, integer, isRecord, wrongValue } from "../loop/options";
+import { type Check, checkOptions, duration, integer, isRecord, wrongValue } from "../args/checks";
+import { absolutePath, checkFollowable } from "../args/paths";
+import { Sensors } from "../drivers/driver-set";
+import { notifier } from "../drivers/notice";
+import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
-import { absolutePath } from "../loop/paths";
 import type { Source } from "../loop/source";
 import { quote } from "../sys/errors";
-import { notifier } from "../watch/notice";
-import { checkRoot } from "../watch/roots";
-import { FOLLOW_OPTIONS, type FollowOptions, Sensors } from "../watch/sensors";
 import type { Item } from "./backlog";
 import { type Checkpoint, fromCheckpoint, type Progress, toCheckpoint } from "./checkpoint";
-import { checkEncoding } from "./encoding";
 import { Follower } from "./follower";
-import type { LineRules } from "./lines";
-import { type From, type Say, startIn } from "./start";
+import { checkEncoding } from "./read/encoding";
+import type { LineRules } from "./read/lines";
+import { type From, type Say, startIn } from "./read/start";
 
 /** Options for `tail`. */
 export interface TailOptions extends FollowOptions {
@@ -72,7 +72,7 @@ export function tail(path: string | URL, options: TailOptions = {}): Tail {
   checkOptions("tail", options, OPTIONS);
   const given: unknown = options.from ?? "end";
   const from = isCheckpoint(given) ? fromCheckpoint(given) : (given as From);
-  checkRoot(absolute, options.allowMissing, "tail");
+  checkFollowable(absolute, options.allowMissing, "tail");
   let follower: Follower;
   const methods = {
     chunks(): AsyncIterable<Uint8Array> {

@@ -1,4 +1,4 @@
-import type { Kind } from "../sys/stat";
+import type { Kind } from "../sys/disk/stat";
 
 /** A change on disk. */
 export type WatchEvent = {

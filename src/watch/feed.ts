@@ -1,10 +1,11 @@
+import { Sensors } from "../drivers/driver-set";
+import { notifier } from "../drivers/notice";
+import type { FollowOptions } from "../drivers/options";
 import { type Feed, NOTHING, type Port } from "../loop/outlet";
-import { Debouncer } from "./debounce";
 import { EVENT_TYPES, type Report, type WatchEvent } from "./events";
-import { notifier } from "./notice";
-import { Reconciler } from "./reconciler";
+import { Debouncer } from "./filters/debounce";
+import { Reconciler } from "./reconcile/reconciler";
 import type { Scope } from "./roots";
-import { type FollowOptions, Sensors } from "./sensors";
 
 export interface FeedOptions extends FollowOptions {
   readonly events: readonly WatchEvent["type"][];

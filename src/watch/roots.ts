@@ -1,20 +1,7 @@
-import { checkReadable } from "../sys/descriptors";
-import { hasCode, isGone, systemError } from "../sys/errors";
-import { files } from "../sys/files";
-import { childPath, splitPath } from "../sys/names";
-import { kindOf, type Stat } from "../sys/stat";
-import { compileIgnore, type IsIgnored, type Matcher } from "./ignore";
-
-/** @throws why a path cannot be followed: `ENOENT`, `ENOTDIR`, `ELOOP`, `EACCES`. */
-export function checkRoot(path: string, allowMissing: boolean | undefined, syscall: string): void {
-  try {
-    checkReadable(path, syscall);
-  } catch (error) {
-    if (allowMissing && isGone(error)) return;
-    if (!hasCode(error, "ENOENT")) throw error;
-    throw systemError("ENOENT", syscall, { path, advice: "To wait for it, pass allowMissing: true." });
-  }
-}
+import { files } from "../sys/disk/files";
+import { childPath, splitPath } from "../sys/disk/names";
+import { kindOf, type Stat } from "../sys/disk/stat";
+import { compileIgnore, type IsIgnored, type Matcher } from "./filters/ignore";
 
 interface Reach {
   readonly recursive: boolean;

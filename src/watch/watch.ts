@@ -1,12 +1,12 @@
-import { boolean, checkOptions, duration, listOf, oneOf, wrongValue } from "../loop/options";
+import { boolean, checkOptions, duration, listOf, oneOf, wrongValue } from "../args/checks";
+import { absolutePath, checkFollowable } from "../args/paths";
+import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
 import { Outlet, type Port } from "../loop/outlet";
-import { absolutePath } from "../loop/paths";
 import type { Source } from "../loop/source";
 import { EVENT_TYPES, type WatchEvent } from "./events";
 import { WatchFeed } from "./feed";
-import { checkIgnore, type Matcher } from "./ignore";
-import { checkRoot, scopeOf } from "./roots";
-import { FOLLOW_OPTIONS, type FollowOptions } from "./sensors";
+import { checkIgnore, type Matcher } from "./filters/ignore";
+import { scopeOf } from "./roots";
 
 /** Options for `watch`. */
 export interface WatchOptions<Type extends WatchEvent["type"] = WatchEvent["type"]> extends FollowOptions {
@@ -72,7 +72,7 @@ export function watch(path: string | URL | readonly (string | URL)[], options: W
   checkOptions("watch", options, OPTIONS);
   if (options.maxWait !== undefined && options.debounce === undefined)
     throw wrongValue("watch: maxWait needs debounce.");
-  for (const one of paths) checkRoot(one, options.allowMissing, "watch");
+  for (const one of paths) checkFollowable(one, options.allowMissing, "watch");
   const events = Object.freeze(EVENT_TYPES.filter((type) => options.events?.includes(type) ?? true));
   const scope = scopeOf(paths, options);
   const open = (port: Port<WatchEvent>): WatchFeed => new WatchFeed(scope, { ...options, events }, port);

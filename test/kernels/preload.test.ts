@@ -35,9 +35,9 @@ test("without the variables it loads nothing", async () => {
 
 linuxOnly("it picks the ABI and the portable file code, and opens nothing", async () => {
   const code = `
-    const { nativeKernel } = require(${source("src/sys/kevent")});
-    const { files } = require(${source("src/sys/files")});
-    const { portableFiles } = require(${source("src/sys/portable-files")});
+    const { nativeKernel } = require(${source("src/sys/bsd/kevent")});
+    const { files } = require(${source("src/sys/disk/files")});
+    const { portableFiles } = require(${source("src/sys/disk/portable-files")});
     const descriptors = require("node:fs").readdirSync("/proc/self/fd").length;
     console.log(JSON.stringify([nativeKernel()?.abi.name, files() === portableFiles, descriptors]));`;
   const [, , descriptors] = await evaluate(code, using(""));
@@ -49,7 +49,7 @@ linuxOnly("it works in a Worker, whose queues are freed when it is terminated", 
   writeFileSync(
     file,
     `import { vnode } from ${JSON.stringify(INDEX)};
-     import { nativeKernel } from ${source("src/sys/kevent")};
+     import { nativeKernel } from ${source("src/sys/bsd/kevent")};
      onmessage = ({ data }) => postMessage([nativeKernel().abi.name, vnode(data).closed]);`,
   );
   const folder = open(scratch());

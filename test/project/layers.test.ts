@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import { read, SOURCES, withoutComments } from "./sources";
 
 /** Each imports only from itself and from those before it. */
-const LAYERS = ["sys", "kqueue", "loop", "sources", "watch", "tail", "index.ts", "cli"];
+const LAYERS = ["sys", "args", "kqueue", "loop", "sources", "drivers", "watch", "tail", "tail-all", "index.ts", "cli"];
 
 const layerOf = (file) => LAYERS.indexOf(file.split("/")[1].replace(/^index$/, "index.ts"));
 
@@ -16,6 +16,8 @@ function mayImport(file, specifier) {
   if (!specifier.startsWith(".")) return specifier === "bun" || specifier.startsWith("node:");
   const target = join(dirname(file), specifier);
   if (file.startsWith("src/cli/")) return /^(src\/cli\/.*|src\/index|package\.json)$/.test(target);
+  // `watch` and `tail` stand side by side.
+  if (file.startsWith("src/tail/") && target.startsWith("src/watch/")) return false;
   return target.startsWith("src/") && layerOf(target) >= 0 && layerOf(target) <= layerOf(file);
 }
 
@@ -47,6 +49,8 @@ test.each([
   ["src/loop/a.ts", 'import type { A } from "../watch/a";', "imports ../watch/a"],
   ["src/sys/linux/a.ts", 'await import("../../kqueue/a");', "imports ../../kqueue/a"],
   ["src/tail/a.ts", 'export * from "../index";', "imports ../index"],
+  ["src/tail/read/a.ts", 'import { a } from "../../watch/a";', "imports ../../watch/a"],
+  ["src/drivers/a.ts", 'import { a } from "../watch/a";', "imports ../watch/a"],
   ["src/index.ts", 'import "./cli/main";', "imports ./cli/main"],
   ["src/cli/a.ts", 'import {\n  a,\n} from "../sys/a";', "imports ../sys/a"],
   ["src/kqueue/a.ts", 'require("bun:ffi");', "imports bun:ffi"],

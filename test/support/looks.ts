@@ -1,7 +1,7 @@
 // Hooks on the product's looks at the disk. Each lasts until the current test ends.
 
 import { onTestFinished } from "bun:test";
-import { files, useFiles } from "../../src/sys/files";
+import { files, useFiles } from "../../src/sys/disk/files";
 
 /** `replace` gets the real calls, and returns those that are to stand in for them. */
 export function wrapLooks(replace) {

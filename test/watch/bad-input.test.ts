@@ -1,10 +1,10 @@
 import { expect, test } from "bun:test";
 import { watch } from "../../src/index";
+import { BACKENDS } from "../drivers/backends";
 import { rejectionOf, thrownBy } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { inotifyWatches, needs, onLinux } from "../support/system";
-import { BACKENDS } from "./backends";
 import { inspect } from "./inspect";
 
 test.each(BACKENDS)("%s: a path that leads nowhere names its cause", (backend) => {

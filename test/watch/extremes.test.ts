@@ -5,13 +5,13 @@ import { mkdirSync } from "node:fs";
 import { watch } from "../../src/index";
 import { close } from "../../src/sys/descriptors";
 import { IN, Inotify } from "../../src/sys/linux/inotify";
+import { BACKENDS, optionsFor } from "../drivers/backends";
 import { next } from "../support/events";
 import { countLooks } from "../support/looks";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { linuxOnly } from "../support/system";
 import { until } from "../support/until";
-import { BACKENDS, optionsFor } from "./backends";
 import { record, spell } from "./scenario";
 
 describe.each(BACKENDS)("%s", (backend) => {

@@ -1,4 +1,4 @@
-import { KERNEL_BACKENDS } from "./backends";
+import { KERNEL_BACKENDS } from "../drivers/backends";
 import { scenarios } from "./scenario";
 
 const file = { setup: "printf abc > f", path: "f" };

@@ -1,11 +1,11 @@
 import { describe, expect, test } from "bun:test";
 import { pathToFileURL } from "node:url";
 import { watch } from "../../src/index";
+import { BACKENDS, KERNEL_BACKENDS, optionsFor } from "../drivers/backends";
 import { DONE, next, rejectionOf } from "../support/events";
 import { INDEX, PRELOAD, runScript, sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { linuxOnly } from "../support/system";
-import { BACKENDS, KERNEL_BACKENDS, optionsFor } from "./backends";
 import { inspect } from "./inspect";
 
 describe.each(BACKENDS)("%s", (backend) => {

@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync, statSync } from "node:fs";
 import { pathBytes } from "../../src/index";
-import { decodeName } from "../../src/sys/names";
+import { decodeName } from "../../src/sys/disk/names";
 
 const kindOf = (stats) =>
   stats.isFile() ? "file" : stats.isDirectory() ? "directory" : stats.isSymbolicLink() ? "symlink" : "other";

@@ -3,12 +3,12 @@
 import { describe, expect, test } from "bun:test";
 import { readFileSync, statSync } from "node:fs";
 import { watch } from "../../src/index";
+import { BACKENDS, optionsFor } from "../drivers/backends";
 import { next, staysPending } from "../support/events";
 import { onceAt } from "../support/looks";
 import { runScript, sh, start, startScript } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
-import { BACKENDS, optionsFor } from "./backends";
 import { listDisk, Replay } from "./listing";
 import { record, settle } from "./scenario";
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "bun:test";
 import { chmodSync } from "node:fs";
+import { BACKENDS, optionsFor } from "../drivers/backends";
 import { scratch } from "../support/scratch";
-import { BACKENDS, optionsFor } from "./backends";
 import { inspect } from "./inspect";
 
 /** Runs a script as a user who is not root. `heard(n)` waits for the next n events. */

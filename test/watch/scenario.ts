@@ -1,11 +1,11 @@
 import { describe, expect, onTestFinished, test } from "bun:test";
 import { closeSync, openSync } from "node:fs";
 import { watch } from "../../src/index";
+import { BACKENDS, optionsFor } from "../drivers/backends";
 import { staysPending } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
-import { BACKENDS, optionsFor } from "./backends";
 import { Replay } from "./listing";
 
 const MARKS = { file: "", directory: "/", symlink: "@", other: "|" };

@@ -1,9 +1,9 @@
+import { files } from "../../sys/disk/files";
+import { isFifo, kindOf, type Stat } from "../../sys/disk/stat";
 import { hasCode, systemError } from "../../sys/errors";
-import { files } from "../../sys/files";
 import { bytesToRead, isListening, roomToWrite } from "../../sys/linux/buffers";
 import { takeCount, timerfd } from "../../sys/linux/counters";
 import { EPOLLERR, EPOLLET, EPOLLHUP, EPOLLIN, EPOLLOUT, EPOLLRDHUP, pollNow } from "../../sys/linux/epoll";
-import { isFifo, kindOf, type Stat } from "../../sys/stat";
 import { EV_CLEAR, EV_DISPATCH, EV_EOF, EV_ONESHOT, NOTE_LOWAT } from "../constants";
 import type { Context, Filter, Knote } from "./knote";
 import type { PollEntry, Poller } from "./poller";

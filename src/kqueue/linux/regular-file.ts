@@ -1,9 +1,9 @@
 // EVFILT_READ and EVFILT_WRITE for regular files, which kqueue takes and epoll refuses.
 
 import { offsetOf } from "../../sys/descriptors";
-import { files } from "../../sys/files";
+import { files } from "../../sys/disk/files";
+import { type Stat, sameFile } from "../../sys/disk/stat";
 import { IN } from "../../sys/linux/inotify";
-import { type Stat, sameFile } from "../../sys/stat";
 import { EV_CLEAR } from "../constants";
 import type { Context, Knote } from "./knote";
 

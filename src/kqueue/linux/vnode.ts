@@ -1,8 +1,8 @@
+import { files } from "../../sys/disk/files";
+import { readLink } from "../../sys/disk/portable-files";
+import { kindOf, type Stat, sameAccess, sameFile, sameState } from "../../sys/disk/stat";
 import { hasCode, systemError } from "../../sys/errors";
-import { files } from "../../sys/files";
 import { IN, IN_ENTRIES, type InotifyWatch } from "../../sys/linux/inotify";
-import { readLink } from "../../sys/portable-files";
-import { kindOf, type Stat, sameAccess, sameFile, sameState } from "../../sys/stat";
 import type { RawEvent } from "../../sys/structs";
 import {
   EV_CLEAR,

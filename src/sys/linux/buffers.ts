@@ -1,7 +1,7 @@
 // How much a descriptor holds or has room for: what kevent reports in `data`.
 
+import { isFifo, isSocket, type Stat } from "../disk/stat";
 import { bind } from "../libc";
-import { isFifo, isSocket, type Stat } from "../stat";
 import { untyped } from "./untyped";
 
 const libc = bind({

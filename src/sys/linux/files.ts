@@ -1,10 +1,10 @@
 import { type Pointer, ptr } from "bun:ffi";
 import { close, own } from "../descriptors";
+import { childPath, cPath, decodeName } from "../disk/names";
+import { type Files, type FolderEntry, type Inode, type Stat, toInode } from "../disk/stat";
 import { check, systemError } from "../errors";
 import { isX64 } from "../host";
 import { bindIfPresent, EBADF, ENOENT, ENOTDIR, errno } from "../libc";
-import { childPath, cPath, decodeName } from "../names";
-import { type Files, type FolderEntry, type Inode, type Stat, toInode } from "../stat";
 
 // Both have one layout on every processor, which `struct stat` has not.
 const libc = bindIfPresent({

@@ -1,8 +1,8 @@
 import { bitNames, debug, debugging } from "../debug";
 import { close, openToRead, own, readNow } from "../descriptors";
+import { cPath, decodeName } from "../disk/names";
 import { quote, systemError } from "../errors";
 import { bind, ENOSPC, errno } from "../libc";
-import { cPath, decodeName } from "../names";
 import { CLOEXEC_NONBLOCK } from "./counters";
 
 const libc = bind({

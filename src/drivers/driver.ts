@@ -1,0 +1,73 @@
+import type { Stat } from "../sys/disk/stat";
+
+/** What a driver can say. A hint is only a reason to look: the disk decides what has happened. */
+export const Hint = {
+  /** No more than that. */
+  LOOK: 0,
+  /** The contents were written, even if stat() shows nothing. */
+  WROTE: 1 << 0,
+  /** The attributes changed, or the file was truncated. */
+  TOUCHED: 1 << 1,
+  /** The name may stand for another file now. */
+  NAME: 1 << 2,
+  /** The file under the name was unlinked, so one with the same inode number is another. */
+  UNLINKED: 1 << 3,
+  /** The file was renamed away. */
+  LEFT: 1 << 4,
+  /** A file was renamed to the name. */
+  ARRIVED: 1 << 5,
+  /** The watched inode is gone, and the handle hears no more. */
+  DEAD: 1 << 6,
+  /** Some name came to or left the folder. */
+  LISTING: 1 << 7,
+  /** Hints were lost. Anything may have happened. */
+  LOST: 1 << 8,
+  /** A file was made or linked under the name. */
+  CREATED: 1 << 9,
+  /** Not a driver's: the snapshot may be from before a write that has no hint, or whose hint was taken back. */
+  UNSURE: 1 << 10,
+} as const;
+
+/**
+ * What to listen for:
+ * - `place`: a folder is moved or unmounted.
+ * - `entry`: that, or one given name comes to or leaves it.
+ * - `removal`: one given name in a folder is removed or replaced.
+ * - `self`: anything that happens to a file or folder itself.
+ * - `children`: that, or a folder's entries change.
+ */
+export type Focus = "place" | "entry" | "removal" | "self" | "children";
+
+/** Something to watch. */
+export interface Spot {
+  /** Where it is now. */
+  path(): string;
+  /** What the watcher believes is there. Undefined only for a polled path that is missing. */
+  stat(): Stat | undefined;
+  /** Whether a link at the path is followed. */
+  follows(): boolean;
+  /** Whether the watcher knows of exactly these names in the folder. */
+  lists?(names: readonly string[]): boolean;
+  /** Takes a hint about the spot, or about its child `name`. It runs in the middle of a drain. */
+  hear(hint: number, name?: string): void;
+}
+
+export interface Handle {
+  /** `named`: a folder's handle names its children, and hears them written. `bare`: each needs its own. */
+  readonly reach: "named" | "bare" | "polled";
+  /** The watcher has brought the spot's `stat` up to date. */
+  noted?(): void;
+  close(): void;
+}
+
+export interface Driver {
+  /**
+   * Undefined for a kind of file that the driver cannot watch.
+   * @throws a system error, whose message names the limit if one was reached.
+   */
+  watch(spot: Spot, focus: Focus, only?: string): Handle | undefined;
+  /** Delivers the hints that the kernel has queued, without waiting. */
+  drain(): void;
+  /** Called once all of its handles are closed. */
+  close(): void;
+}

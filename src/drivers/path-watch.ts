@@ -1,0 +1,169 @@
+import { files } from "../sys/disk/files";
+import { childPath, splitPath } from "../sys/disk/names";
+import { readLink } from "../sys/disk/portable-files";
+import { kindOf, type Stat, sameFile, sameState } from "../sys/disk/stat";
+import { type Focus, type Handle, Hint, type Spot } from "./driver";
+import type { Refusal, Sensors } from "./driver-set";
+
+/** More than any of the kernels follows. */
+const MOST_LINKS = 64;
+
+/** A path without links in it, and what was found there. */
+interface Step {
+  readonly path: string;
+  readonly stat: Stat | undefined;
+}
+
+/**
+ * Watches the way to a path: each folder and link that resolving it passes, up to the first name that is missing.
+ * It says when the path may have come to name something else. What the path names is its owner's to watch.
+ */
+export class Trail {
+  /** The name that the last step was renamed to within its folder, where the driver tells. */
+  renamedTo: string | undefined;
+  /** How many files have come to the path's own name, where the driver tells. */
+  arrivals = 0;
+  /** The path without its links, as last resolved. */
+  realPath: string | undefined;
+  readonly #sensors: Sensors;
+  readonly #path: () => string;
+  readonly #hear: (hint: number) => void;
+  #handles: Handle[] = [];
+  #refusal: Refusal | undefined;
+  #saidUnreadable = false;
+
+  constructor(sensors: Sensors, path: () => string, hear: (hint: number) => void) {
+    this.#sensors = sensors;
+    this.#path = path;
+    // That a step has died or was unlinked says nothing of the file at the end.
+    this.#hear = (hint) => hear(Hint.NAME | (hint & (Hint.LEFT | Hint.LOST)));
+  }
+
+  /** Whether the kernel could not watch all of it. */
+  get isPolled(): boolean {
+    return this.#refusal !== undefined;
+  }
+
+  /**
+   * Resolves the path afresh, and returns what it names. Each step is watched before it is trusted.
+   * @throws if a step cannot be looked at. The trail then polls until it can.
+   */
+  follow(): Stat | undefined {
+    // Kept meanwhile, so that the kernel's watches on unchanged steps live on.
+    const old = this.#handles;
+    this.#handles = [];
+    this.#refusal = undefined;
+    try {
+      const end = this.#walk();
+      if (this.#refusal) this.#poll(end);
+      if (this.#refusal === "denied" && !this.#saidUnreadable) {
+        this.#saidUnreadable = true;
+        this.#sensors.sayUnreadable(this.#path(), "a folder on the way to it may not be listed");
+      }
+      return end;
+    } catch (error) {
+      this.#poll(undefined);
+      throw error;
+    } finally {
+      for (const handle of old) handle.close();
+    }
+  }
+
+  close(): void {
+    for (const handle of this.#handles.splice(0)) handle.close();
+  }
+
+  #walk(): Stat | undefined {
+    const ahead = this.#path().split("/").reverse();
+    let here = stepAt("/");
+    let isOwnName = true;
+    for (let links = 0; ahead.length > 0; ) {
+      if (!here.stat || kindOf(here.stat) !== "directory") return undefined;
+      const name = ahead.pop() as string;
+      if (name === "..") here = stepAt(splitPath(here.path)[0]);
+      if (name === ".." || name === "." || name === "") continue;
+      const next = stepAt(childPath(here.path, name));
+      const isLast = ahead.length === 0;
+      this.#watch(here, name, next, isLast, isLast && isOwnName);
+      // A folder's removal is heard only as the loss of its next step, so that has to be one of this very folder's.
+      if (!this.#refusal && hasChanged(here)) this.#hear(Hint.NAME);
+      if (isLast) isOwnName = false;
+      if (!next.stat) this.#watchRemoval(here);
+      if (!next.stat || kindOf(next.stat) !== "symlink") {
+        here = next;
+        continue;
+      }
+      const target = readLink(next.path);
+      if (target === undefined || ++links > MOST_LINKS) return undefined;
+      ahead.push(...target.split("/").reverse());
+      if (target.startsWith("/")) here = stepAt("/");
+    }
+    if (here.stat && kindOf(here.stat) === "directory") this.#watchRemoval(here);
+    this.realPath = here.path;
+    return here.stat;
+  }
+
+  #watch(folder: Step, name: string, step: Step, isLast: boolean, isOwnName: boolean): void {
+    const kind = step.stat && kindOf(step.stat);
+    // The last file's own watch hears it leave. Its folder's only adds the new name, where the driver has names.
+    const isOptional = isLast && kind === "file";
+    if (isOptional && !this.#sensors.hasNames) return;
+    // A folder's own watch, unlike its parent's, sleeps through the traffic beside it.
+    let refusal = kind === "directory" ? this.#listen(step, "place", this.#hear) : "denied";
+    if (refusal === "denied") {
+      const hear = (hint: number, child?: string): void => {
+        if (isOwnName && child === name && hint & (Hint.CREATED | Hint.ARRIVED)) this.arrivals++;
+        if (child !== undefined && child !== name) this.renamedTo = child;
+        else if (hint !== Hint.LISTING || hasChanged(step)) this.#hear(hint);
+      };
+      refusal = this.#listen(folder, "entry", hear, name);
+      if (hasChanged(step)) this.#hear(Hint.NAME);
+    }
+    if (!isOptional) this.#refusal ??= refusal;
+  }
+
+  /**
+   * While anybody is in a folder, or has one of its deleted files open, inotify tells only its parent that it was
+   * removed. That concerns the last folder on the way alone: the others have to lose the next step first.
+   */
+  #watchRemoval(folder: Step): void {
+    if (!this.#sensors.hasNames || folder.path === "/") return;
+    const [parent, name] = splitPath(folder.path);
+    const hear = (_hint: number, child?: string): void => {
+      if (child === name) this.#hear(Hint.NAME);
+    };
+    const refusal = this.#listen(stepAt(parent), "removal", hear, name);
+    // A parent that may only be passed through, as /home often is, is no reason to poll.
+    if (refusal !== "denied") this.#refusal ??= refusal;
+    if (hasChanged(folder)) this.#hear(Hint.NAME);
+  }
+
+  #listen(step: Step, focus: Focus, hear: Spot["hear"], only?: string): Refusal | undefined {
+    const spot: Spot = { path: () => step.path, stat: () => step.stat, follows: () => false, hear };
+    const result = this.#sensors.listen(spot, focus, only);
+    if (typeof result === "object") this.#handles.push(result);
+    if (result !== "polled" && hasChanged(step)) this.#hear(Hint.NAME);
+    return typeof result === "string" ? result : undefined;
+  }
+
+  #poll(end: Stat | undefined): void {
+    const spot: Spot = { path: this.#path, stat: () => end, follows: () => true, hear: this.#hear };
+    this.#handles.push(this.#sensors.poll(spot, "place"));
+  }
+}
+
+function stepAt(path: string): Step {
+  return { path, stat: files().stat(path, false) };
+}
+
+function hasChanged({ path, stat }: Step): boolean {
+  try {
+    const now = files().stat(path, false);
+    if (!stat) return now !== undefined;
+    // A new link often gets the inode number of the one that it replaces.
+    if (kindOf(stat) === "symlink") return !sameState(stat, now);
+    return !sameFile(stat, now);
+  } catch {
+    return true;
+  }
+}

@@ -1,0 +1,94 @@
+import { dlopen } from "bun:ffi";
+import { close, own, setCloseOnExec } from "../descriptors";
+import { check, systemError } from "../errors";
+import { host } from "../host";
+import { EINTR, errno, libcName } from "../libc";
+import { Block, packKevent, packTimespec, type RawEvent, unpackKevent } from "../structs";
+import { DARWIN, FREEBSD, type KeventAbi } from "./abi";
+
+/** The two C functions. Like libc's, they return -1 and set errno when they fail. */
+export interface KeventCalls {
+  kqueue(): number;
+  kevent(
+    kq: number,
+    changes: Uint8Array,
+    changeCount: number,
+    events: Uint8Array,
+    eventCount: number,
+    timeout: Uint8Array | null,
+  ): number;
+}
+
+export function loadKeventCalls(library: string): KeventCalls {
+  return dlopen(library, {
+    kqueue: { args: [], returns: "i32" },
+    kevent: { args: ["i32", "ptr", "i32", "ptr", "i32", "ptr"], returns: "i32" },
+  }).symbols;
+}
+
+/** A kernel with `kevent`, spoken to through reused buffers. */
+export class Kernel {
+  readonly abi: KeventAbi;
+  readonly #calls: KeventCalls;
+  readonly #change: Block;
+  readonly #timeout = new Block(16);
+  #events: Block;
+
+  constructor(abi: KeventAbi, calls: KeventCalls) {
+    this.abi = abi;
+    this.#calls = calls;
+    this.#change = new Block(abi.size);
+    this.#events = new Block(abi.size * 64);
+  }
+
+  open(): number {
+    const fd = own(check(this.#calls.kqueue(), "kqueue"));
+    try {
+      if (!this.abi.closesOnExec) setCloseOnExec(fd);
+    } catch (error) {
+      close(fd);
+      throw error;
+    }
+    return fd;
+  }
+
+  /**
+   * Submits one change that carries EV_RECEIPT, and returns its errno or 0. A receipt brings the errno back in
+   * `data`, and keeps the call from taking a pending event.
+   */
+  submit(kq: number, change: RawEvent): number {
+    packKevent(this.#change.view, 0, change);
+    packTimespec(this.#timeout.view, 0, 0, 1000);
+    const count = this.#calls.kevent(kq, this.#change.bytes, 1, this.#events.bytes, 1, this.#timeout.bytes);
+    return check(count, "kevent") === 0 ? 0 : unpackKevent(this.#events.view, 0).data;
+  }
+
+  /** Takes up to `max` events. Returns none when a signal interrupts the wait. */
+  collect(kq: number, max: number, timeoutMs: number): RawEvent[] {
+    const { size } = this.abi;
+    if (this.#events.bytes.length < max * size) this.#events = new Block(max * size);
+    packTimespec(this.#timeout.view, 0, timeoutMs, 1000);
+    const count = this.#calls.kevent(kq, this.#change.bytes, 0, this.#events.bytes, max, this.#timeout.bytes);
+    if (count < 0) {
+      const code = errno();
+      if (code !== EINTR) throw systemError(code, "kevent");
+    }
+    const events: RawEvent[] = [];
+    for (let i = 0; i < count; i++) events.push(unpackKevent(this.#events.view, i * size));
+    return events;
+  }
+}
+
+let kernel: Kernel | undefined;
+
+/** The kernel's own kqueue, or undefined on Linux. */
+export function nativeKernel(): Kernel | undefined {
+  const { name } = host();
+  if (!kernel && name !== "linux") useKernel(name, loadKeventCalls(libcName()));
+  return kernel;
+}
+
+/** The one place where the ABI is chosen. Tests call it to put a simulated kernel behind the native code. */
+export function useKernel(abi: KeventAbi["name"], calls: KeventCalls): void {
+  kernel = new Kernel(abi === "darwin" ? DARWIN : FREEBSD, calls);
+}

@@ -1,0 +1,114 @@
+import { type Handle, Hint, type Spot } from "../drivers/driver";
+import type { Sensors } from "../drivers/driver-set";
+import { Trail } from "../drivers/path-watch";
+import { files } from "../sys/disk/files";
+import { kindOf, sameFile } from "../sys/disk/stat";
+import { isSystemError } from "../sys/errors";
+import { type OpenFile, openFile } from "./open-file";
+
+/** The log's path: what is there now, and how many files have passed through it. */
+export class Entrance {
+  readonly path: string;
+  /** Why the last `open` found no file, if it found none. */
+  absence: "missing" | "unreadable" | undefined;
+  readonly #sensors: Sensors;
+  readonly #hear: (hint: number) => void;
+  readonly #trail: Trail;
+  /** How many of the files that came to the path are accounted for. */
+  #found = 0;
+  #hasOverflowed = false;
+  #retry: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(path: string, sensors: Sensors, hear: (hint: number) => void) {
+    this.path = path;
+    this.#sensors = sensors;
+    this.#hear = (hint) => {
+      if (hint & Hint.LOST) this.#hasOverflowed = true;
+      hear(hint);
+    };
+    this.#trail = new Trail(sensors, () => path, this.#hear);
+  }
+
+  /** How many files are known to have come to the path. */
+  get arrivals(): number {
+    return this.#trail.arrivals;
+  }
+
+  /** The same, with those that the kernel has yet to tell of. */
+  countArrivals(): number {
+    this.#sensors.drain();
+    return this.arrivals;
+  }
+
+  /** Whether `arrivals` misses none. */
+  get countsAll(): boolean {
+    if (!this.#sensors.hasNames || this.#hasOverflowed || this.#trail.isPolled) return false;
+    const own = files().stat(this.path, false);
+    return !own || kindOf(own) !== "symlink";
+  }
+
+  /** Opens the file at the path. Unless `strict`, one that cannot be read is waited for like one that is missing. */
+  open(strict: boolean): OpenFile | undefined {
+    const before = this.absence;
+    clearTimeout(this.#retry);
+    try {
+      const seen = this.#trail.follow();
+      const file = openFile(this.path);
+      // The trail is set for what it saw.
+      if (seen ? !sameFile(seen, file?.stat) : file) this.#retry = setTimeout(this.#hear, 1, Hint.NAME).unref();
+      this.absence = file ? undefined : "missing";
+      if (!file && before !== "missing") this.#sensors.sayWaiting(this.path);
+      return file && { ...file, path: (seen && this.#trail.realPath) ?? file.path };
+    } catch (error) {
+      if (strict || !isSystemError(error)) throw error;
+      this.absence = "unreadable";
+      if (before !== "unreadable") this.#sensors.sayUnreadable(this.path, error.message);
+      this.#retry = setTimeout(this.#hear, this.#sensors.pollInterval, Hint.NAME).unref();
+      return undefined;
+    }
+  }
+
+  /** Whether the path names a file, or with none whether it is still missing. */
+  names(file: OpenFile | undefined): boolean {
+    if (this.absence === "unreadable") return true;
+    const now = files().stat(this.path, true);
+    return file ? sameFile(file.stat, now) : now === undefined;
+  }
+
+  /** Counts files as found. Returns how many of the first `arrivals` have slipped through unseen. */
+  account(found: number, arrivals: number): number {
+    const unseen = Math.max(0, arrivals - this.#found - found - (this.absence === "unreadable" ? 1 : 0));
+    // A file can be found without a hint, as when its folder is new, and must not make up for one that is lost later.
+    this.#found = Math.min(this.#found + found + unseen, this.countArrivals());
+    return unseen;
+  }
+
+  /** Hears an open file written, wherever it goes. */
+  listen({ path, stat }: OpenFile, onWrite: () => void): Handle {
+    const hear = (hint: number): void => {
+      onWrite();
+      this.#hear(hint);
+    };
+    const spot: Spot = { path: () => path, stat: () => stat, follows: () => true, hear };
+    const handle = this.#sensors.listen(spot, "self");
+    if (typeof handle === "object" && isAt(spot)) return handle;
+    // It has moved on already. A poll of its old path hints every time, which serves.
+    if (typeof handle === "object") handle.close();
+    if (handle !== "polled") this.#hear(Hint.NAME);
+    return this.#sensors.poll(spot, "self");
+  }
+
+  close(): void {
+    clearTimeout(this.#retry);
+    this.#trail.close();
+  }
+}
+
+function isAt(spot: Spot): boolean {
+  try {
+    const now = files().stat(spot.path(), true);
+    return now !== undefined && sameFile(now, spot.stat());
+  } catch {
+    return false;
+  }
+}

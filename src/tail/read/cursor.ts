@@ -1,0 +1,97 @@
+import { readAt } from "../../sys/descriptors";
+import { digest, type Fingerprint, readRange, WINDOW } from "../fingerprint";
+
+const SMALLEST_READ = 4096;
+const LARGEST_READ = 128 * 1024;
+const scratch = Buffer.allocUnsafeSlow(WINDOW);
+
+/**
+ * The one offset into a file, and the bytes around it. `bytes` holds a window of what has been consumed, which
+ * proves at each read that the file is still the same, then what has been read and not consumed.
+ */
+export class Cursor {
+  bytes: Buffer;
+  /** Where in `bytes` the part that is not consumed starts, and where it ends. */
+  start: number;
+  end: number;
+  /** The file's first bytes, up to a window of them. While it is shorter, nothing past it is read. */
+  head: Buffer;
+  /** Whether the last read got all that it asked for, so that there may be more. */
+  isBehind = true;
+  /** The file offset of `bytes[0]`. */
+  #base: number;
+  #readSize = SMALLEST_READ;
+
+  constructor(fd: number, offset: number, headBytes: number) {
+    this.head = readRange(fd, 0, headBytes);
+    this.#base = Math.max(0, offset - WINDOW);
+    this.start = this.end = offset - this.#base;
+    this.bytes = Buffer.alloc(WINDOW + SMALLEST_READ);
+    readAt(fd, this.bytes, this.#base, this.end);
+  }
+
+  /** The file offset of a place in `bytes`. */
+  offsetOf(at: number): number {
+    return this.#base + at;
+  }
+
+  /** Reads on, up to the offset `limit`. Returns false, having read nothing, if the file is no longer what it was. */
+  read(fd: number, limit: number): boolean {
+    const wanted = Math.max(0, Math.min(this.#readSize, limit - this.offsetOf(this.end)));
+    this.#makeRoom(wanted);
+    const from = this.offsetOf(this.end);
+    const count = wanted && readAt(fd, this.bytes.subarray(this.end), from, wanted);
+    // Checked after the read, so that a truncation in the middle of it cannot go unseen.
+    if (!this.isIntact(fd)) return false;
+    if (this.head.length < WINDOW && from + count > this.head.length) {
+      this.end += Math.max(0, this.head.length - from);
+      this.isBehind = true;
+      return true;
+    }
+    this.end += count;
+    this.isBehind = count === this.#readSize;
+    if (this.isBehind) this.#readSize = Math.min(count * 4, LARGEST_READ);
+    else if (count < SMALLEST_READ) this.#readSize = SMALLEST_READ;
+    return true;
+  }
+
+  /** Takes a later reading of the file's first bytes, unless it shows that the file has been cut. */
+  extendHead(head: Buffer): void {
+    if (head.subarray(0, this.head.length).equals(this.head)) this.head = head;
+  }
+
+  /** Whether a file has, at its start and before the offset, what was read there. The size alone could not tell. */
+  isIntact(fd: number): boolean {
+    const from = Math.max(0, this.end - WINDOW);
+    if (!holds(fd, 0, this.head, 0, this.head.length)) return false;
+    return this.offsetOf(this.end) <= this.head.length || holds(fd, this.offsetOf(from), this.bytes, from, this.end);
+  }
+
+  /** The fingerprint up to a place in `bytes` that the last read left unconsumed. */
+  fingerprint(at: number): Fingerprint {
+    const tail = digest(this.bytes.subarray(Math.max(0, at - WINDOW), at));
+    return { offset: this.offsetOf(at), headBytes: this.head.length, head: digest(this.head), tail };
+  }
+
+  #makeRoom(wanted: number): void {
+    const spent = Math.max(0, this.start - WINDOW);
+    const needed = this.end - spent + wanted;
+    // It grows by doubling, so that a long line takes linear time, and shrinks when the log has gone quiet.
+    const resize = needed > this.bytes.length || (needed + WINDOW + SMALLEST_READ) * 8 < this.bytes.length;
+    if (!resize && this.end + wanted <= this.bytes.length) return;
+    const bytes = resize ? Buffer.allocUnsafeSlow(needed * 2 + WINDOW) : this.bytes;
+    this.bytes.copy(bytes, 0, spent, this.end);
+    this.bytes = bytes;
+    this.#base += spent;
+    this.start -= spent;
+    this.end -= spent;
+  }
+}
+
+function holds(fd: number, offset: number, bytes: Buffer, from: number, to: number): boolean {
+  const length = to - from;
+  return (
+    length === 0 ||
+    (readAt(fd, scratch, offset, length) === length && bytes.compare(scratch, 0, length, from, to) === 0)
+  );
+}

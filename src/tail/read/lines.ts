@@ -1,0 +1,115 @@
+import type { Position } from "../checkpoint";
+import type { Cursor } from "./cursor";
+import { type Codec, codecFor, finalCodecFor } from "./encoding";
+
+export interface LineRules {
+  readonly encoding: string | undefined;
+  readonly maxLineBytes: number;
+  onLongLine(): void;
+}
+
+/** Cuts the bytes under a cursor into lines, and consumes them. */
+export class LineSplitter {
+  skip: Position["skip"];
+  readonly #cursor: Cursor;
+  readonly #rules: LineRules;
+  #codec: Codec | undefined;
+  /** How many of the unconsumed bytes are known to hold no line feed. */
+  #searched = 0;
+  #inLongLine = false;
+  /** Where the last batch starts in the cursor's bytes, and where its lines end if it was cut by hand. */
+  #batchStart = 0;
+  #ends: number[] | undefined;
+  /** How far `endOf` has counted. */
+  #counted = { lines: 0, at: 0 };
+
+  constructor(cursor: Cursor, rules: LineRules, skip: Position["skip"]) {
+    this.#cursor = cursor;
+    this.#rules = rules;
+    this.skip = skip;
+  }
+
+  /** The lines that are complete. With `final`, an unfinished one counts as complete too. */
+  split(final: boolean): string[] {
+    const cursor = this.#cursor;
+    const { encoding, maxLineBytes } = this.#rules;
+    this.#codec ??= final ? finalCodecFor(cursor.head, encoding) : codecFor(cursor.head, encoding);
+    const codec = this.#codec;
+    if (!codec || !this.#passOver(codec)) return [];
+    const { bytes, start, end } = cursor;
+    this.#batchStart = start;
+    this.#counted = { lines: 0, at: start };
+    this.#ends = undefined;
+    if (final || end - start > maxLineBytes || this.#inLongLine) return this.#splitByHand(codec, final);
+    const last = codec.lastFeed(bytes, start + this.#searched, end);
+    if (last >= 0) cursor.start = last + codec.unit;
+    this.#searched = wholeUnits(end - cursor.start, codec);
+    if (last < 0) return [];
+    // One decode and one split for the lot is several times faster than a decode for each line.
+    const text = codec.decode(bytes, start, last);
+    const lines = text.split("\n");
+    return text.includes("\r") ? lines.map((line) => (line.endsWith("\r") ? line.slice(0, -1) : line)) : lines;
+  }
+
+  /** Where in the cursor's bytes the first `count` lines of the last batch end. */
+  endOf(count: number): number {
+    if (this.#ends) return this.#ends[count - 1] ?? this.#batchStart;
+    const codec = this.#codec as Codec;
+    const { bytes, start } = this.#cursor;
+    const counted = this.#counted;
+    for (; counted.lines < count; counted.lines++) counted.at = codec.firstFeed(bytes, counted.at, start) + codec.unit;
+    return counted.at;
+  }
+
+  /** Consumes what is no part of any line. Returns whether it got to the end of that. */
+  #passOver(codec: Codec): boolean {
+    const cursor = this.#cursor;
+    const { bytes, end } = cursor;
+    const offset = cursor.offsetOf(cursor.start);
+    if (offset < codec.bom) {
+      if (cursor.offsetOf(end) < codec.bom) return false;
+      cursor.start += codec.bom - offset;
+    }
+    if (!this.skip) return true;
+    const rest = bytes.subarray(cursor.start, end);
+    const found = this.skip === "zeros" ? rest.findIndex((byte) => byte !== 0) : codec.firstFeed(rest, 0, rest.length);
+    if (found < 0) cursor.start += wholeUnits(rest.length, codec);
+    else cursor.start += this.skip === "zeros" ? wholeUnits(found, codec) : found + codec.unit;
+    if (found >= 0) this.skip = null;
+    return found >= 0;
+  }
+
+  /** Line by line, for when one may be too long or has no end. */
+  #splitByHand(codec: Codec, final: boolean): string[] {
+    const cursor = this.#cursor;
+    const { bytes, end } = cursor;
+    const { maxLineBytes, onLongLine } = this.#rules;
+    const lines: string[] = [];
+    const ends: number[] = [];
+    const take = (to: number, next: number, more: boolean): void => {
+      lines.push(codec.decode(bytes, cursor.start, to, more));
+      ends.push(next);
+      cursor.start = next;
+      this.#inLongLine = more;
+    };
+    for (let from = cursor.start + this.#searched; cursor.start < end; from = cursor.start) {
+      const feed = codec.firstFeed(bytes, from, end);
+      let stop = feed >= 0 ? feed : final ? end : cursor.start + wholeUnits(end - cursor.start, codec);
+      if (stop - codec.unit >= cursor.start && codec.isReturn(bytes, stop - codec.unit)) stop -= codec.unit;
+      while (stop - cursor.start > maxLineBytes) {
+        if (!this.#inLongLine) onLongLine();
+        const cut = codec.cutBefore(bytes, cursor.start, cursor.start + maxLineBytes);
+        take(cut, cut, true);
+      }
+      if (feed < 0 && !final) break;
+      take(stop, feed < 0 ? end : feed + codec.unit, false);
+    }
+    this.#searched = wholeUnits(end - cursor.start, codec);
+    this.#ends = ends;
+    return lines;
+  }
+}
+
+function wholeUnits(length: number, { unit }: Codec): number {
+  return length - (length % unit);
+}

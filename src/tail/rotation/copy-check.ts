@@ -1,0 +1,40 @@
+import { files } from "../../sys/disk/files";
+import { splitPath } from "../../sys/disk/names";
+import { isFresh } from "../../sys/disk/stat";
+import { readHead, WINDOW } from "../fingerprint";
+import type { LogFile } from "../log-file";
+
+/**
+ * A log that holds nothing, or only its header, looks the same after it has been copied and truncated. So its first
+ * bytes are read only once it is known that no copy came before them, which the folder's time mostly tells.
+ */
+export class Lookout {
+  /** The folder's ctime when no rotated file in it was news. */
+  quietFolder: number | undefined;
+  /** Whether the siblings have been looked at since the last hint or read. */
+  hasLooked = false;
+
+  /** Whether the siblings need a look before the newest file is read on. */
+  mayHaveMissedCopy(newest: LogFile | undefined): boolean {
+    if (!newest?.file || newest.cursor.head.length >= WINDOW) return false;
+    if (!newest.isDirty || newest.retired || this.hasLooked) return false;
+    const head = readHead(newest.file.fd);
+    if (this.quietFolder === undefined || folderTime(newest.file.path) !== this.quietFolder) return true;
+    newest.cursor.extendHead(head);
+    return false;
+  }
+}
+
+/** Undefined while another change could leave the time as it is, since the clock that stamps files is coarse. */
+export function settledFolderTime(log: string): number | undefined {
+  const time = folderTime(log);
+  return time !== undefined && !isFresh(time) ? time : undefined;
+}
+
+function folderTime(log: string): number | undefined {
+  try {
+    return files().stat(splitPath(log)[0], true)?.ctime;
+  } catch {
+    return undefined;
+  }
+}

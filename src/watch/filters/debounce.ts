@@ -1,0 +1,229 @@
+import { isWithin, splitPath } from "../../sys/disk/names";
+import type { Kind } from "../../sys/disk/stat";
+import { type Report, type WatchEvent, writeEvent } from "../events";
+
+/** A file that the consumer knows under some path. */
+interface Before {
+  readonly kind: Kind;
+  readonly size: number;
+}
+
+/** The file that a path has now. */
+interface After {
+  readonly kind: Kind;
+  size: number;
+  /** The record under whose path the consumer knows this file. Undefined for a new one. */
+  readonly origin: Pending | undefined;
+  written: boolean;
+  attributes: "distinct" | "times" | undefined;
+  /** Its path is not watched, so it is worth telling only as a rename. */
+  outside: boolean;
+}
+
+/** The difference between what the consumer knows of a path and what is there. */
+interface Pending {
+  path: string;
+  before: Before | undefined;
+  after: After | undefined;
+  /** The record under whose path `before` is now. */
+  heir: Pending | undefined;
+  readonly first: number;
+  last: number;
+  busy: boolean;
+}
+
+/**
+ * Holds events back until their path has been quiet, and then tells only the net change. It is pure: time is an
+ * argument. Replaying its events gives the same listing as replaying those that went in, because an event that
+ * another depends on goes out with it, early if need be.
+ */
+export class Debouncer {
+  readonly #quietMs: number;
+  readonly #maxWaitMs: number;
+  /** By folder, then by name. */
+  readonly #byFolder = new Map<string, Map<string, Pending>>();
+  /** The same records, in the order of their first change and of their last. */
+  readonly #byFirst = new Set<Pending>();
+  readonly #byLast = new Set<Pending>();
+  #out: WatchEvent[] = [];
+
+  constructor(quietMs: number, maxWaitMs: number = Number.POSITIVE_INFINITY) {
+    this.#quietMs = quietMs;
+    this.#maxWaitMs = maxWaitMs;
+  }
+
+  add({ event, size, leaves = false, distinct = false }: Report, now: number): void {
+    const { path, kind } = event;
+    if (event.type === "rename") {
+      if (kind === "directory") this.#renameFolder(event.from, path, now);
+      else this.#renameFile(event.from, path, { kind, size }, leaves, now);
+      return;
+    }
+    const known =
+      event.type === "create" ? undefined : { kind, size: event.type === "write" ? event.previousSize : size };
+    const record = this.#touch(path, known, now);
+    const replaces = event.type === "write" && event.cause === "replace";
+    if (event.type === "delete") this.#put(record, undefined);
+    else if (event.type === "create" || replaces) this.#put(record, fileOf(kind, size, undefined));
+    else if (record.after) {
+      if (event.type === "write") Object.assign(record.after, { size, written: true });
+      else if (record.after.attributes !== "distinct") record.after.attributes = distinct ? "distinct" : "times";
+    }
+  }
+
+  /** The events that are due. */
+  take(now: number): WatchEvent[] {
+    for (let next = this.#next(); next && next.due <= now; next = this.#next()) this.#settle(next.record);
+    const events = this.#out;
+    this.#out = [];
+    return events;
+  }
+
+  /** When `take` will next have something, if nothing more is added. */
+  get due(): number | undefined {
+    return this.#next()?.due;
+  }
+
+  #next(): { record: Pending; due: number } | undefined {
+    const [quietest] = this.#byLast;
+    const [oldest] = this.#byFirst;
+    if (!quietest || !oldest) return undefined;
+    const quiet = { record: quietest, due: quietest.last + this.#quietMs };
+    const overdue = { record: oldest, due: oldest.first + this.#maxWaitMs };
+    return quiet.due <= overdue.due ? quiet : overdue;
+  }
+
+  #renameFile(from: string, to: string, file: Before, leaves: boolean, now: number): void {
+    const source = this.#touch(from, file, now);
+    const { after } = source;
+    this.#put(source, undefined);
+    this.#put(this.#touch(to, undefined, now), after && { ...after, outside: leaves });
+  }
+
+  /** It changes the paths of other events, so it goes out at once, unless the consumer has yet to hear of the folder. */
+  #renameFolder(from: string, to: string, now: number): void {
+    const known = this.#get(from);
+    if (known?.before && known.after?.origin !== known) this.#settle(known);
+    this.#settle(this.#get(to));
+    const record = this.#get(from);
+    if (record && !record.before) this.#touch(from, undefined, now);
+    else {
+      this.#settleAbove(to);
+      this.#out.push({ type: "rename", path: to, kind: "directory", from });
+    }
+    for (const moved of this.#byFirst) {
+      if (!isWithin(moved.path, from)) continue;
+      this.#unfile(moved);
+      moved.path = to + moved.path.slice(from.length);
+      this.#file(moved);
+    }
+  }
+
+  #settle(record: Pending | undefined): void {
+    if (!record || record.busy || !this.#byFirst.has(record)) return;
+    record.busy = true;
+    if (record.after) this.#settleAbove(record.path);
+    const { path, before, after } = record;
+    if (before && after?.origin === record) this.#tellEdits(path, before, after);
+    else if (before && after?.kind === before.kind && after.kind !== "directory" && !after.outside) {
+      this.#out.push(writeEvent(path, after.kind, before.size, after.size, true));
+    } else {
+      this.#tellRemoval(record);
+      if (after) this.#tellArrival(path, after);
+    }
+    record.before = undefined;
+    this.#forget(record);
+  }
+
+  /** Parents are created before their children. */
+  #settleAbove(path: string): void {
+    const parent = this.#get(splitPath(path)[0]);
+    if (parent?.after?.origin !== parent) this.#settle(parent);
+  }
+
+  #tellRemoval(record: Pending): void {
+    const { heir } = record;
+    if (record.before && heir && !record.after && !this.#isUnderBusy(heir.path)) this.#settle(heir);
+    const { path, before } = record;
+    if (!before) return;
+    record.before = undefined;
+    if (before.kind === "directory") {
+      for (const child of [...(this.#byFolder.get(path)?.values() ?? [])]) {
+        this.#tellRemoval(child);
+        if (!child.after && !child.busy) this.#forget(child);
+      }
+    }
+    this.#out.push({ type: "delete", path, kind: before.kind });
+  }
+
+  #tellArrival(path: string, after: After): void {
+    const { origin, kind } = after;
+    // If the old name has a new file, as after an editor's backup, that is a save and this is a new file.
+    if (origin?.before && !origin.after) {
+      this.#out.push({ type: "rename", path, kind, from: origin.path });
+      if (!after.outside) this.#tellEdits(path, origin.before, after);
+      origin.before = undefined;
+      if (!origin.busy) this.#forget(origin);
+    } else if (!after.outside) {
+      this.#out.push({ type: "create", path, kind });
+    }
+  }
+
+  #tellEdits(path: string, before: Before, { kind, size, written, attributes }: After): void {
+    if (written) this.#out.push(writeEvent(path, kind, before.size, size, false));
+    if (attributes === "distinct" || (attributes && !written)) this.#out.push({ type: "attrib", path, kind });
+  }
+
+  #isUnderBusy(path: string): boolean {
+    const [parent] = splitPath(path);
+    return (this.#get(path)?.busy ?? false) || (parent !== path && this.#isUnderBusy(parent));
+  }
+
+  /** The record for a path, with its quiet time started anew. `known` is the file that the path had until now. */
+  #touch(path: string, known: Before | undefined, now: number): Pending {
+    let record = this.#get(path);
+    if (!record) {
+      record = { path, before: known, after: undefined, heir: undefined, first: now, last: now, busy: false };
+      if (known) record.after = fileOf(known.kind, known.size, record);
+      this.#byFirst.add(record);
+      this.#file(record);
+    }
+    record.last = now;
+    this.#byLast.delete(record);
+    this.#byLast.add(record);
+    return record;
+  }
+
+  #put(record: Pending, after: After | undefined): void {
+    if (record.after?.origin) record.after.origin.heir = undefined;
+    record.after = after;
+    if (after?.origin && after.origin !== record) after.origin.heir = record;
+    if (!after && !record.before) this.#forget(record);
+  }
+
+  #get(path: string): Pending | undefined {
+    const [folder, name] = splitPath(path);
+    return this.#byFolder.get(folder)?.get(name);
+  }
+
+  #file(record: Pending): void {
+    const [folder, name] = splitPath(record.path);
+    this.#byFolder.set(folder, (this.#byFolder.get(folder) ?? new Map()).set(name, record));
+  }
+
+  #unfile(record: Pending): void {
+    const [folder, name] = splitPath(record.path);
+    const names = this.#byFolder.get(folder);
+    if (names?.delete(name) && names.size === 0) this.#byFolder.delete(folder);
+  }
+
+  #forget(record: Pending): void {
+    if (!this.#byFirst.delete(record)) return;
+    this.#byLast.delete(record);
+    this.#unfile(record);
+  }
+}
+
+function fileOf(kind: Kind, size: number, origin: Pending | undefined): After {
+  return { kind, size, origin, written: false, attributes: undefined, outside: false };
+}

@@ -1,0 +1,234 @@
+import { Hint } from "../../drivers/driver";
+import type { Sensors } from "../../drivers/driver-set";
+import { releasingTogether } from "../../loop/held-files";
+import { NOTHING } from "../../loop/outlet";
+import { childPath, splitPath } from "../../sys/disk/names";
+import type { Stat } from "../../sys/disk/stat";
+import { hasCode, quote, type SystemError } from "../../sys/errors";
+import type { Report } from "../events";
+import type { Scope } from "../roots";
+import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
+import { Tree } from "../snapshot/tree";
+import { Coverage } from "./entry-handles";
+import { Nesting } from "./nesting";
+import { addHint, Inbox } from "./pending-hints";
+import { Matcher } from "./rename-matcher";
+import { newNameOf } from "./renamed-root";
+import { type Sighting, Surveyor } from "./scanner";
+
+/** Compares the disk with the snapshot wherever the drivers point, when the consumer pulls. */
+export class Reconciler {
+  readonly #scope: Scope;
+  readonly #sensors: Sensors;
+  readonly #inbox: Inbox;
+  readonly #coverage: Coverage;
+  readonly #tree: Tree;
+  readonly #surveyor: Surveyor;
+  readonly #matcher: Matcher;
+  readonly #anchors = new Map<string, Anchor>();
+  /** The watched paths that are known to be missing. */
+  readonly #awaited = new Set<string>();
+  /** The folders to survey in this pull, and those that have been. */
+  readonly #agenda = new Set<Folder>();
+  #visited: Folder[] = [];
+  /** Folders with hints that could not be followed up: not at their path, or not readable. */
+  readonly #adrift = new Set<Folder>();
+  readonly #blocked = new Set<Folder>();
+  #nesting: Nesting | undefined;
+  #retry: ReturnType<typeof setTimeout> | undefined;
+  #isOpening = true;
+
+  constructor(scope: Scope, sensors: Sensors, wake: () => void) {
+    this.#scope = scope;
+    this.#sensors = sensors;
+    this.#inbox = new Inbox(wake);
+    this.#coverage = new Coverage(sensors, this.#inbox);
+    this.#tree = new Tree(this.#coverage, (directory) => this.#deleteRootsUnder(directory));
+    const isIgnoredAt = scope.isIgnored && this.#isIgnored.bind(this);
+    this.#surveyor = new Surveyor(this.#coverage, {
+      followSymlinks: scope.followSymlinks,
+      isIgnored: isIgnoredAt ?? (() => false),
+      isMissing: (entry) => this.#matcher.missing.has(entry),
+      onNewAccess: (folder) => this.#inbox.hear(folder, Hint.LOOK),
+      onUnreadable: (folder, name, error) => this.#block(folder, name, error),
+    });
+    this.#matcher = new Matcher(this.#tree, {
+      recursive: scope.recursive,
+      isIgnoredAt,
+      visit: (folder) => this.#agenda.add(folder),
+      onOpening: (kind) => this.#reopen(kind === "moved" ? this.#adrift : this.#blocked),
+    });
+  }
+
+  /** Takes the first snapshot. With `initial`, returns it as events. */
+  open(initial: boolean): readonly Report[] {
+    for (const root of this.#scope.roots) {
+      const [path, name] = splitPath(root);
+      const anchor = this.#anchors.get(path) ?? new Anchor(path);
+      this.#anchors.set(path, anchor);
+      this.#inbox.mark(anchor, name, Hint.NAME);
+    }
+    this.#nesting = Nesting.of(this.#scope.roots, this.#anchors.values());
+    const reports = this.#pass(initial ? [] : undefined);
+    this.#isOpening = false;
+    return reports;
+  }
+
+  /** The changes since the last pull. */
+  pull(): readonly Report[] {
+    return this.#inbox.dirty.size === 0 ? NOTHING : this.#pass([]);
+  }
+
+  close(): void {
+    clearTimeout(this.#retry);
+    const uncover = (entry: Entry): void => {
+      this.#coverage.uncover(entry);
+      if (entry instanceof Folder) for (const child of entry.children.toArray()) uncover(child);
+    };
+    releasingTogether(() => this.#anchors.forEach(uncover));
+  }
+
+  #pass(reports: Report[] | undefined): readonly Report[] {
+    this.#tree.reports = reports;
+    releasingTogether(() => {
+      this.#sensors.drain();
+      if (this.#inbox.shifted.size > 0) this.#inbox.shifted.clear();
+      this.#settle();
+      if (this.#matcher.missing.size > 0) this.#settleMissing();
+    });
+    this.#tree.reports = undefined;
+    this.#tree.answered.clear();
+    this.#visited = [];
+    return reports ?? NOTHING;
+  }
+
+  /** Follows up the hints that have come, and all that they lead to. */
+  #settle(): void {
+    if (this.#inbox.overflowed) this.#sayOverflow();
+    for (const folder of takeAll(this.#adrift)) this.#inbox.dirty.add(folder);
+    for (let round = takeAll(this.#inbox.dirty); round.length > 0; round = takeAll(this.#agenda)) {
+      if (this.#nesting) round = this.#nesting.outermost(round, this.#agenda);
+      for (const folder of round) if (folder.isAttached) this.#survey(folder);
+      this.#matcher.placeAll();
+    }
+    this.#sensors.drain();
+    if (this.#inbox.dirty.size === 0) return;
+    this.#dropAnsweredHints();
+    this.#doubtLooks();
+  }
+
+  /** The second half of a rename may be on its way, so what is missing gets one more round to turn up. */
+  #settleMissing(): void {
+    const missing = [...this.#matcher.missing.keys()];
+    this.#settle();
+    this.#matcher.delete(missing);
+    for (const [entry, hint] of this.#matcher.missing) this.#inbox.hear(entry, hint & ~Hint.LOST);
+    this.#matcher.missing.clear();
+  }
+
+  #survey(folder: Folder): void {
+    this.#visited.push(folder);
+    this.#blocked.delete(folder);
+    this.#adrift.delete(folder);
+    const sightings = this.#surveyor.survey(folder);
+    for (const sighting of sightings ?? NOTHING) {
+      if (folder instanceof Anchor) this.#checkRoot(sighting);
+      this.#matcher.take(sighting);
+    }
+    if (sightings || !folder.parent || this.#blocked.has(folder)) return;
+    // What has become of the folder shows in its parent.
+    this.#adrift.add(folder);
+    addHint(folder.parent, folder.name, Hint.NAME);
+    // One that is adrift too has asked its own parent. Asking again would climb a deep tree once for each level.
+    if (!this.#adrift.has(folder.parent)) this.#agenda.add(folder.parent);
+  }
+
+  #checkRoot(sighting: Sighting): void {
+    const { folder, name, stat } = sighting;
+    const entry = folder.children.get(name);
+    if (stat && entry?.is(stat)) return;
+    const newName = entry && newNameOf(entry, sighting, this.#sensors.hasNames);
+    if (entry && newName && !folder.trails?.has(newName)) this.#tree.renameAway(entry, childPath(folder.path, newName));
+    const path = childPath(folder.path, name);
+    if (stat) this.#awaited.delete(path);
+    else if (!this.#awaited.has(path)) {
+      this.#awaited.add(path);
+      this.#sensors.sayWaiting(path);
+    }
+  }
+
+  /** Children go before their parents. One that is there again is found by its next look. */
+  #deleteRootsUnder(directory: Entry): void {
+    for (const root of this.#nesting?.under(directory.path) ?? NOTHING) {
+      this.#inbox.hear(root, Hint.NAME);
+      this.#matcher.missing.delete(root);
+      this.#tree.delete(root);
+    }
+  }
+
+  /**
+   * A look often sees a write whose hint is still queued. The event goes out after this, so it follows that
+   * write too, and the hint must not force another. The name is still looked at again.
+   */
+  #dropAnsweredHints(): void {
+    for (const [{ parent, name }, answered] of this.#tree.answered) {
+      const hint = parent?.hints?.get(name);
+      if (hint === undefined) continue;
+      parent?.hints?.set(name, (hint & ~answered) | (hint & answered & Hint.WROTE ? Hint.UNSURE : 0));
+    }
+  }
+
+  /** Looks go by path. If a folder on the way moved meanwhile, they may have seen another folder. */
+  #doubtLooks(): void {
+    const { shifted } = this.#inbox;
+    if (shifted.size === 0) return;
+    for (const folder of this.#visited) {
+      let above: Folder | undefined = folder;
+      while (above && !shifted.has(above)) above = above.parent;
+      if (above) this.#inbox.markScan(folder, Scan.THOROUGH);
+    }
+    shifted.clear();
+  }
+
+  #reopen(folders: Set<Folder>): void {
+    for (const folder of takeAll(folders)) this.#agenda.add(folder);
+  }
+
+  #block(folder: Folder, name: string, error: SystemError): void {
+    if (this.#isOpening && (name === "." ? folder.parent : folder) instanceof Anchor) throw error;
+    this.#blocked.add(folder);
+    folder.unreadable ??= new Set();
+    if (!folder.unreadable.has(name)) {
+      this.#sensors.sayUnreadable(name === "." ? folder.path : childPath(folder.path, name), error.message);
+    }
+    folder.unreadable.add(name);
+    // A change of permissions is heard. The end of an I/O error, or of a shortage of descriptors, is not.
+    if (hasCode(error, "EACCES", "ENAMETOOLONG")) return;
+    this.#retry ??= setTimeout(() => {
+      this.#retry = undefined;
+      for (const blocked of this.#blocked) this.#inbox.markScan(blocked, Scan.NONE);
+    }, this.#sensors.pollInterval).unref();
+  }
+
+  #isIgnored(folder: Folder, below: string, stat: Stat): boolean {
+    let top = folder;
+    while (top.parent?.parent) top = top.parent;
+    const root = top instanceof Anchor ? childPath(top.path, below.split("/")[0] as string) : top.path;
+    const relativePath = childPath(folder.path, below).slice(childPath(root, "").length);
+    return this.#scope.isIgnored?.(root, relativePath, stat) ?? false;
+  }
+
+  #sayOverflow(): void {
+    this.#inbox.overflowed = false;
+    const [path = ""] = this.#scope.roots;
+    this.#sensors.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);
+  }
+}
+
+/** Empties a set. Clearing allocates, so an empty one is left alone. */
+function takeAll<T>(set: Set<T>): readonly T[] {
+  if (set.size === 0) return NOTHING;
+  const all = [...set];
+  set.clear();
+  return all;
+}

@@ -1,0 +1,147 @@
+import { describe, expect, test } from "bun:test";
+import { linesOf, runScript, sh, startScript } from "../support/processes";
+import { runSync } from "../support/run-sync";
+import { scratch } from "../support/scratch";
+import { needs, onLinux, simulated } from "../support/system";
+import { until } from "../support/until";
+import { inspect } from "../watch/inspect";
+import { KERNEL_BACKENDS } from "./backends";
+
+const fewDescriptors = { prefix: ["sh", "-c", 'ulimit -n 256; exec "$@"', "sh"] };
+const inNamespace = (limit, value) => ({
+  prefix: ["unshare", "-Ur", "sh", "-c", `echo ${value} > /proc/sys/user/${limit}; exec "$@"`, "sh"],
+});
+const hasNamespaces =
+  onLinux && runSync(["sh", "-c", "unshare -Ur sh -c 'echo 9 > /proc/sys/user/max_inotify_watches'"]).success;
+const withInotifyLimits = needs("Linux's user namespaces and its real kernel", hasNamespaces && !simulated);
+
+/** Watches 60 folders of 10 files, changes every file and adds one to each folder, and waits until all is heard. */
+const beyondBudget = (backend, roomLeft) => `
+  const files = [];
+  for (let i = 0; i < 600; i++) {
+    fs.mkdirSync("d" + (i % 60), { recursive: true });
+    files.push(process.cwd() + "/d" + (i % 60) + "/" + i);
+    fs.writeFileSync(files.at(-1), "");
+  }
+  const notices = [];
+  const watcher = kq.watch(".", { backend: "${backend}", recursive: true, pollInterval: 5, onNotice: (n) => notices.push(n) });
+  const room = ${roomLeft};
+  const unheard = new Set([...files, ...files.slice(0, 60).map((file) => file + "-new")]);
+  for (const file of unheard) fs.appendFileSync(file, "x");
+  for await (const { path } of watcher) if (unheard.delete(path) && unheard.size === 0) break;
+  report({ notices, room });`;
+
+test("kqueue leaves the application descriptors, and polls the rest", async () => {
+  const { notices, room } = await inspect(beyondBudget("kqueue", "256 - descriptors().length"), fewDescriptors);
+  expect(notices).toMatchObject([{ code: "polling", message: expect.stringContaining("ulimit -n") }]);
+  expect(room).toBeGreaterThan(64);
+});
+
+withInotifyLimits("inotify leaves other programs some watches, and polls the rest", async () => {
+  const { notices, room } = await inspect(
+    beyondBudget("inotify", "40 - inotifyWatches()"),
+    inNamespace("max_inotify_watches", 40),
+  );
+  expect(notices).toMatchObject([{ code: "polling", message: expect.stringContaining("fs.inotify.max_user_watches") }]);
+  expect(room).toBe(10);
+});
+
+withInotifyLimits("kqueue on Linux polls what inotify has no watch for", async () => {
+  const { notices } = await inspect(beyondBudget("kqueue", 0), inNamespace("max_inotify_watches", 40));
+  expect(notices).toMatchObject([{ code: "polling", message: expect.stringContaining("fs.inotify.max_user_watches") }]);
+});
+
+withInotifyLimits("without an inotify instance, the error names the limit", async () => {
+  const code = `try { kq.watch("."); } catch ({ code, message }) { report({ code, message }); }`;
+  const error = await inspect(code, inNamespace("max_inotify_instances", 0));
+  expect(error).toEqual({ code: "EMFILE", message: expect.stringContaining("fs.inotify.max_user_instances") });
+});
+
+test("without onNotice, polling is a warning and waiting is silent", async () => {
+  const { stderr } = await runScript(
+    `for (let i = 0; i < 300; i++) fs.writeFileSync("f" + i, "");
+    const watcher = kq.watch([".", "/no/such/path"], { backend: "kqueue", allowMissing: true });
+    await new Promise((resolve) => process.once("warning", resolve));
+    watcher.close();`,
+    { cwd: scratch(), ...fewDescriptors },
+  );
+  expect(stderr).toContain("Polling");
+  expect(stderr).not.toContain("Waiting");
+});
+
+describe.each(KERNEL_BACKENDS)("%s", (backend) => {
+  test("with no descriptor left, the error says so and nothing leaks", async () => {
+    const outcomes = await inspect(
+      `kq.watch(".", { backend: "poll" }).close();
+      const before = descriptors().length;
+      const hogs = [];
+      while (attempt(() => hogs.push(fs.openSync("/dev/null"))));
+      const outcomes = [];
+      for (let free = 0; free < 2; free++) {
+        try { kq.watch(".", { backend: "${backend}", onNotice() {} }).close(); outcomes.push("opened"); }
+        catch ({ code, message }) { outcomes.push(code + " " + message.includes("ulimit -n")); }
+        fs.closeSync(hogs.pop());
+      }
+      for (const fd of hogs) fs.closeSync(fd);
+      await until(() => descriptors().length <= before);
+      report(outcomes);`,
+      fewDescriptors,
+    );
+    expect(outcomes).toEqual(["EMFILE true", "EMFILE true"]);
+  });
+
+  test("a watch outlives a spell without descriptors", async () => {
+    const events = await inspect(
+      `const notices = [];
+      const watcher = kq.watch(".", { backend: "${backend}", recursive: true, pollInterval: 5, onNotice: (n) => notices.push(n.code) });
+      const hogs = [];
+      while (attempt(() => hogs.push(fs.openSync("/dev/null"))));
+      const events = [];
+      (async () => { for await (const { path } of watcher) events.push(path.slice(process.cwd().length)); })();
+      fs.mkdirSync("a/b", { recursive: true });
+      await until(() => notices.includes("unreadable"));
+      for (const fd of hogs) fs.closeSync(fd);
+      await until(() => events.length === 2);
+      watcher.close();
+      report(events);`,
+      fewDescriptors,
+    );
+    expect(events).toEqual(["/a", "/a/b"]);
+  });
+
+  // A real kqueue cannot overflow. The simulated ones stand on inotify, and would.
+  needs("a real kernel", !simulated)("20,000 changes while the process is stopped are reported exactly", async () => {
+    const folder = scratch();
+    sh(
+      folder,
+      "mkdir -p d/old d/moved d/many; for f in edited kept gone renamed; do printf 1 > d/old/$f; done; : > d/moved/f",
+    );
+    const child = startScript(
+      `const watcher = kq.watch("d", { backend: "${backend}", recursive: true, onNotice: ({ code }) => console.log("!" + code) });
+      watcher.next().then(() => console.log("armed"));
+      fs.chmodSync("d", 0o700);
+      for await (const batch of watcher.batches()) {
+        console.log(batch.map(({ type, path }) => type + " " + path.slice(process.cwd().length + 3)).join("\\n"));
+      }`,
+      { cwd: folder },
+    );
+    const lines = linesOf(child.stdout);
+    await lines.next();
+    child.kill("SIGSTOP");
+    await until(() => runSync(["ps", "-o", "stat=", "-p", String(child.pid)]).output.includes("T"));
+    sh(
+      `${folder}/d`,
+      `perl -e 'for (1..10000) { mkdir "many/$_"; rmdir "many/$_" if $_ > 500 } open F, ">many/t$_" and unlink "many/t$_" for 1..500'
+      printf 2 | dd of=old/edited conv=notrunc 2>/dev/null; rm old/gone; mv old/renamed old/new; mv moved there; mkdir late`,
+    );
+    child.kill("SIGCONT");
+    const expected = Array.from({ length: 500 }, (_, i) => `create many/${i + 1}`);
+    expected.push("write old/edited", "delete old/gone", "rename old/new", "rename there", "create late");
+    if (backend === "inotify") expected.push("!overflow");
+    const heard = [];
+    while (heard.length < expected.length) heard.push((await lines.next()).value);
+    expect(heard.sort()).toEqual(expected.sort());
+    sh(`${folder}/d`, ": > late/f");
+    expect((await lines.next()).value).toBe("create late/f");
+  });
+});

@@ -1,0 +1,104 @@
+import { expect, onTestFinished } from "bun:test";
+import { tail, watch } from "../../src/index";
+import { next } from "../support/events";
+import { sh } from "../support/processes";
+import { runSync } from "../support/run-sync";
+import { makeFolder, removeFolder } from "../support/scratch";
+import { needs, onLinux, simulated } from "../support/system";
+import { spell } from "../watch/scenario";
+
+const succeeds = (cwd, commands) => runSync(["sh", "-ec", commands], { cwd }).success;
+
+/** Runs `mount` in a new folder that has `backing` and `d/mounted`. Returns how to undo it, if it worked. */
+function mounted(mount) {
+  const folder = makeFolder();
+  const works = succeeds(folder, `mkdir -p backing d/mounted; : > backing/f; ${mount}`);
+  const undo = () => {
+    succeeds(folder, "fusermount -uz d/mounted || umount -l d/mounted");
+    removeFolder(folder);
+  };
+  return { folder, works, undo };
+}
+
+function mountable(what, mount) {
+  const trial = onLinux ? mounted(mount) : undefined;
+  trial?.undo();
+  return (name, run) =>
+    needs(what, trial?.works)(name, () => {
+      const { folder, undo } = mounted(mount);
+      onTestFinished(undo);
+      return run(folder);
+    });
+}
+
+const onFuse = mountable(
+  "Linux, bindfs and the right to mount",
+  "bindfs -o attr_timeout=0,entry_timeout=0 backing d/mounted",
+);
+const onTmpfs = mountable("Linux and the right to mount", "mount -t tmpfs none d/mounted; : > d/mounted/f");
+
+const onOverlay = mountable(
+  "Linux and the right to mount",
+  "mkdir backing/sub upper work; mount -t overlay none -o lowerdir=backing,upperdir=upper,workdir=work d/mounted",
+);
+
+for (const backend of simulated ? [] : ["inotify", "kqueue"]) {
+  onOverlay(`${backend}: a lower layer's file is written, and its folder removed`, async (folder) => {
+    using watcher = watch([`${folder}/d/mounted/f`, `${folder}/d/mounted/sub`], { backend });
+    sh(folder, "echo >> d/mounted/f");
+    expect(await next(watcher)).toMatchObject({ type: "write", size: 1 });
+    sh(folder, "rmdir d/mounted/sub");
+    expect(spell(await next(watcher), `${folder}/d`)).toBe("delete mounted/sub/");
+  });
+}
+
+onFuse("auto polls a FUSE mount, and sees what is done behind it", async (folder) => {
+  const notices = [];
+  using watcher = watch(`${folder}/d`, {
+    recursive: true,
+    pollInterval: 5,
+    onNotice: (notice) => notices.push(notice),
+  });
+  const events = [];
+  for (const commands of [
+    "echo >> backing/f",
+    "mkdir backing/x",
+    "mv backing/f backing/x/g",
+    "rm backing/x/g",
+    ": > d/local",
+  ]) {
+    sh(folder, commands);
+    events.push(spell(await next(watcher), `${folder}/d`));
+  }
+  expect(events).toEqual([
+    "extend mounted/f 0>1",
+    "create mounted/x/",
+    "rename mounted/f mounted/x/g",
+    "delete mounted/x/g",
+    "create local",
+  ]);
+  expect(notices).toMatchObject([
+    { code: "polling", path: `${folder}/d/mounted`, message: expect.stringContaining("fuse") },
+  ]);
+});
+
+onFuse("tail hears appends behind a FUSE mount, and a rotation through it", async (folder) => {
+  using lines = tail(`${folder}/d/mounted/f`, { pollInterval: 5, onNotice() {} });
+  sh(folder, "echo one >> backing/f");
+  expect(await next(lines)).toBe("one");
+  sh(`${folder}/d/mounted`, "echo two >> f; mv f f.1; echo three > f");
+  expect([await next(lines), await next(lines)]).toEqual(["two", "three"]);
+});
+
+if (!simulated) {
+  onTmpfs("an unmount shows what lay under it", async (folder) => {
+    using watcher = watch(`${folder}/d/mounted`);
+    sh(folder, "umount d/mounted");
+    const events = [await next(watcher), await next(watcher), await next(watcher)];
+    expect(events.map((event) => spell(event, `${folder}/d`))).toEqual([
+      "delete mounted/f",
+      "delete mounted/",
+      "create mounted/",
+    ]);
+  });
+}

@@ -1,0 +1,151 @@
+// Quick by default. MODEL_RUNS=5000 makes it long, and MODEL_SEED picks another seed.
+
+import { describe, onTestFinished, test } from "bun:test";
+import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import * as fc from "fast-check";
+import { watch } from "../../../src/index";
+import { BACKENDS, optionsFor } from "../../drivers/backends";
+import { Pacer } from "../../support/lockstep";
+import { aroundLooks } from "../../support/looks";
+import { cycle, modelSettings } from "../../support/model";
+import { attempt } from "../../support/probes";
+import { linesOf, start } from "../../support/processes";
+import { scratch } from "../../support/scratch";
+import { until } from "../../support/until";
+import { listDisk, Replay } from "../listing";
+
+const { numRuns, seed } = modelSettings(30);
+
+const KINDS = `create create create mkdir mkdir append overwrite rewrite truncate save remove rename rename rename
+  swap link symlink moveOut moveIn writeOutside chmod chmod`.split(/\s+/);
+const operation = fc.tuple(fc.constantFrom(...KINDS), fc.nat(30), fc.nat(30), fc.nat(3));
+const bursts = fc.array(fc.array(operation, { minLength: 1, maxLength: 25, size: "max" }), {
+  minLength: 2,
+  maxLength: 5,
+});
+/** How many steps a writer in lockstep takes at each chance, over and over. */
+const paces = fc.array(fc.constantFrom(0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 3), { minLength: 7, maxLength: 40, size: "max" });
+
+/** What the consumer keeps of a file, and the events that make it look again. */
+const ASPECTS = {
+  text: { kinds: ["file"], read: (path) => readFileSync(path, "latin1"), isTold: ({ type }) => type === "write" },
+  mode: {
+    kinds: ["file", "directory"],
+    read: (path) => statSync(path).mode,
+    isTold: ({ type, cause }) => type === "attrib" || cause === "replace",
+  },
+};
+
+/** Keeps a copy of the tree, and reads a file only when an event says that it has changed. */
+class Mirror extends Replay {
+  copies = new Map();
+  log = [];
+
+  apply(event, time) {
+    this.log.push(`${event.type} ${event.from ?? ""} ${event.path}`);
+    super.apply(event);
+    const { type, path, from } = event;
+    if (type === "delete") this.copies.delete(path);
+    const told = Object.keys(ASPECTS).filter((name) => type === "create" || ASPECTS[name].isTold(event));
+    if (told.length > 0) this.read(path, time, told);
+    if (type !== "rename") return;
+    for (const [old, copy] of [...this.copies]) {
+      if (old !== from && !old.startsWith(`${from}/`)) continue;
+      this.copies.delete(old);
+      this.copies.set(path + old.slice(from.length), copy);
+      for (const aspect of Object.values(copy)) aspect.hasMoved = true;
+    }
+  }
+
+  read(path, time, names = Object.keys(ASPECTS)) {
+    const copy = this.copies.get(path) ?? {};
+    for (const name of names) copy[name] = { time, value: attempt(() => ASPECTS[name].read(path)) };
+    this.copies.set(path, copy);
+  }
+
+  /** How it differs from the disk. */
+  difference(disk, { startedAt, writtenAt, movedAt }) {
+    for (const path of new Set([...disk.keys(), ...this.listing.keys()])) {
+      if (disk.get(path) !== this.listing.get(path))
+        return `${path} is ${disk.get(path)}, not ${this.listing.get(path)}`;
+      for (const [name, { kinds, read }] of Object.entries(ASPECTS)) {
+        if (!kinds.includes(disk.get(path))) continue;
+        const { time, value, hasMoved } = this.copies.get(path)[name];
+        if (value === read(path)) continue;
+        // The event came after the last write, but a move led the consumer's own read astray.
+        const lastWrite = writtenAt[`${name} ${statSync(path).ino}`] ?? 0;
+        const wasMisled = time >= startedAt && (hasMoved || time <= movedAt) && time >= lastWrite;
+        if (!wasMisled) return `${path} has the stale ${name} ${value}, read at ${time}; written at ${lastWrite}`;
+      }
+    }
+    return undefined;
+  }
+}
+
+function check(backend, consumer, extra = {}) {
+  const folder = scratch();
+  writeFileSync(`${folder}/clock`, new Uint8Array(4));
+  const clock = new Int32Array(Bun.mmap(`${folder}/clock`).buffer);
+  const pacer = new Pacer(folder);
+  onTestFinished(() => pacer.close());
+  const writer = start([process.execPath, `${import.meta.dir}/model-writer.ts`, folder]);
+  const answers = linesOf(writer.stdout);
+  const base = `${folder}/base`;
+  const root = `${base}/tree`;
+  const isWatched = ([path]) => !extra.ignore?.test(path.slice(root.length + 1));
+  const disk = () => new Map([...listDisk(root, extra.recursive === false ? 1 : undefined)].filter(isWatched));
+  const seesAll = !extra.ignore && extra.recursive !== false;
+  let nextPace = cycle([0]);
+  if (consumer === "lockstep") aroundLooks(() => pacer.isDone || pacer.step(nextPace()));
+
+  async function perform(operations, inLockstep = false) {
+    const startedAt = Atomics.add(clock, 0, 2) + 2;
+    writer.stdin.write(
+      `${JSON.stringify({ base, operations, hearsAllLinks: backend !== "inotify", seesAll, inLockstep })}\n`,
+    );
+    await writer.stdin.flush();
+    if (inLockstep) pacer.begin();
+    while (!pacer.isDone) {
+      pacer.step(1 + nextPace());
+      await (backend === "poll" ? Bun.sleep(1) : new Promise(setImmediate));
+    }
+    return { startedAt, ...JSON.parse((await answers.next()).value) };
+  }
+
+  async function holds([first, ...rest], pace) {
+    nextPace = cycle(pace);
+    rmSync(base, { recursive: true, force: true });
+    for (const path of [root, `${base}/outside`]) mkdirSync(path, { recursive: true });
+    await perform(first);
+    const mirror = new Mirror([root], disk());
+    using watcher = watch(root, { ...optionsFor(backend), recursive: true, ...extra });
+    let failure = null;
+    (async () => {
+      for await (const event of watcher) mirror.apply(event, Atomics.load(clock, 0));
+    })().catch((error) => {
+      failure = error;
+    });
+    for (const operations of rest) {
+      for (const path of mirror.listing.keys()) mirror.read(path, 0);
+      if (consumer === "stalled") watcher.pause();
+      const result = await perform(operations, consumer === "lockstep");
+      watcher.resume();
+      mirror.log.push(...result.done.map((line) => `  did ${line}`));
+      const story = () => [...mirror.log, failure ?? mirror.difference(disk(), result)].join("\n").replaceAll(base, "");
+      await until(() => failure || !mirror.difference(disk(), result), story);
+      if (failure) throw new Error(story());
+    }
+  }
+
+  return fc.assert(fc.asyncProperty(bursts, paces, holds), { numRuns, seed, endOnFailure: true });
+}
+
+describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is stale", (backend) => {
+  const timeout = 60_000 + numRuns * 200;
+  test("with a prompt consumer", () => check(backend, "prompt"), timeout);
+  test("with a stalled consumer", () => check(backend, "stalled"), timeout);
+  test("with changes between its looks", () => check(backend, "lockstep"), timeout);
+  test("of its children alone", () => check(backend, "lockstep", { recursive: false }), timeout);
+  test("less what is ignored", () => check(backend, "lockstep", { ignore: /(^|\/)ab(\/|$)|^b\/a(\/|$)/ }), timeout);
+  test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
+});
