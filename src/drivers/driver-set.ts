@@ -2,7 +2,7 @@ import { nativeKernel } from "../sys/bsd/kevent";
 import { remoteFilesystem } from "../sys/disk/mounts";
 import { hasCode, isGone, isSystemError, quote, systemError } from "../sys/errors";
 import { host } from "../sys/host";
-import type { Driver, Focus, Handle, Spot } from "./driver";
+import type { Driver, Handle, Interest, WatchTarget } from "./driver";
 import { InotifyDriver } from "./inotify";
 import { KqueueDriver } from "./kqueue";
 import type { Notify } from "./notice";
@@ -10,7 +10,7 @@ import type { FollowOptions } from "./options";
 import { PollDriver } from "./poll";
 
 /**
- * Why the kernel does not watch a spot:
+ * Why the kernel does not watch a target:
  * - `gone`: the path has changed since it was seen.
  * - `denied`: it may not be read.
  * - `full`: a limit was reached.
@@ -19,7 +19,7 @@ import { PollDriver } from "./poll";
 export type Refusal = "gone" | "denied" | "full" | "polled";
 
 /** One source's drivers: the kernel's where it can be had, and polling for the rest. */
-export class Sensors {
+export class DriverSet {
   readonly notify: Notify;
   readonly pollInterval: number;
   /** Whether the kernel's driver says which name in a folder changed. */
@@ -43,22 +43,22 @@ export class Sensors {
     this.#kernel = name === "poll" ? undefined : name === "kqueue" ? new KqueueDriver(fail) : new InotifyDriver(fail);
   }
 
-  /** Has the kernel watch a spot, or says why not. Undefined for a kind of file that it cannot watch. */
-  listen(spot: Spot, focus: Focus, only?: string): Handle | Refusal | undefined {
-    if (!this.#kernel || this.#isRemote(spot)) return "polled";
+  /** Has the kernel watch a target, or says why not. Undefined for a kind of file that it cannot watch. */
+  listen(target: WatchTarget, interest: Interest, only?: string): Handle | Refusal | undefined {
+    if (!this.#kernel || this.#isRemote(target)) return "polled";
     try {
-      return this.#kernel.watch(spot, focus, only);
+      return this.#kernel.watch(target, interest, only);
     } catch (error) {
       if (isGone(error)) return "gone";
       if (hasCode(error, "EACCES", "EPERM")) return "denied";
       if (!isSystemError(error)) throw error;
-      this.#sayPolling(spot.path(), `what the kernel cannot watch. ${error.message}`);
+      this.#sayPolling(target.path(), `what the kernel cannot watch. ${error.message}`);
       return "full";
     }
   }
 
-  poll(spot: Spot, focus: Focus): Handle {
-    return this.#poller.watch(spot, focus);
+  poll(target: WatchTarget, interest: Interest): Handle {
+    return this.#poller.watch(target, interest);
   }
 
   sayWaiting(path: string): void {
@@ -82,14 +82,15 @@ export class Sensors {
     this.#poller.close();
   }
 
-  #isRemote(spot: Spot): boolean {
-    const device = spot.stat()?.dev;
+  #isRemote(target: WatchTarget): boolean {
+    const device = target.stat()?.dev;
     if (!this.#remote || device === undefined) return false;
     const known = this.#remote.get(device);
     if (known !== undefined) return known;
-    const type = remoteFilesystem(spot.path());
+    const type = remoteFilesystem(target.path());
     this.#remote.set(device, type !== undefined);
-    if (type) this.#sayPolling(spot.path(), `${quote(spot.path())}: a ${type} mount does not report others' changes.`);
+    if (type)
+      this.#sayPolling(target.path(), `${quote(target.path())}: a ${type} mount does not report others' changes.`);
     return type !== undefined;
   }
 

@@ -2,7 +2,7 @@ import type { Stat } from "../sys/disk/stat";
 
 /** What a driver can say. A hint is only a reason to look: the disk decides what has happened. */
 export const Hint = {
-  /** No more than that. */
+  /** Check the file, with no claim about what changed. */
   LOOK: 0,
   /** The contents were written, even if stat() shows nothing. */
   WROTE: 1 << 0,
@@ -24,7 +24,7 @@ export const Hint = {
   LOST: 1 << 8,
   /** A file was made or linked under the name. */
   CREATED: 1 << 9,
-  /** Not a driver's: the snapshot may be from before a write that has no hint, or whose hint was taken back. */
+  /** Set by the reconciler, where a write's hint is missing or was dropped. Without it, the write passes for `attrib`. */
   UNSURE: 1 << 10,
 } as const;
 
@@ -36,10 +36,10 @@ export const Hint = {
  * - `self`: anything that happens to a file or folder itself.
  * - `children`: that, or a folder's entries change.
  */
-export type Focus = "place" | "entry" | "removal" | "self" | "children";
+export type Interest = "place" | "entry" | "removal" | "self" | "children";
 
 /** Something to watch. */
-export interface Spot {
+export interface WatchTarget {
   /** Where it is now. */
   path(): string;
   /** What the watcher believes is there. Undefined only for a polled path that is missing. */
@@ -48,14 +48,14 @@ export interface Spot {
   follows(): boolean;
   /** Whether the watcher knows of exactly these names in the folder. */
   lists?(names: readonly string[]): boolean;
-  /** Takes a hint about the spot, or about its child `name`. It runs in the middle of a drain. */
+  /** Takes a hint about the target, or about its child `name`. It runs in the middle of a drain. */
   hear(hint: number, name?: string): void;
 }
 
 export interface Handle {
   /** `named`: a folder's handle names its children, and hears them written. `bare`: each needs its own. */
   readonly reach: "named" | "bare" | "polled";
-  /** The watcher has brought the spot's `stat` up to date. */
+  /** The watcher has brought the target's `stat` up to date. */
   noted?(): void;
   close(): void;
 }
@@ -65,7 +65,7 @@ export interface Driver {
    * Undefined for a kind of file that the driver cannot watch.
    * @throws a system error, whose message names the limit if one was reached.
    */
-  watch(spot: Spot, focus: Focus, only?: string): Handle | undefined;
+  watch(target: WatchTarget, interest: Interest, only?: string): Handle | undefined;
   /** Delivers the hints that the kernel has queued, without waiting. */
   drain(): void;
   /** Called once all of its handles are closed. */

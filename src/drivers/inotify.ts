@@ -3,10 +3,10 @@ import { type Closable, Shared } from "../loop/shared";
 import { closeInBackground } from "../sys/descriptors";
 import { systemError } from "../sys/errors";
 import { IN, IN_ENTRIES, Inotify, inotifyWatchLimit } from "../sys/linux/inotify";
-import { type Driver, type Focus, type Handle, Hint, type Spot } from "./driver";
+import { type Driver, type Handle, Hint, type Interest, type WatchTarget } from "./driver";
 
 const PLACE = IN.MOVE_SELF | IN.DELETE_SELF;
-const MASKS: Readonly<Record<Focus, number>> = {
+const MASKS: Readonly<Record<Interest, number>> = {
   place: PLACE | IN.ONLYDIR,
   entry: PLACE | IN.ONLYDIR | IN_ENTRIES,
   removal: IN.ONLYDIR | IN.DELETE | IN.MOVED_TO,
@@ -58,13 +58,13 @@ export class InotifyDriver implements Driver {
     this.#instance.reader.setWanted(true);
   }
 
-  watch(spot: Spot, focus: Focus, only?: string): Handle {
+  watch(target: WatchTarget, interest: Interest, only?: string): Handle {
     const { inotify, budget } = this.#instance;
-    const path = spot.path();
+    const path = target.path();
     // Thousands of paths may lead through one folder, and an event about a child should not have to pass them all.
-    const child = focus === "place" || focus === "self" ? "." : only;
-    const watch = inotify.add(path, MASKS[focus], (mask, name) => spot.hear(hintFor(mask), name), child);
-    // Only now is it known whether the inode had a watch already.
+    const child = interest === "place" || interest === "self" ? "." : only;
+    const watch = inotify.add(path, MASKS[interest], (mask, name) => target.hear(hintFor(mask), name), child);
+    // Counted after adding, since a second listener on an inode takes no new watch.
     if (inotify.size <= budget) return { reach: "named", close: () => inotify.remove(watch) };
     inotify.remove(watch);
     const advice = `Our share of ${budget} inotify watches is used up: raise \`sysctl fs.inotify.max_user_watches\`.`;

@@ -17,13 +17,13 @@ import { close, descriptorLimit, openToWatch } from "../sys/descriptors";
 import { kindOf } from "../sys/disk/stat";
 import { systemError } from "../sys/errors";
 import { host } from "../sys/host";
-import { type Driver, type Focus, type Handle, Hint, type Spot } from "./driver";
+import { type Driver, type Handle, Hint, type Interest, type WatchTarget } from "./driver";
 
 const PLACE = NOTE_RENAME | NOTE_REVOKE;
 // Truncation is NOTE_ATTRIB alone.
 const SELF = PLACE | NOTE_DELETE | NOTE_ATTRIB;
 const FILE = SELF | NOTE_WRITE | NOTE_EXTEND | NOTE_LINK;
-const FOLDER: Readonly<Record<Focus, number>> = {
+const FOLDER: Readonly<Record<Interest, number>> = {
   place: PLACE,
   entry: PLACE | NOTE_DELETE | NOTE_WRITE,
   removal: NOTE_WRITE,
@@ -52,21 +52,21 @@ export class KqueueDriver implements Driver {
     this.#fail = fail;
   }
 
-  watch(spot: Spot, focus: Focus): Handle | undefined {
-    const file = spot.stat();
+  watch(target: WatchTarget, interest: Interest): Handle | undefined {
+    const file = target.stat();
     const kind = file && kindOf(file);
     // Opening a FIFO or a device has effects, and a socket or a link cannot be opened.
     if (!file || (kind !== "file" && kind !== "directory")) return undefined;
-    if (!isHeld(file)) this.#checkBudget(spot);
-    const held = hold(spot.path(), file);
-    const fflags = kind === "file" ? FILE : FOLDER[focus];
+    if (!isHeld(file)) this.#checkBudget(target);
+    const held = hold(target.path(), file);
+    const fflags = kind === "file" ? FILE : FOLDER[interest];
     const event = (event: KEvent): void => {
       const notes = (event.fflags & fflags) | (event.flags & EV_EOF ? NOTE_REVOKE : 0);
-      if (notes !== 0) spot.hear(hintFor(notes, kind === "directory"));
+      if (notes !== 0) target.hear(hintFor(notes, kind === "directory"));
     };
     try {
-      const interest = { ident: held.fd, filter: EVFILT_VNODE, flags: EV_CLEAR, fflags, file };
-      const subscription = this.#reactor.subscribe(interest, { event, fail: this.#fail });
+      const registration = { ident: held.fd, filter: EVFILT_VNODE, flags: EV_CLEAR, fflags, file };
+      const subscription = this.#reactor.subscribe(registration, { event, fail: this.#fail });
       return {
         reach: "bare",
         close() {
@@ -89,10 +89,10 @@ export class KqueueDriver implements Driver {
   }
 
   /** We take at most half of the descriptors, and none of the last quarter. */
-  #checkBudget(spot: Spot): void {
+  #checkBudget(target: WatchTarget): void {
     if (heldCount() < this.#limit / 2 && lowestFree() < this.#limit * 0.75) return;
     const advice = `The rest of the ${this.#limit} descriptors are left to the application. ${host().descriptorAdvice}`;
-    throw systemError("EMFILE", "open", { path: spot.path(), advice });
+    throw systemError("EMFILE", "open", { path: target.path(), advice });
   }
 }
 

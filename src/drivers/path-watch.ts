@@ -2,8 +2,8 @@ import { files } from "../sys/disk/files";
 import { childPath, splitPath } from "../sys/disk/names";
 import { readLink } from "../sys/disk/portable-files";
 import { kindOf, type Stat, sameFile, sameState } from "../sys/disk/stat";
-import { type Focus, type Handle, Hint, type Spot } from "./driver";
-import type { Refusal, Sensors } from "./driver-set";
+import { type Handle, Hint, type Interest, type WatchTarget } from "./driver";
+import type { DriverSet, Refusal } from "./driver-set";
 
 /** More than any of the kernels follows. */
 const MOST_LINKS = 64;
@@ -18,24 +18,24 @@ interface Step {
  * Watches the way to a path: each folder and link that resolving it passes, up to the first name that is missing.
  * It says when the path may have come to name something else. What the path names is its owner's to watch.
  */
-export class Trail {
+export class PathWatch {
   /** The name that the last step was renamed to within its folder, where the driver tells. */
   renamedTo: string | undefined;
   /** How many files have come to the path's own name, where the driver tells. */
   arrivals = 0;
   /** The path without its links, as last resolved. */
   realPath: string | undefined;
-  readonly #sensors: Sensors;
+  readonly #drivers: DriverSet;
   readonly #path: () => string;
   readonly #hear: (hint: number) => void;
   #handles: Handle[] = [];
   #refusal: Refusal | undefined;
   #saidUnreadable = false;
 
-  constructor(sensors: Sensors, path: () => string, hear: (hint: number) => void) {
-    this.#sensors = sensors;
+  constructor(drivers: DriverSet, path: () => string, hear: (hint: number) => void) {
+    this.#drivers = drivers;
     this.#path = path;
-    // That a step has died or was unlinked says nothing of the file at the end.
+    // DEAD or UNLINKED of a folder or link on the way would be taken for that of the file at the end.
     this.#hear = (hint) => hear(Hint.NAME | (hint & (Hint.LEFT | Hint.LOST)));
   }
 
@@ -46,7 +46,7 @@ export class Trail {
 
   /**
    * Resolves the path afresh, and returns what it names. Each step is watched before it is trusted.
-   * @throws if a step cannot be looked at. The trail then polls until it can.
+   * @throws if a step cannot be looked at. The path watch then polls until it can.
    */
   follow(): Stat | undefined {
     // Kept meanwhile, so that the kernel's watches on unchanged steps live on.
@@ -58,7 +58,7 @@ export class Trail {
       if (this.#refusal) this.#poll(end);
       if (this.#refusal === "denied" && !this.#saidUnreadable) {
         this.#saidUnreadable = true;
-        this.#sensors.sayUnreadable(this.#path(), "a folder on the way to it may not be listed");
+        this.#drivers.sayUnreadable(this.#path(), "a folder on the way to it may not be listed");
       }
       return end;
     } catch (error) {
@@ -85,7 +85,7 @@ export class Trail {
       const next = stepAt(childPath(here.path, name));
       const isLast = ahead.length === 0;
       this.#watch(here, name, next, isLast, isLast && isOwnName);
-      // A folder's removal is heard only as the loss of its next step, so that has to be one of this very folder's.
+      // If `here` was replaced before `next` was watched, `next` lies in the new folder, whose move nobody would hear.
       if (!this.#refusal && hasChanged(here)) this.#hear(Hint.NAME);
       if (isLast) isOwnName = false;
       if (!next.stat) this.#watchRemoval(here);
@@ -107,8 +107,8 @@ export class Trail {
     const kind = step.stat && kindOf(step.stat);
     // The last file's own watch hears it leave. Its folder's only adds the new name, where the driver has names.
     const isOptional = isLast && kind === "file";
-    if (isOptional && !this.#sensors.hasNames) return;
-    // A folder's own watch, unlike its parent's, sleeps through the traffic beside it.
+    if (isOptional && !this.#drivers.hasNames) return;
+    // A watch on the folder itself fires only when it moves. One on its parent would fire for every sibling too.
     let refusal = kind === "directory" ? this.#listen(step, "place", this.#hear) : "denied";
     if (refusal === "denied") {
       const hear = (hint: number, child?: string): void => {
@@ -127,7 +127,7 @@ export class Trail {
    * removed. That concerns the last folder on the way alone: the others have to lose the next step first.
    */
   #watchRemoval(folder: Step): void {
-    if (!this.#sensors.hasNames || folder.path === "/") return;
+    if (!this.#drivers.hasNames || folder.path === "/") return;
     const [parent, name] = splitPath(folder.path);
     const hear = (_hint: number, child?: string): void => {
       if (child === name) this.#hear(Hint.NAME);
@@ -138,17 +138,17 @@ export class Trail {
     if (hasChanged(folder)) this.#hear(Hint.NAME);
   }
 
-  #listen(step: Step, focus: Focus, hear: Spot["hear"], only?: string): Refusal | undefined {
-    const spot: Spot = { path: () => step.path, stat: () => step.stat, follows: () => false, hear };
-    const result = this.#sensors.listen(spot, focus, only);
+  #listen(step: Step, interest: Interest, hear: WatchTarget["hear"], only?: string): Refusal | undefined {
+    const target: WatchTarget = { path: () => step.path, stat: () => step.stat, follows: () => false, hear };
+    const result = this.#drivers.listen(target, interest, only);
     if (typeof result === "object") this.#handles.push(result);
     if (result !== "polled" && hasChanged(step)) this.#hear(Hint.NAME);
     return typeof result === "string" ? result : undefined;
   }
 
   #poll(end: Stat | undefined): void {
-    const spot: Spot = { path: this.#path, stat: () => end, follows: () => true, hear: this.#hear };
-    this.#handles.push(this.#sensors.poll(spot, "place"));
+    const target: WatchTarget = { path: this.#path, stat: () => end, follows: () => true, hear: this.#hear };
+    this.#handles.push(this.#drivers.poll(target, "place"));
   }
 }
 

@@ -2,13 +2,13 @@ import { hold, release } from "../loop/held-files";
 import { readAt } from "../sys/descriptors";
 import { listLater, statLater } from "../sys/disk/portable-files";
 import { isFresh, kindOf, type Stat, sameAccess, sameFile, sameState } from "../sys/disk/stat";
-import { type Driver, type Focus, type Handle, Hint, type Spot } from "./driver";
+import { type Driver, type Handle, Hint, type Interest, type WatchTarget } from "./driver";
 
 /** How many looks are under way at once. */
 const LANES = 8;
 const DIGEST_BYTES = 1 << 20;
 
-/** Looks at every spot in turn, on Bun's thread pool, so that a slow mount does not hold up the event loop. */
+/** Looks at every target in turn, on Bun's thread pool, so that a slow mount does not hold up the event loop. */
 export class PollDriver implements Driver {
   readonly #probes = new Set<Probe>();
   readonly #intervalMs: number;
@@ -18,8 +18,8 @@ export class PollDriver implements Driver {
     this.#intervalMs = intervalMs;
   }
 
-  watch(spot: Spot, focus: Focus): Handle {
-    const probe = new Probe(spot, focus, this.#probes);
+  watch(target: WatchTarget, interest: Interest): Handle {
+    const probe = new Probe(target, interest, this.#probes);
     this.#schedule();
     return probe;
   }
@@ -39,7 +39,7 @@ export class PollDriver implements Driver {
     await this.#lookAtAll(hints);
     // A file may have moved to a place that had been looked at already. Both halves of a rename go out together.
     if (hints.values().some((hint) => hint & (Hint.NAME | Hint.LISTING))) await this.#lookAtAll(hints);
-    for (const [probe, hint] of hints) if (this.#probes.has(probe)) probe.spot.hear(hint);
+    for (const [probe, hint] of hints) if (this.#probes.has(probe)) probe.target.hear(hint);
     this.#timer = undefined;
     this.#schedule();
   }
@@ -58,25 +58,25 @@ export class PollDriver implements Driver {
 
 class Probe implements Handle {
   readonly reach = "polled";
-  readonly spot: Spot;
-  readonly #focus: Focus;
+  readonly target: WatchTarget;
+  readonly #interest: Interest;
   readonly #open: Set<Probe>;
   #failing = false;
   #folderTime: number | undefined;
   /** Of the contents, for as long as a write could leave the file's times as they are. */
   #digest: bigint | number | undefined;
 
-  constructor(spot: Spot, focus: Focus, open: Set<Probe>) {
-    this.spot = spot;
-    this.#focus = focus;
+  constructor(target: WatchTarget, interest: Interest, open: Set<Probe>) {
+    this.target = target;
+    this.#interest = interest;
     this.#open = open.add(this);
-    this.#folderTime = spot.stat()?.ctime;
+    this.#folderTime = target.stat()?.ctime;
   }
 
   noted(): void {
-    const stat = this.spot.stat();
+    const stat = this.target.stat();
     this.#digest =
-      stat && kindOf(stat) === "file" && isFresh(stat.ctime) ? digestOf(this.spot.path(), stat) : undefined;
+      stat && kindOf(stat) === "file" && isFresh(stat.ctime) ? digestOf(this.target.path(), stat) : undefined;
   }
 
   close(): void {
@@ -97,25 +97,25 @@ class Probe implements Handle {
   }
 
   async #compare(): Promise<number | undefined> {
-    const spot = this.spot;
-    const now = await statLater(spot.path(), spot.follows());
-    const known = spot.stat();
+    const target = this.target;
+    const now = await statLater(target.path(), target.follows());
+    const known = target.stat();
     if (!known || !sameFile(known, now)) return known || now ? Hint.NAME | Hint.LEFT : undefined;
-    if (this.#focus === "place") return undefined;
+    if (this.#interest === "place") return undefined;
     if (kindOf(now) === "file") return sameState(known, now) ? this.#compareContents(now) : Hint.LOOK;
     if (!sameAccess(known, now)) return Hint.LOOK;
-    if (this.#focus !== "children") return undefined;
+    if (this.#interest !== "children") return undefined;
     const before = this.#folderTime;
     this.#folderTime = now.ctime;
     // Some mounts do not keep a folder's times, so the names are compared too.
-    return now.ctime === before && spot.lists?.(await listLater(spot.path())) ? undefined : Hint.LISTING;
+    return now.ctime === before && target.lists?.(await listLater(target.path())) ? undefined : Hint.LISTING;
   }
 
   #compareContents(now: Stat): number | undefined {
     const before = this.#digest;
     if (before === undefined || !this.#open.has(this)) return undefined;
     const fresh = isFresh(now.ctime);
-    const digest = digestOf(this.spot.path(), now);
+    const digest = digestOf(this.target.path(), now);
     this.#digest = fresh ? digest : undefined;
     return digest === undefined || digest === before ? undefined : Hint.WROTE;
   }

@@ -75,7 +75,7 @@ export class DirectReader {
     this.#enter("off");
   }
 
-  // In a turn of its own, where no chunk is on its way from Bun's read to ours.
+  // In a turn of its own: cancelling the stream between Bun's read and our callback would lose that chunk.
   #scheduleReview(): void {
     this.#review ??= setImmediate(() => {
       this.#review = undefined;
@@ -138,11 +138,11 @@ export class DirectReader {
   }
 
   #subscribe(): () => void {
-    const interest = { ident: this.#sink.fd, filter: EVFILT_READ, flags: EV_CLEAR };
+    const registration = { ident: this.#sink.fd, filter: EVFILT_READ, flags: EV_CLEAR };
     const event = (): void => {
       if (this.#sink.drain()) this.#countWake();
     };
-    return subscribe(interest, { event, fail: this.#onError }).cancel;
+    return subscribe(registration, { event, fail: this.#onError }).cancel;
   }
 
   #nap(ms: number): () => void {

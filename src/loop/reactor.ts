@@ -6,7 +6,7 @@ import { PollThread } from "../sys/poll-thread";
 import { type Closable, Shared } from "./shared";
 
 /** What to register. All who subscribe to one ident and filter must give the same `flags`. */
-export interface Interest {
+export interface Registration {
   readonly ident: number;
   readonly filter: number;
   readonly flags: number;
@@ -32,7 +32,7 @@ export interface Subscription {
 /** The kernel has one registration for an ident and a filter. This is who shares it. */
 interface Slot {
   readonly key: string;
-  readonly interest: Interest;
+  readonly registration: Registration;
   /** With the fflags that each asked for. */
   readonly listeners: Map<Listener, number>;
   /** How many of them asked for each fflags. Thousands of paths may lead through one folder. */
@@ -72,12 +72,12 @@ export class Reactor implements Closable {
   }
 
   /** @throws the kernel's refusal. */
-  subscribe(interest: Interest, listener: Listener): Subscription {
+  subscribe(registration: Registration, listener: Listener): Subscription {
     if (this.#failure) throw this.#failure;
-    const slot = this.#slotFor(interest);
-    const { ident, filter, data, fflags = 0 } = interest;
+    const slot = this.#slotFor(registration);
+    const { ident, filter, data, fflags = 0 } = registration;
     // A registration that is there already stays enabled or disabled as its other subscribers have it.
-    const flags = EV_ADD | (slot.listeners.size > 0 ? interest.flags & ~EV_DISABLE : interest.flags);
+    const flags = EV_ADD | (slot.listeners.size > 0 ? registration.flags & ~EV_DISABLE : registration.flags);
     this.#queue.apply({ ident, filter, flags, fflags: maskOf(slot) | fflags, data, udata: slot });
     slot.listeners.set(listener, fflags);
     tally(slot, fflags, 1);
@@ -104,22 +104,22 @@ export class Reactor implements Closable {
     this.#queue.close();
   }
 
-  #slotFor(interest: Interest): Slot {
-    const key = `${interest.filter}:${interest.ident}`;
-    // What is pending happened before the newcomer's time.
+  #slotFor(registration: Registration): Slot {
+    const key = `${registration.filter}:${registration.ident}`;
+    // A pending event is older than the new subscriber, which must not get it.
     if (this.#slots.has(key)) this.drain();
     const slot = this.#slots.get(key);
-    if (slot && this.#stillHolds(slot, interest.file)) return slot;
+    if (slot && this.#stillHolds(slot, registration.file)) return slot;
     if (slot) this.#abandon(slot);
-    return { key, interest, listeners: new Map(), askers: new Map() };
+    return { key, registration, listeners: new Map(), askers: new Map() };
   }
 
   /** Whether a slot's ident still means what it did. fstat cannot tell one queue from the next, so ask the kernel too. */
   #stillHolds(slot: Slot, file: Stat | undefined): boolean {
-    const known = slot.interest.file;
+    const known = slot.registration.file;
     if (file && known && !sameFile(file, known)) return false;
     // A pid is not reused before its exit has been reported.
-    return slot.interest.filter === EVFILT_PROC || this.#change(slot, 0);
+    return slot.registration.filter === EVFILT_PROC || this.#change(slot, 0);
   }
 
   #deliver(event: KEvent): void {
@@ -147,7 +147,7 @@ export class Reactor implements Closable {
 
   /** False if the kernel has dropped the registration, because its descriptor was closed or its process ended. */
   #change(slot: Slot, flags: number): boolean {
-    const { ident, filter } = slot.interest;
+    const { ident, filter } = slot.registration;
     try {
       this.#queue.apply({ ident, filter, flags, fflags: maskOf(slot) });
       return true;
@@ -159,7 +159,7 @@ export class Reactor implements Closable {
 
   #abandon(slot: Slot): void {
     this.#slots.delete(slot.key);
-    const advice = `Descriptor ${slot.interest.ident} was closed while it was watched. Close the source first.`;
+    const advice = `Descriptor ${slot.registration.ident} was closed while it was watched. Close the source first.`;
     for (const listener of slot.listeners.keys()) listener.fail(systemError("EBADF", "kevent", { advice }));
   }
 
@@ -181,10 +181,10 @@ const LINGER_MS = 100;
 export const reactor: Shared<Reactor> = new Shared(() => new Reactor(), LINGER_MS);
 
 /** A subscription that holds the thread's reactor for as long as it lasts. */
-export function subscribe(interest: Interest, listener: Listener): Subscription & { drain(): void } {
+export function subscribe(registration: Registration, listener: Listener): Subscription & { drain(): void } {
   const shared = reactor.acquire();
   try {
-    const subscription = shared.subscribe(interest, listener);
+    const subscription = shared.subscribe(registration, listener);
     let held = true;
     return {
       enable: subscription.enable,

@@ -37,8 +37,8 @@ function setTimer(at: number): void {
   wakeAt = Number.POSITIVE_INFINITY;
   if (at === wakeAt) return;
   const data = Math.max(0, Math.ceil((at - performance.now()) * 1000));
-  const interest = { ident: 0, filter: EVFILT_TIMER, flags: EV_ONESHOT, fflags: NOTE_USECONDS, data };
-  timer = subscribe(interest, { event, fail });
+  const registration = { ident: 0, filter: EVFILT_TIMER, flags: EV_ONESHOT, fflags: NOTE_USECONDS, data };
+  timer = subscribe(registration, { event, fail });
   wakeAt = at;
 }
 

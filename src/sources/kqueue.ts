@@ -133,8 +133,8 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
           if (left <= 0) port.finish();
           else {
             if (timeout !== undefined) timer = setTimeout(port.wake, Math.ceil(left));
-            const interest = { ident: this.fd, filter: EVFILT_READ, flags: EV_DISPATCH | EV_DISABLE };
-            subscription ??= subscribe(interest, { event: port.wake, fail: port.fail });
+            const registration = { ident: this.fd, filter: EVFILT_READ, flags: EV_DISPATCH | EV_DISABLE };
+            subscription ??= subscribe(registration, { event: port.wake, fail: port.fail });
             subscription.enable();
           }
           return events;

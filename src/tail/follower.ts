@@ -1,5 +1,5 @@
 import { Hint } from "../drivers/driver";
-import type { Sensors } from "../drivers/driver-set";
+import type { DriverSet } from "../drivers/driver-set";
 import { NOTHING, type Port } from "../loop/outlet";
 import { inTurn } from "../loop/turn";
 import { close } from "../sys/descriptors";
@@ -8,12 +8,12 @@ import { Backlog, type Item } from "./backlog";
 import type { Progress } from "./checkpoint";
 import { digest } from "./fingerprint";
 import { LogFile } from "./log-file";
-import { Entrance } from "./log-path";
+import { LogPath } from "./log-path";
 import type { OpenFile } from "./open-file";
 import type { LineRules } from "./read/lines";
 import { FRESH, type Start } from "./read/start";
-import { Lookout, settledFolderTime } from "./rotation/copy-check";
-import { Handover, type Stage } from "./rotation/rotation-check";
+import { CopyCheck, settledFolderTime } from "./rotation/copy-check";
+import { RotationCheck, type RotationContext } from "./rotation/rotation-check";
 import { newestSiblingTime } from "./rotation/siblings";
 
 /** How many files are opened ahead of a stalled consumer. Later ones are looked for among the rotated siblings. */
@@ -22,27 +22,27 @@ const MOST_OPEN = 128;
 /** Keeps the backlog in step with the log's path. Hints only wake it: the offsets decide what is read. */
 export class Follower {
   readonly #backlog: Backlog;
-  readonly #entrance: Entrance;
-  readonly #lookout = new Lookout();
-  readonly #sensors: Sensors;
-  readonly #stage: Stage;
+  readonly #logPath: LogPath;
+  readonly #copyCheck = new CopyCheck();
+  readonly #drivers: DriverSet;
+  readonly #context: RotationContext;
   readonly #port: Pick<Port<Item>, "wake" | "fail">;
   #isResuming = false;
   #isCheckDue = false;
-  /** The handover that waits for its siblings to settle or be inflated. Nothing is read meanwhile. */
-  #pending: Handover | undefined;
+  /** The check that waits for its siblings to settle or be inflated. Nothing is read meanwhile. */
+  #pending: RotationCheck | undefined;
   readonly #closing = new AbortController();
 
-  constructor(path: string, sensors: Sensors, rules: LineRules, rotateWait: number, port: Port<Item>) {
-    this.#sensors = sensors;
+  constructor(path: string, drivers: DriverSet, rules: LineRules, rotateWait: number, port: Port<Item>) {
+    this.#drivers = drivers;
     this.#port = port;
-    this.#entrance = new Entrance(path, sensors, (hint) => this.#hear(hint));
+    this.#logPath = new LogPath(path, drivers, (hint) => this.#hear(hint));
     this.#backlog = new Backlog(rotateWait, { wake: port.wake, onCut: (file) => this.#onCut(file) });
-    this.#stage = {
+    this.#context = {
       backlog: this.#backlog,
-      entrance: this.#entrance,
+      logPath: this.#logPath,
       rules,
-      say: (code, message) => sensors.notify(code, path, `${quote(path)} ${message}`),
+      say: (code, message) => drivers.notify(code, path, `${quote(path)} ${message}`),
       append: (file, at) => {
         this.#backlog.files.push(file);
         this.#listen(file, at);
@@ -52,9 +52,9 @@ export class Follower {
 
   /** Starts in the file that is at the path, or at the start of the first that comes. */
   start(where: (file: OpenFile) => Start): void {
-    const { path } = this.#entrance;
-    this.#lookout.quietFolder = settledFolderTime(path);
-    const file = this.#entrance.open(true);
+    const { path } = this.#logPath;
+    this.#copyCheck.quietFolder = settledFolderTime(path);
+    const file = this.#logPath.open(true);
     if (!file) {
       const nothing = { device: "0", inode: "0", born: 0, offset: 0, headBytes: 0, head: digest(""), tail: digest("") };
       this.#backlog.resting = [{ path, ...nothing, since: newestSiblingTime(path), skip: null }];
@@ -62,14 +62,14 @@ export class Follower {
     }
     let first: LogFile;
     try {
-      first = new LogFile(file, where(file), this.#stage.rules);
+      first = new LogFile(file, where(file), this.#context.rules);
     } catch (error) {
       close(file.fd);
       throw error;
     }
     first.isReached = true;
-    this.#stage.append(first);
-    this.#entrance.account(1, 0);
+    this.#context.append(first);
+    this.#logPath.account(1, 0);
   }
 
   /** Goes on from a checkpoint. */
@@ -89,10 +89,10 @@ export class Follower {
 
   take(): readonly Item[] {
     this.#backlog.commit();
-    const mayHaveMissedCopy = this.#lookout.mayHaveMissedCopy(this.#backlog.files.at(-1));
+    const mayHaveMissedCopy = this.#copyCheck.mayHaveMissedCopy(this.#backlog.files.at(-1));
     if (this.#isCheckDue || mayHaveMissedCopy) this.#check(mayHaveMissedCopy);
     if (this.#pending) return NOTHING;
-    this.#lookout.hasLooked = false;
+    this.#copyCheck.hasLooked = false;
     return this.#backlog.take();
   }
 
@@ -105,18 +105,18 @@ export class Follower {
     this.#closing.abort();
     this.#pending?.close();
     this.#backlog.close();
-    this.#entrance.close();
+    this.#logPath.close();
   }
 
   #listen(file: LogFile, path: string | undefined): void {
     const open = file.file as OpenFile;
-    file.handle = this.#entrance.listen(path ? { ...open, path } : open, () => {
+    file.handle = this.#logPath.listen(path ? { ...open, path } : open, () => {
       file.isDirty = true;
     });
   }
 
   #hear(hint: number): void {
-    this.#lookout.hasLooked = false;
+    this.#copyCheck.hasLooked = false;
     this.#port.wake();
     if (!(hint & ~Hint.WROTE) || this.#isCheckDue) return;
     this.#isCheckDue = true;
@@ -131,36 +131,36 @@ export class Follower {
   /** Sees whether the path still names the newest file. With `thorough`, looks at the siblings even if it does. */
   #check(thorough: boolean, strict = false): void {
     if (this.#pending || this.#closing.signal.aborted) return;
-    this.#sensors.drain();
+    this.#drivers.drain();
     this.#isCheckDue = false;
-    this.#lookout.hasLooked = thorough;
-    const time = settledFolderTime(this.#backlog.files.at(-1)?.file?.path ?? this.#entrance.path);
-    const handover = new Handover(this.#stage, this.#isResuming, strict);
+    this.#copyCheck.hasLooked = thorough;
+    const time = settledFolderTime(this.#backlog.files.at(-1)?.file?.path ?? this.#logPath.path);
+    const check = new RotationCheck(this.#context, this.#isResuming, strict);
     try {
-      if (handover.isUnmoved && !thorough) return void this.#entrance.account(1, 0);
-      if (handover.gather()) this.#conclude(handover, time);
-      else void this.#concludeLater(handover, time);
+      if (check.isUnmoved && !thorough) return void this.#logPath.account(1, 0);
+      if (check.gather()) this.#conclude(check, time);
+      else void this.#concludeLater(check, time);
     } finally {
-      if (!this.#pending) handover.close();
+      if (!this.#pending) check.close();
     }
   }
 
-  #conclude(handover: Handover, folderTime: number | undefined): void {
-    if (handover.isStale) return void this.#hear(Hint.NAME);
-    handover.conclude();
+  #conclude(check: RotationCheck, folderTime: number | undefined): void {
+    if (check.isStale) return void this.#hear(Hint.NAME);
+    check.conclude();
     this.#isResuming = false;
     // A copy may be waiting for its truncation, which will not show in the folder's time.
-    this.#lookout.quietFolder = handover.sawNews && handover.isUnmoved ? undefined : folderTime;
+    this.#copyCheck.quietFolder = check.sawNews && check.isUnmoved ? undefined : folderTime;
   }
 
-  async #concludeLater(handover: Handover, folderTime: number | undefined): Promise<void> {
+  async #concludeLater(check: RotationCheck, folderTime: number | undefined): Promise<void> {
     const { signal } = this.#closing;
-    this.#pending = handover;
-    await handover.prepare(signal).catch(this.#port.fail);
+    this.#pending = check;
+    await check.prepare(signal).catch(this.#port.fail);
     if (signal.aborted) return;
     this.#pending = undefined;
-    this.#guarded(() => this.#conclude(handover, folderTime));
-    handover.close();
+    this.#guarded(() => this.#conclude(check, folderTime));
+    check.close();
     this.#port.wake();
     if (!this.#isCheckDue) return;
     this.#isCheckDue = false;
@@ -171,7 +171,7 @@ export class Follower {
     this.#port.wake();
     if (!file.retired || !file.file) return void this.#check(true);
     // Nobody keeps copies of a file that has been rotated already.
-    const { backlog, rules, say } = this.#stage;
+    const { backlog, rules, say } = this.#context;
     const again = new LogFile(file.file, { ...FRESH, since: file.since }, rules);
     again.handle = file.handle;
     file.file = file.handle = undefined;

@@ -1,48 +1,48 @@
-import { type Handle, Hint, type Spot } from "../drivers/driver";
-import type { Sensors } from "../drivers/driver-set";
-import { Trail } from "../drivers/path-watch";
+import { type Handle, Hint, type WatchTarget } from "../drivers/driver";
+import type { DriverSet } from "../drivers/driver-set";
+import { PathWatch } from "../drivers/path-watch";
 import { files } from "../sys/disk/files";
 import { kindOf, sameFile } from "../sys/disk/stat";
 import { isSystemError } from "../sys/errors";
 import { type OpenFile, openFile } from "./open-file";
 
 /** The log's path: what is there now, and how many files have passed through it. */
-export class Entrance {
+export class LogPath {
   readonly path: string;
   /** Why the last `open` found no file, if it found none. */
   absence: "missing" | "unreadable" | undefined;
-  readonly #sensors: Sensors;
+  readonly #drivers: DriverSet;
   readonly #hear: (hint: number) => void;
-  readonly #trail: Trail;
+  readonly #pathWatch: PathWatch;
   /** How many of the files that came to the path are accounted for. */
   #found = 0;
   #hasOverflowed = false;
   #retry: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(path: string, sensors: Sensors, hear: (hint: number) => void) {
+  constructor(path: string, drivers: DriverSet, hear: (hint: number) => void) {
     this.path = path;
-    this.#sensors = sensors;
+    this.#drivers = drivers;
     this.#hear = (hint) => {
       if (hint & Hint.LOST) this.#hasOverflowed = true;
       hear(hint);
     };
-    this.#trail = new Trail(sensors, () => path, this.#hear);
+    this.#pathWatch = new PathWatch(drivers, () => path, this.#hear);
   }
 
   /** How many files are known to have come to the path. */
   get arrivals(): number {
-    return this.#trail.arrivals;
+    return this.#pathWatch.arrivals;
   }
 
   /** The same, with those that the kernel has yet to tell of. */
   countArrivals(): number {
-    this.#sensors.drain();
+    this.#drivers.drain();
     return this.arrivals;
   }
 
   /** Whether `arrivals` misses none. */
   get countsAll(): boolean {
-    if (!this.#sensors.hasNames || this.#hasOverflowed || this.#trail.isPolled) return false;
+    if (!this.#drivers.hasNames || this.#hasOverflowed || this.#pathWatch.isPolled) return false;
     const own = files().stat(this.path, false);
     return !own || kindOf(own) !== "symlink";
   }
@@ -52,18 +52,18 @@ export class Entrance {
     const before = this.absence;
     clearTimeout(this.#retry);
     try {
-      const seen = this.#trail.follow();
+      const seen = this.#pathWatch.follow();
       const file = openFile(this.path);
-      // The trail is set for what it saw.
+      // The path watch is set for what it saw.
       if (seen ? !sameFile(seen, file?.stat) : file) this.#retry = setTimeout(this.#hear, 1, Hint.NAME).unref();
       this.absence = file ? undefined : "missing";
-      if (!file && before !== "missing") this.#sensors.sayWaiting(this.path);
-      return file && { ...file, path: (seen && this.#trail.realPath) ?? file.path };
+      if (!file && before !== "missing") this.#drivers.sayWaiting(this.path);
+      return file && { ...file, path: (seen && this.#pathWatch.realPath) ?? file.path };
     } catch (error) {
       if (strict || !isSystemError(error)) throw error;
       this.absence = "unreadable";
-      if (before !== "unreadable") this.#sensors.sayUnreadable(this.path, error.message);
-      this.#retry = setTimeout(this.#hear, this.#sensors.pollInterval, Hint.NAME).unref();
+      if (before !== "unreadable") this.#drivers.sayUnreadable(this.path, error.message);
+      this.#retry = setTimeout(this.#hear, this.#drivers.pollInterval, Hint.NAME).unref();
       return undefined;
     }
   }
@@ -89,25 +89,25 @@ export class Entrance {
       onWrite();
       this.#hear(hint);
     };
-    const spot: Spot = { path: () => path, stat: () => stat, follows: () => true, hear };
-    const handle = this.#sensors.listen(spot, "self");
-    if (typeof handle === "object" && isAt(spot)) return handle;
+    const target: WatchTarget = { path: () => path, stat: () => stat, follows: () => true, hear };
+    const handle = this.#drivers.listen(target, "self");
+    if (typeof handle === "object" && isAt(target)) return handle;
     // It has moved on already. A poll of its old path hints every time, which serves.
     if (typeof handle === "object") handle.close();
     if (handle !== "polled") this.#hear(Hint.NAME);
-    return this.#sensors.poll(spot, "self");
+    return this.#drivers.poll(target, "self");
   }
 
   close(): void {
     clearTimeout(this.#retry);
-    this.#trail.close();
+    this.#pathWatch.close();
   }
 }
 
-function isAt(spot: Spot): boolean {
+function isAt(target: WatchTarget): boolean {
   try {
-    const now = files().stat(spot.path(), true);
-    return now !== undefined && sameFile(now, spot.stat());
+    const now = files().stat(target.path(), true);
+    return now !== undefined && sameFile(now, target.stat());
   } catch {
     return false;
   }

@@ -1,6 +1,6 @@
 import { type Check, checkOptions, duration, integer, isRecord, wrongValue } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
-import { Sensors } from "../drivers/driver-set";
+import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
 import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
@@ -109,11 +109,11 @@ function open(
   const onLongLine = (): void =>
     say("long-line", `has a line of more than ${maxLineBytes} bytes, which comes in pieces.`);
   const rules: LineRules = { encoding, maxLineBytes, onLongLine };
-  const sensors = new Sensors(options, notify, port.fail);
-  const follower = new Follower(path, sensors, rules, rotateWait, port);
+  const drivers = new DriverSet(options, notify, port.fail);
+  const follower = new Follower(path, drivers, rules, rotateWait, port);
   const release = (): void => {
     follower.close();
-    sensors.close();
+    drivers.close();
   };
   try {
     if (typeof from === "object" && "positions" in from) follower.resume(from);

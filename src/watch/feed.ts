@@ -1,4 +1,4 @@
-import { Sensors } from "../drivers/driver-set";
+import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
 import { type Feed, NOTHING, type Port } from "../loop/outlet";
@@ -18,7 +18,7 @@ export interface FeedOptions extends FollowOptions {
 export class WatchFeed implements Feed<WatchEvent> {
   readonly #types: readonly WatchEvent["type"][];
   readonly #wake: () => void;
-  readonly #sensors: Sensors;
+  readonly #drivers: DriverSet;
   readonly #reconciler: Reconciler;
   readonly #debouncer: Debouncer | undefined;
   #initial: readonly WatchEvent[];
@@ -31,8 +31,8 @@ export class WatchFeed implements Feed<WatchEvent> {
     this.#types = options.events;
     this.#wake = port.wake;
     this.#debouncer = options.debounce ? new Debouncer(options.debounce, options.maxWait) : undefined;
-    this.#sensors = new Sensors(options, notifier(options.onNotice, port.fail), port.fail);
-    this.#reconciler = new Reconciler({ ...scope, isIgnored: this.#guard(scope.isIgnored) }, this.#sensors, port.wake);
+    this.#drivers = new DriverSet(options, notifier(options.onNotice, port.fail), port.fail);
+    this.#reconciler = new Reconciler({ ...scope, isIgnored: this.#guard(scope.isIgnored) }, this.#drivers, port.wake);
     try {
       this.#initial = this.#wanted(eventsOf(this.#reconciler.open(options.initial ?? false)));
       if (this.#thrown) throw this.#thrown.error;
@@ -58,7 +58,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     }
     clearTimeout(this.#timer);
     this.#reconciler.close();
-    this.#sensors.close();
+    this.#drivers.close();
   }
 
   #reconcile(): readonly Report[] {

@@ -78,7 +78,7 @@ export class Inotify {
   readonly fd: number;
   readonly #watches = new Map<number, Map<string, Set<InotifyWatch>>>();
   #departure = { cookie: 0, wd: 0, name: "" };
-  /** What each crowd has been told from the bytes that are being delivered. */
+  /** The masks that each large set of listeners has got from the bytes that are being delivered. */
   #told: Map<Set<InotifyWatch>, number> | undefined;
 
   constructor() {
@@ -172,7 +172,7 @@ export class Inotify {
     }
   }
 
-  /** All events of one read had happened before the first was told, so a look that follows it sees the rest too. */
+  /** Whether these listeners have yet to get this mask from this read. A repeat predates their next stat, so it adds nothing. */
   #isNews(crowd: Set<InotifyWatch>, mask: number): boolean {
     this.#told ??= new Map();
     const told = this.#told.get(crowd) ?? 0;

@@ -8,7 +8,7 @@ import type { LogFile } from "../log-file";
  * A log that holds nothing, or only its header, looks the same after it has been copied and truncated. So its first
  * bytes are read only once it is known that no copy came before them, which the folder's time mostly tells.
  */
-export class Lookout {
+export class CopyCheck {
   /** The folder's ctime when no rotated file in it was news. */
   quietFolder: number | undefined;
   /** Whether the siblings have been looked at since the last hint or read. */

@@ -4,26 +4,32 @@ import type { OpenFile } from "../open-file";
 import type { Evidence } from "./evidence";
 import { isOutgrown, isPrefixOf } from "./identity";
 import { after, oldestFirst, type Sequel } from "./order";
-import { findHome, findOpen, isRead } from "./rotated-self";
+import { findOpen, findRotatedSelf, isRead } from "./rotated-self";
 import type { Sibling } from "./siblings";
 
-export interface Succession {
+export interface LaterFiles {
   /** The sibling that holds the position's file, or a copy of it. */
-  readonly home: Sibling | undefined;
+  readonly rotatedSelf: Sibling | undefined;
   /** What came between that and the current file, oldest first. Some may be empty or unreadable. */
   readonly between: readonly Sibling[];
   /** Whether their numbers skip one. */
   readonly hasHole: boolean;
 }
 
-export function succession(all: readonly Sibling[], evidence: Evidence): Succession {
-  const home = findHome(all, evidence);
-  const unread = all.filter((sibling) => sibling !== home && !isRead(sibling, evidence));
+export function laterFiles(all: readonly Sibling[], evidence: Evidence): LaterFiles {
+  const rotatedSelf = findRotatedSelf(all, evidence);
+  const unread = all.filter((sibling) => sibling !== rotatedSelf && !isRead(sibling, evidence));
   // Once it is known how the rotator names its files, no other name will do.
-  const kin = unread.filter(({ name }) => (home?.name ? name?.family === home.name.family : name?.isTelling));
-  const { later, hasHole } = home?.name ? after(home, kin, evidence) : afterPosition(kin, evidence);
+  const kin = unread.filter(({ name }) =>
+    rotatedSelf?.name ? name?.family === rotatedSelf.name.family : name?.isTelling,
+  );
+  const { later, hasHole } = rotatedSelf?.name ? after(rotatedSelf, kin, evidence) : afterPosition(kin, evidence);
   const stretch = beforeCurrent(later, evidence);
-  return { home, between: stretch.filter((sibling) => !isCopy(sibling, stretch, home, evidence)), hasHole };
+  return {
+    rotatedSelf,
+    between: stretch.filter((sibling) => !isCopy(sibling, stretch, rotatedSelf, evidence)),
+    hasHole,
+  };
 }
 
 /** By the times alone, since the position's file is not among the rotated ones. */
@@ -35,7 +41,7 @@ function afterPosition(kin: readonly Sibling[], { position: { since, born } }: E
   return { later, hasHole: numbers.some((number, i) => Math.abs(number - (numbers[i - 1] ?? number)) > 1) };
 }
 
-/** The current file may have been rotated in its turn. What came after it is left for the next handover. */
+/** The current file may have been rotated in its turn. What came after it is left for the next check. */
 function beforeCurrent(later: readonly Sibling[], { current, currentHasLeft }: Evidence): readonly Sibling[] {
   if (!current || !currentHasLeft) return later;
   const bound = findOpen(later, current);
@@ -46,7 +52,12 @@ function beforeCurrent(later: readonly Sibling[], { current, currentHasLeft }: E
 }
 
 /** Whether it was made with `cp` from another of the log's files, or is a copy that still waits for its truncation. */
-function isCopy(sibling: Sibling, stretch: readonly Sibling[], home: Sibling | undefined, evidence: Evidence): boolean {
+function isCopy(
+  sibling: Sibling,
+  stretch: readonly Sibling[],
+  rotatedSelf: Sibling | undefined,
+  evidence: Evidence,
+): boolean {
   const { file, name, birth, stat } = sibling;
   const { earlier, last, current, cut } = evidence;
   if (!file) return false;
@@ -55,9 +66,9 @@ function isCopy(sibling: Sibling, stretch: readonly Sibling[], home: Sibling | u
   const mayHaveBeenLog = cut === "no" && made <= (current?.birth || made);
   if (file.stat.size === 0) return !mayHaveBeenLog;
   // A file that the rotator has shifted along is one of the log's, even if it holds only the header that all share.
-  if (mayHaveBeenLog && (name?.number ?? Number.NaN) < (home?.name?.number ?? Number.NaN)) return false;
+  if (mayHaveBeenLog && (name?.number ?? Number.NaN) < (rotatedSelf?.name?.number ?? Number.NaN)) return false;
   const couldBeSource = (source: OpenFile): boolean => !mayHaveBeenLog || heldAt(source, file.stat.size, made);
-  const before = [home, ...stretch.slice(0, stretch.indexOf(sibling))].map((other) => other?.file);
+  const before = [rotatedSelf, ...stretch.slice(0, stretch.indexOf(sibling))].map((other) => other?.file);
   return (
     [...earlier, last, current, ...before].some((one) => one && couldBeSource(one) && isPrefixOf(file, one)) ||
     stretch.some((other) => other.file && couldBeSource(other.file) && isOutgrown(file, other.file))

@@ -30,47 +30,47 @@ export interface Sequel {
   readonly hasHole: boolean;
 }
 
-/** Those of the same rotator's files that came after `home`. */
-export function after(home: Sibling, kin: readonly Sibling[], evidence: Evidence): Sequel {
-  if (home.name?.number === undefined) {
-    const ordered = byStamp([home, ...kin]);
-    return { later: ordered.slice(ordered.indexOf(home) + 1), hasHole: false };
+/** Those of the same rotator's files that came after `rotatedSelf`. */
+export function after(rotatedSelf: Sibling, kin: readonly Sibling[], evidence: Evidence): Sequel {
+  if (rotatedSelf.name?.number === undefined) {
+    const ordered = byStamp([rotatedSelf, ...kin]);
+    return { later: ordered.slice(ordered.indexOf(rotatedSelf) + 1), hasHole: false };
   }
-  const later = afterNumber(home, kin, evidence);
-  const hole = later.findIndex((sibling, i) => Math.abs(numberOf(sibling) - numberOf(later[i - 1] ?? home)) > 1);
+  const later = afterNumber(rotatedSelf, kin, evidence);
+  const hole = later.findIndex((sibling, i) => Math.abs(numberOf(sibling) - numberOf(later[i - 1] ?? rotatedSelf)) > 1);
   // A rotator that counts upwards skips no number, so `f.99` is not read as the one after `f.3`.
-  const isStray = hole >= 0 && evidence.isSettled && numberOf(later[hole]) > numberOf(home);
+  const isStray = hole >= 0 && evidence.isSettled && numberOf(later[hole]) > numberOf(rotatedSelf);
   return { later: isStray ? later.slice(0, hole) : later, hasHole: hole >= 0 };
 }
 
-function afterNumber(home: Sibling, kin: readonly Sibling[], evidence: Evidence): Sibling[] {
-  if (!evidence.isSettled && hasDistinctBirths([home, ...kin])) {
-    return oldestFirst(kin).filter(({ birth }) => birth > home.birth);
+function afterNumber(rotatedSelf: Sibling, kin: readonly Sibling[], evidence: Evidence): Sibling[] {
+  if (!evidence.isSettled && hasDistinctBirths([rotatedSelf, ...kin])) {
+    return oldestFirst(kin).filter(({ birth }) => birth > rotatedSelf.birth);
   }
   const rising = byStamp(kin);
-  const below = rising.filter((sibling) => numberOf(sibling) <= numberOf(home)).reverse();
-  const above = rising.filter((sibling) => numberOf(sibling) > numberOf(home));
-  const run = above.filter((sibling, i) => numberOf(sibling) === numberOf(home) + 1 + i);
+  const below = rising.filter((sibling) => numberOf(sibling) <= numberOf(rotatedSelf)).reverse();
+  const above = rising.filter((sibling) => numberOf(sibling) > numberOf(rotatedSelf));
+  const run = above.filter((sibling, i) => numberOf(sibling) === numberOf(rotatedSelf) + 1 + i);
   const ageOf = (side: readonly Sibling[]): number =>
-    Math.max(-1, ...side.map((one) => compareAge(one, home, evidence)));
+    Math.max(-1, ...side.map((one) => compareAge(one, rotatedSelf, evidence)));
   const [down, up] = [ageOf(below), ageOf(run.length > 0 ? run : above)];
   // An empty file proves little: it may be the copy of an empty log, whose truncation left no trace.
   const isClearlyDown = down > 0 && below.some(({ file }) => file?.stat.size !== 0);
   if (isClearlyDown || (down >= 0 && !(up > 0 && run.length > 0))) return below;
-  return up > 0 || (up === 0 && seemsRising(above[0] as Sibling, home)) ? above : [];
+  return up > 0 || (up === 0 && seemsRising(above[0] as Sibling, rotatedSelf)) ? above : [];
 }
 
-/** 1 if `other` came after `home`, -1 if it came before, and 0 if the times do not tell. */
-function compareAge(other: Sibling, home: Sibling, { position, cut }: Evidence): number {
+/** 1 if `other` came after `rotatedSelf`, -1 if it came before, and 0 if the times do not tell. */
+function compareAge(other: Sibling, rotatedSelf: Sibling, { position, cut }: Evidence): number {
   // The copy that a truncation left is younger than the file it was made of, and holds older lines.
-  const mayBeCopy = cut !== "no" || (other.birth > home.birth && other.stat.mtime <= position.since);
-  if (!mayBeCopy && hasDistinctBirths([other, home])) return Math.sign(other.birth - home.birth);
-  const isHigher = numberOf(other) > numberOf(home);
+  const mayBeCopy = cut !== "no" || (other.birth > rotatedSelf.birth && other.stat.mtime <= position.since);
+  if (!mayBeCopy && hasDistinctBirths([other, rotatedSelf])) return Math.sign(other.birth - rotatedSelf.birth);
+  const isHigher = numberOf(other) > numberOf(rotatedSelf);
   // No rotator compresses a file and leaves the one before it plain.
-  if (isHigher && other.name?.compression && !home.name?.compression) return -1;
-  if (other.stat.mtime > home.stat.mtime) return 1;
-  if (other.stat.mtime < Math.min(position.since, home.stat.mtime)) return -1;
-  return isHigher && placingLead(other, home) > 0 ? 1 : 0;
+  if (isHigher && other.name?.compression && !rotatedSelf.name?.compression) return -1;
+  if (other.stat.mtime > rotatedSelf.stat.mtime) return 1;
+  if (other.stat.mtime < Math.min(position.since, rotatedSelf.stat.mtime)) return -1;
+  return isHigher && placingLead(other, rotatedSelf) > 0 ? 1 : 0;
 }
 
 /** Positive if `higher` got its name after `lower`. Shifting moves the higher numbers first, counting up last. */

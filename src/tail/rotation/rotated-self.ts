@@ -10,7 +10,7 @@ import { oldestFirst } from "./order";
 import type { Sibling } from "./siblings";
 
 /** The sibling that holds the position's file, or a copy of it. */
-export function findHome(all: readonly Sibling[], evidence: Evidence): Sibling | undefined {
+export function findRotatedSelf(all: readonly Sibling[], evidence: Evidence): Sibling | undefined {
   const { position, last, cut } = evidence;
   const unread = all.filter((sibling) => !isRead(sibling, evidence));
   if (cut === "no" && last) return findOpen(unread, last);

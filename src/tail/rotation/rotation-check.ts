@@ -5,20 +5,20 @@ import type { Backlog } from "../backlog";
 import type { Position } from "../checkpoint";
 import { matches, matchesUpToOffset, WINDOW } from "../fingerprint";
 import { LogFile } from "../log-file";
-import type { Entrance } from "../log-path";
+import type { LogPath } from "../log-path";
 import { type OpenFile, refreshed } from "../open-file";
 import type { LineRules } from "../read/lines";
 import { FRESH, type Say, type Start } from "../read/start";
 import type { Evidence } from "./evidence";
 import { continues, isFileOf, isKeptTime } from "./identity";
 import { inflate } from "./inflate";
-import { type Succession, succession } from "./later-files";
-import { findHome } from "./rotated-self";
+import { type LaterFiles, laterFiles } from "./later-files";
+import { findRotatedSelf } from "./rotated-self";
 import { type Sibling, Siblings } from "./siblings";
 
-export interface Stage {
+export interface RotationContext {
   readonly backlog: Backlog;
-  readonly entrance: Entrance;
+  readonly logPath: LogPath;
   readonly rules: LineRules;
   readonly say: Say;
   /** Adds a file to the backlog and listens to it, at `path` if it has been rotated there. */
@@ -31,8 +31,8 @@ const CHEAP_TO_INFLATE = 1 << 20;
 const ROTATION_MS = 50;
 
 /** One move from the newest known file to the one at the path, through whatever came between. */
-export class Handover {
-  readonly #stage: Stage;
+export class RotationCheck {
+  readonly #context: RotationContext;
   readonly #siblings: Siblings;
   /** The newest file, if it is still open, and how far it was read. */
   readonly #last: LogFile | undefined;
@@ -55,16 +55,16 @@ export class Handover {
   #currentHasLeft = false;
   #candidates: Sibling[] = [];
 
-  constructor(stage: Stage, isResume: boolean, strict: boolean) {
-    const { backlog, entrance } = stage;
-    this.#stage = stage;
+  constructor(context: RotationContext, isResume: boolean, strict: boolean) {
+    const { backlog, logPath } = context;
+    this.#context = context;
     this.#last = backlog.files.at(-1);
     this.#position = this.#last?.position(this.#last.cursor.end) ?? (backlog.resting.at(-1) as Position);
     this.#stored = isResume ? backlog.resting : undefined;
-    this.#siblings = new Siblings(entrance.path, this.#stored ?? [this.#position], isResume);
-    this.#arrivals = entrance.arrivals;
-    this.#wasAbsent = entrance.absence !== undefined;
-    this.#current = entrance.open(strict);
+    this.#siblings = new Siblings(logPath.path, this.#stored ?? [this.#position], isResume);
+    this.#arrivals = logPath.arrivals;
+    this.#wasAbsent = logPath.absence !== undefined;
+    this.#current = logPath.open(strict);
   }
 
   /** Whether the path still names the newest file. */
@@ -88,7 +88,7 @@ export class Handover {
 
   /** Opens the siblings. Returns false if they need `prepare` before they can be judged. */
   gather(): boolean {
-    const [current, position, { rules }] = [this.#current, this.#position, this.#stage];
+    const [current, position, { rules }] = [this.#current, this.#position, this.#context];
     if (current) this.#next = new LogFile(current, FRESH, rules);
     if (current && this.#stored) this.#resumed = new LogFile(current, position, rules, position.headBytes);
     this.#wasIntact = continues(current, position);
@@ -113,8 +113,8 @@ export class Handover {
   conclude(): void {
     for (const earlier of this.#stored?.slice(0, -1) ?? []) this.#reopenEarlier(earlier);
     const evidence = this.#evidence(this.#position);
-    const found = succession(this.#candidates, evidence);
-    if (evidence.cut === "yes" || (evidence.cut === "maybe" && found.home)) this.#afterTruncation(found);
+    const found = laterFiles(this.#candidates, evidence);
+    if (evidence.cut === "yes" || (evidence.cut === "maybe" && found.rotatedSelf)) this.#afterTruncation(found);
     else if (this.isUnmoved || (this.#stored && this.#wasIntact)) this.#stay();
     else this.#afterRotation(found);
   }
@@ -126,9 +126,9 @@ export class Handover {
   }
 
   #takeStock(): void {
-    const { entrance } = this.#stage;
-    const arrivals = entrance.countArrivals();
-    this.#currentHasLeft = !entrance.names(this.#current);
+    const { logPath } = this.#context;
+    const arrivals = logPath.countArrivals();
+    this.#currentHasLeft = !logPath.names(this.#current);
     if (this.#current && !this.#currentHasLeft) this.#arrivals = arrivals;
     this.#candidates = this.#siblings.all();
   }
@@ -147,7 +147,7 @@ export class Handover {
   }
 
   #evidence(position: Position): Evidence {
-    const { files, finished } = this.#stage.backlog;
+    const { files, finished } = this.#context.backlog;
     const cut = this.#wasCut(position);
     const last = this.#last?.file;
     return {
@@ -169,19 +169,22 @@ export class Handover {
     const file = isLive ? this.#last?.file : suspects.find((one) => one && !one.isInflated && isFileOf(one, position));
     if (!file) return "no";
     const isCurrent = sameFile(file.stat, this.#current?.stat);
-    // A truncation since the listing is left to the next handover, which will find its copy.
+    // A truncation since the listing is left to the next check, which will find its copy.
     const isIntact = isCurrent && position === this.#position ? this.#wasIntact : matches(file.fd, position);
     if (!isIntact) return "yes";
     return position.headBytes < WINDOW && isCurrent ? "maybe" : "no";
   }
 
   #reopenEarlier(position: Position): void {
-    const home = findHome(this.#candidates, this.#evidence(position));
+    const rotatedSelf = findRotatedSelf(this.#candidates, this.#evidence(position));
     // An empty fingerprint would match any compressed file.
-    if (position.headBytes === 0 && home?.file?.stat.size !== 0 && !continues(home?.file, position)) return;
-    if (!home) this.#stage.say("gap", "was rotated, and an older file is gone, with any lines written to it late.");
-    else if (home.file && matches(home.file.fd, position)) this.#adopt(home, position).isReached = true;
-    this.#candidates = this.#candidates.filter((sibling) => sibling !== home);
+    if (position.headBytes === 0 && rotatedSelf?.file?.stat.size !== 0 && !continues(rotatedSelf?.file, position))
+      return;
+    if (!rotatedSelf)
+      this.#context.say("gap", "was rotated, and an older file is gone, with any lines written to it late.");
+    else if (rotatedSelf.file && matches(rotatedSelf.file.fd, position))
+      this.#adopt(rotatedSelf, position).isReached = true;
+    this.#candidates = this.#candidates.filter((sibling) => sibling !== rotatedSelf);
   }
 
   #stay(): void {
@@ -190,12 +193,12 @@ export class Handover {
     if (this.#next) file.cursor.extendHead(this.#next.cursor.head);
     file.isReached ||= !this.#last;
     if (!this.#last) this.#appendCurrent(file);
-    this.#stage.entrance.account(1, this.#arrivals);
+    this.#context.logPath.account(1, this.#arrivals);
   }
 
-  #afterTruncation({ home, between }: Succession): void {
-    const { backlog, entrance, say } = this.#stage;
-    const copy = home?.file && matchesUpToOffset(home.file.fd, this.#position) ? home : undefined;
+  #afterTruncation({ rotatedSelf, between }: LaterFiles): void {
+    const { backlog, logPath, say } = this.#context;
+    const copy = rotatedSelf?.file && matchesUpToOffset(rotatedSelf.file.fd, this.#position) ? rotatedSelf : undefined;
     if (this.#last) {
       this.#last.moveTo(copy && this.#take(copy));
       this.#last.isDirty = true;
@@ -204,20 +207,21 @@ export class Handover {
       this.#adopt(copy, this.#position, true).isReached = true;
     }
     say("truncated", "was truncated, and is read from its start.");
-    if (home) say("gap", `was copied to ${quote(home.path)} and truncated. Any lines between the two are lost.`);
+    if (rotatedSelf)
+      say("gap", `was copied to ${quote(rotatedSelf.path)} and truncated. Any lines between the two are lost.`);
     else say("gap", "was truncated, and no copy of it was found. Any lines that had not been read are lost.");
     this.#adoptBetween(between, true);
     if (this.#next) this.#appendCurrent(this.#next);
-    entrance.account(Number.POSITIVE_INFINITY, this.#arrivals);
+    logPath.account(Number.POSITIVE_INFINITY, this.#arrivals);
   }
 
-  #afterRotation(found: Succession): void {
-    const { backlog, entrance, say } = this.#stage;
-    const { home, between } = found;
-    const isDoubtful = (this.#stored !== undefined || !entrance.countsAll) && this.#looksIncomplete(found);
+  #afterRotation(found: LaterFiles): void {
+    const { backlog, logPath, say } = this.#context;
+    const { rotatedSelf, between } = found;
+    const isDoubtful = (this.#stored !== undefined || !logPath.countsAll) && this.#looksIncomplete(found);
     if (this.#last && !this.#last.retired) backlog.retire(this.#last);
     if (this.#stored && this.#hadFile) {
-      if (home?.file) this.#adopt(home, this.#position).isReached = true;
+      if (rotatedSelf?.file) this.#adopt(rotatedSelf, this.#position).isReached = true;
       else say("gap", "is not the checkpoint's file, nor is that beside it. Any lines after the checkpoint are lost.");
     }
     this.#adoptBetween(between, false);
@@ -226,7 +230,7 @@ export class Handover {
       this.#appendCurrent(this.#next);
       if (this.#hadFile) say("rotated", "names a new file, which is read from its start.");
     }
-    const unseen = entrance.account(between.length + (this.#current ? 1 : 0), this.#arrivals);
+    const unseen = logPath.account(between.length + (this.#current ? 1 : 0), this.#arrivals);
     if (unseen > 0 || (isDoubtful && !hasReturned)) {
       say("gap", "may have been rotated through files that are gone, with their lines.");
     }
@@ -238,7 +242,7 @@ export class Handover {
 
   /** If the current file is one that was at the path before, goes on where it left off in that. */
   #takeBack(isNext: boolean): boolean {
-    const { backlog, rules } = this.#stage;
+    const { backlog, rules } = this.#context;
     const current = this.#current;
     if (!current) return false;
     const open = backlog.files.find(({ file }) => file && sameFile(file.stat, current.stat));
@@ -255,9 +259,9 @@ export class Handover {
   }
 
   /** For when the kernel does not count the files that come to the path. */
-  #looksIncomplete({ home, between, hasHole }: Succession): boolean {
+  #looksIncomplete({ rotatedSelf, between, hasHole }: LaterFiles): boolean {
     if (hasHole || !this.#siblings.isSettled) return true;
-    if (home) return false;
+    if (rotatedSelf) return false;
     const last = this.#last?.file && refreshed(this.#last.file).stat;
     if (last?.links !== 0) return false;
     return between.length > 0 || (!this.#wasAbsent && (this.#current?.birth ?? 0) > last.ctime + ROTATION_MS);
@@ -265,11 +269,11 @@ export class Handover {
 
   #appendCurrent(file: LogFile): void {
     this.#isCurrentTaken = true;
-    this.#stage.append(file);
+    this.#context.append(file);
   }
 
   #adoptBetween(between: readonly Sibling[], areCopies: boolean): void {
-    const { say } = this.#stage;
+    const { say } = this.#context;
     for (const sibling of between) {
       if (sibling.file) this.#adopt(sibling, FRESH, areCopies);
       else say("gap", `was rotated through ${quote(sibling.path)}, which cannot be read. Its lines are skipped.`);
@@ -277,7 +281,7 @@ export class Handover {
   }
 
   #adopt(sibling: Sibling, start: Start, isCopy = false): LogFile {
-    const { backlog, rules, append } = this.#stage;
+    const { backlog, rules, append } = this.#context;
     const file = new LogFile(this.#take(sibling), start, rules);
     // Nobody writes to a copy or to a compressed file, so there is nothing to wait for.
     if (isCopy || sibling.name?.compression) {

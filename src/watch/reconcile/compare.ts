@@ -32,7 +32,7 @@ export function compare(before: Stat, after: Stat, { hint, renamed, heard }: Evi
   return { written, attributes: distinct ? "distinct" : times ? "times" : undefined };
 
   function isUnexplained(): boolean {
-    // A write under another name, or whose hint was lost or taken back, leaves none.
+    // There is no WROTE hint after an overflow, after it was dropped as answered, or for a write under an earlier name.
     const hintsAreWhole = !(hint & (Hint.LOST | Hint.UNSURE)) && (heard || !(hint & Hint.NAME));
     if (touched && hintsAreWhole) return false;
     if (retimed) return true;

@@ -1,30 +1,30 @@
-import { type Handle, Hint, type Spot } from "../../drivers/driver";
-import type { Sensors } from "../../drivers/driver-set";
-import { Trail } from "../../drivers/path-watch";
+import { type Handle, Hint, type WatchTarget } from "../../drivers/driver";
+import type { DriverSet } from "../../drivers/driver-set";
+import { PathWatch } from "../../drivers/path-watch";
 import { files } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { type Entry, Folder } from "../snapshot/entry";
-import type { Inbox } from "./pending-hints";
+import type { PendingHints } from "./pending-hints";
 
-/** Keeps every entry of the snapshot within earshot of some handle. */
-export class Coverage {
-  readonly #sensors: Sensors;
-  readonly #inbox: Inbox;
+/** Makes sure that each entry has a kernel watch or a poll: its own, or its folder's. */
+export class EntryHandles {
+  readonly #drivers: DriverSet;
+  readonly #pending: PendingHints;
   /** The entries that are polled only because the kernel refused them last time. */
   readonly #refused = new WeakMap<Entry, string>();
 
-  constructor(sensors: Sensors, inbox: Inbox) {
-    this.#sensors = sensors;
-    this.#inbox = inbox;
+  constructor(drivers: DriverSet, pending: PendingHints) {
+    this.#drivers = drivers;
+    this.#pending = pending;
   }
 
-  /** Gives a folder a fresh handle. Register first and list afterwards, and nothing falls between. */
+  /** Gives a folder a fresh handle. List it after this: a file made between a listing and the handle would be missed. */
   coverFolder(folder: Folder): void {
     this.#attach(folder);
   }
 
-  /** Whether a folder's handle is missing or second best. */
+  /** Whether an entry has no handle, or is polled only because the kernel refused it. */
   isLacking(entry: Entry): boolean {
     return !entry.handle || this.#refused.has(entry);
   }
@@ -35,54 +35,54 @@ export class Coverage {
    */
   cover(entry: Entry, afresh: boolean): void {
     if (!needsHandle(entry)) {
-      // What the handle has heard and not yet said would go with it.
-      if (entry.isHeard) this.#sensors.drain();
+      // Closing a handle drops its queued hints, and a same-size write among them would be lost.
+      if (entry.hasKernelWatch) this.#drivers.drain();
       this.#replace(entry, undefined);
     } else if (afresh || this.isLacking(entry)) {
       this.#attach(entry);
-      if (entry.isHeard) this.#readAgain(entry);
+      if (entry.hasKernelWatch) this.#readAgain(entry);
     }
     entry.handle?.noted?.();
   }
 
-  /** The trail for a name whose link is followed. */
-  trail(folder: Folder, name: string): Trail {
-    folder.trails ??= new Map();
-    let trail = folder.trails.get(name);
-    if (!trail) {
+  /** The path watch for a name whose link is followed. */
+  pathWatch(folder: Folder, name: string): PathWatch {
+    folder.pathWatches ??= new Map();
+    let pathWatch = folder.pathWatches.get(name);
+    if (!pathWatch) {
       const path = (): string => childPath(folder.path, name);
-      trail = new Trail(this.#sensors, path, (hint) => this.#inbox.mark(folder, name, hint));
-      folder.trails.set(name, trail);
+      pathWatch = new PathWatch(this.#drivers, path, (hint) => this.#pending.mark(folder, name, hint));
+      folder.pathWatches.set(name, pathWatch);
     }
-    return trail;
+    return pathWatch;
   }
 
-  dropTrail(folder: Folder, name: string): void {
-    folder.trails?.get(name)?.close();
-    folder.trails?.delete(name);
+  dropPathWatch(folder: Folder, name: string): void {
+    folder.pathWatches?.get(name)?.close();
+    folder.pathWatches?.delete(name);
   }
 
   /** Closes the handles of one entry. */
   uncover(entry: Entry): void {
     this.#replace(entry, undefined);
-    if (entry instanceof Folder) for (const name of entry.trails?.keys() ?? []) this.dropTrail(entry, name);
+    if (entry instanceof Folder) for (const name of entry.pathWatches?.keys() ?? []) this.dropPathWatch(entry, name);
   }
 
   #attach(entry: Entry): void {
-    const spot = new EntrySpot(entry, this.#inbox);
-    const focus = entry instanceof Folder ? "children" : "self";
-    const result = this.#sensors.listen(spot, focus);
+    const target = new EntryTarget(entry, this.#pending);
+    const interest = entry instanceof Folder ? "children" : "self";
+    const result = this.#drivers.listen(target, interest);
     const before = this.#refused.get(entry);
     this.#refused.delete(entry);
-    // What its folder's handle has heard of it counts only while it has none of its own.
-    if (focus === "self" && !entry.isHeard && entry.parent?.handle?.reach === "named") this.#sensors.drain();
+    // Once it has its own handle, its folder's hints about it are dropped. A write from before would go with them.
+    if (interest === "self" && !entry.hasKernelWatch && entry.parent?.handle?.reach === "named") this.#drivers.drain();
     if (typeof result !== "string") return void this.#replace(entry, result);
     if (result !== "polled") this.#refused.set(entry, result);
     // A folder's own notice comes when it cannot be listed.
-    if (result === "denied" && before !== result && focus === "self") this.#sensors.sayUnreadable(entry.path);
-    if (result === "denied" && focus === "children" && !needsHandle(entry)) this.#replace(entry, undefined);
-    else if (entry.handle?.reach !== "polled") this.#replace(entry, this.#sensors.poll(spot, focus));
-    if (result === "gone" && before !== result) this.#inbox.hear(entry, Hint.NAME);
+    if (result === "denied" && before !== result && interest === "self") this.#drivers.sayUnreadable(entry.path);
+    if (result === "denied" && interest === "children" && !needsHandle(entry)) this.#replace(entry, undefined);
+    else if (entry.handle?.reach !== "polled") this.#replace(entry, this.#drivers.poll(target, interest));
+    if (result === "gone" && before !== result) this.#pending.hear(entry, Hint.NAME);
   }
 
   #replace(entry: Entry, handle: Handle | undefined): void {
@@ -100,7 +100,7 @@ export class Coverage {
     } catch {
       // The next look meets the same error, and reports it.
     }
-    this.#inbox.hear(entry, Hint.NAME | Hint.UNSURE);
+    this.#pending.hear(entry, Hint.NAME | Hint.UNSURE);
   }
 }
 
@@ -110,13 +110,13 @@ function needsHandle(entry: Entry): boolean {
   return parent?.handle?.reach !== "named" || entry.isFollowed || (stat.links > 1 && kindOf(stat) === "file");
 }
 
-class EntrySpot implements Spot {
+class EntryTarget implements WatchTarget {
   readonly #entry: Entry;
-  readonly #inbox: Inbox;
+  readonly #pending: PendingHints;
 
-  constructor(entry: Entry, inbox: Inbox) {
+  constructor(entry: Entry, pending: PendingHints) {
     this.#entry = entry;
-    this.#inbox = inbox;
+    this.#pending = pending;
   }
 
   path(): string {
@@ -136,6 +136,6 @@ class EntrySpot implements Spot {
   }
 
   hear(hint: number, name?: string): void {
-    this.#inbox.hear(this.#entry, hint, name);
+    this.#pending.hear(this.#entry, hint, name);
   }
 }

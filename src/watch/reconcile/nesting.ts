@@ -21,7 +21,7 @@ export class Nesting {
     this.#inner = new Set(inner.sort((a, b) => b.path.length - a.path.length));
   }
 
-  /** The folders that can be surveyed now. The others, which have to wait for what is above them, go to `later`. */
+  /** The folders that can be scanned now. The others, which have to wait for what is above them, go to `later`. */
   outermost(folders: readonly Folder[], later: Set<Folder>): readonly Folder[] {
     const rank = (folder: Folder): number => (this.#inner.has(folder) ? folder.path.length : 0);
     const least = folders.reduce((lowest, folder) => Math.min(lowest, rank(folder)), Number.POSITIVE_INFINITY);

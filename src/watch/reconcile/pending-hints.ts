@@ -2,10 +2,10 @@ import { Hint } from "../../drivers/driver";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
 
 /** How many names that are not in the snapshot a folder keeps hints for, before it settles for a listing. */
-const MOST_STRANGERS = 1024;
+const MOST_UNKNOWN_NAMES = 1024;
 
 /** Where hints gather until the consumer pulls. They merge by name, so it grows with the tree and not with time. */
-export class Inbox {
+export class PendingHints {
   /** The folders that have something to look at. */
   readonly dirty = new Set<Folder>();
   /** The folders that may have moved, so that a look by path may have seen another. */
@@ -18,7 +18,7 @@ export class Inbox {
     this.#wake = wake;
   }
 
-  /** Takes what an entry's own handle says. */
+  /** Takes a hint from an entry's own handle: about the entry, or about its `child`. */
   hear(entry: Entry, hint: number, child?: string): void {
     if (entry instanceof Folder) {
       if (child !== undefined) return void this.#hearChild(entry, child, hint);
@@ -48,8 +48,8 @@ export class Inbox {
   #hearChild(folder: Folder, name: string, given: number): void {
     let hint = given;
     if (!(hint & Hint.NAME) && folder.ignored?.has(name)) return;
-    if (folder.children.get(name)?.isHeard) {
-      // Its own handle says the rest, and knows which file it speaks of.
+    if (folder.children.get(name)?.hasKernelWatch) {
+      // The folder's hint may be about an earlier file of this name. The entry's own handle reports on the right one.
       if (!(hint & Hint.NAME)) return;
       hint = Hint.NAME;
     } else if (hint & Hint.ARRIVED && !((folder.hints?.get(name) ?? 0) & Hint.LEFT)) {
@@ -57,8 +57,8 @@ export class Inbox {
     }
     this.mark(folder, name, hint);
     const { hints, children } = folder;
-    if (!hints || hints.size <= 2 * children.size + MOST_STRANGERS) return;
-    for (const stranger of hints.keys()) if (!children.has(stranger)) hints.delete(stranger);
+    if (!hints || hints.size <= 2 * children.size + MOST_UNKNOWN_NAMES) return;
+    for (const unknown of hints.keys()) if (!children.has(unknown)) hints.delete(unknown);
     this.markScan(folder, Scan.NAMES);
   }
 }

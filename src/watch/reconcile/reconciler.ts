@@ -1,5 +1,5 @@
 import { Hint } from "../../drivers/driver";
-import type { Sensors } from "../../drivers/driver-set";
+import type { DriverSet } from "../../drivers/driver-set";
 import { releasingTogether } from "../../loop/held-files";
 import { NOTHING } from "../../loop/outlet";
 import { childPath, splitPath } from "../../sys/disk/names";
@@ -9,54 +9,54 @@ import type { Report } from "../events";
 import type { Scope } from "../roots";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
 import { Tree } from "../snapshot/tree";
-import { Coverage } from "./entry-handles";
+import { EntryHandles } from "./entry-handles";
 import { Nesting } from "./nesting";
-import { addHint, Inbox } from "./pending-hints";
-import { Matcher } from "./rename-matcher";
+import { addHint, PendingHints } from "./pending-hints";
+import { RenameMatcher } from "./rename-matcher";
 import { newNameOf } from "./renamed-root";
-import { type Sighting, Surveyor } from "./scanner";
+import { Scanner, type ScanResult } from "./scanner";
 
 /** Compares the disk with the snapshot wherever the drivers point, when the consumer pulls. */
 export class Reconciler {
   readonly #scope: Scope;
-  readonly #sensors: Sensors;
-  readonly #inbox: Inbox;
-  readonly #coverage: Coverage;
+  readonly #drivers: DriverSet;
+  readonly #pending: PendingHints;
+  readonly #handles: EntryHandles;
   readonly #tree: Tree;
-  readonly #surveyor: Surveyor;
-  readonly #matcher: Matcher;
+  readonly #scanner: Scanner;
+  readonly #matcher: RenameMatcher;
   readonly #anchors = new Map<string, Anchor>();
   /** The watched paths that are known to be missing. */
   readonly #awaited = new Set<string>();
-  /** The folders to survey in this pull, and those that have been. */
-  readonly #agenda = new Set<Folder>();
+  /** The folders to scan in this pull, and those that have been. */
+  readonly #toScan = new Set<Folder>();
   #visited: Folder[] = [];
   /** Folders with hints that could not be followed up: not at their path, or not readable. */
-  readonly #adrift = new Set<Folder>();
+  readonly #movedFolders = new Set<Folder>();
   readonly #blocked = new Set<Folder>();
   #nesting: Nesting | undefined;
   #retry: ReturnType<typeof setTimeout> | undefined;
   #isOpening = true;
 
-  constructor(scope: Scope, sensors: Sensors, wake: () => void) {
+  constructor(scope: Scope, drivers: DriverSet, wake: () => void) {
     this.#scope = scope;
-    this.#sensors = sensors;
-    this.#inbox = new Inbox(wake);
-    this.#coverage = new Coverage(sensors, this.#inbox);
-    this.#tree = new Tree(this.#coverage, (directory) => this.#deleteRootsUnder(directory));
+    this.#drivers = drivers;
+    this.#pending = new PendingHints(wake);
+    this.#handles = new EntryHandles(drivers, this.#pending);
+    this.#tree = new Tree(this.#handles, (directory) => this.#deleteRootsUnder(directory));
     const isIgnoredAt = scope.isIgnored && this.#isIgnored.bind(this);
-    this.#surveyor = new Surveyor(this.#coverage, {
+    this.#scanner = new Scanner(this.#handles, {
       followSymlinks: scope.followSymlinks,
       isIgnored: isIgnoredAt ?? (() => false),
       isMissing: (entry) => this.#matcher.missing.has(entry),
-      onNewAccess: (folder) => this.#inbox.hear(folder, Hint.LOOK),
+      onNewAccess: (folder) => this.#pending.hear(folder, Hint.LOOK),
       onUnreadable: (folder, name, error) => this.#block(folder, name, error),
     });
-    this.#matcher = new Matcher(this.#tree, {
+    this.#matcher = new RenameMatcher(this.#tree, {
       recursive: scope.recursive,
       isIgnoredAt,
-      visit: (folder) => this.#agenda.add(folder),
-      onOpening: (kind) => this.#reopen(kind === "moved" ? this.#adrift : this.#blocked),
+      visit: (folder) => this.#toScan.add(folder),
+      onOpening: (kind) => this.#reopen(kind === "moved" ? this.#movedFolders : this.#blocked),
     });
   }
 
@@ -66,7 +66,7 @@ export class Reconciler {
       const [path, name] = splitPath(root);
       const anchor = this.#anchors.get(path) ?? new Anchor(path);
       this.#anchors.set(path, anchor);
-      this.#inbox.mark(anchor, name, Hint.NAME);
+      this.#pending.mark(anchor, name, Hint.NAME);
     }
     this.#nesting = Nesting.of(this.#scope.roots, this.#anchors.values());
     const reports = this.#pass(initial ? [] : undefined);
@@ -76,13 +76,13 @@ export class Reconciler {
 
   /** The changes since the last pull. */
   pull(): readonly Report[] {
-    return this.#inbox.dirty.size === 0 ? NOTHING : this.#pass([]);
+    return this.#pending.dirty.size === 0 ? NOTHING : this.#pass([]);
   }
 
   close(): void {
     clearTimeout(this.#retry);
     const uncover = (entry: Entry): void => {
-      this.#coverage.uncover(entry);
+      this.#handles.uncover(entry);
       if (entry instanceof Folder) for (const child of entry.children.toArray()) uncover(child);
     };
     releasingTogether(() => this.#anchors.forEach(uncover));
@@ -91,8 +91,8 @@ export class Reconciler {
   #pass(reports: Report[] | undefined): readonly Report[] {
     this.#tree.reports = reports;
     releasingTogether(() => {
-      this.#sensors.drain();
-      if (this.#inbox.shifted.size > 0) this.#inbox.shifted.clear();
+      this.#drivers.drain();
+      if (this.#pending.shifted.size > 0) this.#pending.shifted.clear();
       this.#settle();
       if (this.#matcher.missing.size > 0) this.#settleMissing();
     });
@@ -104,17 +104,17 @@ export class Reconciler {
 
   /** Follows up the hints that have come, and all that they lead to. */
   #settle(): void {
-    if (this.#inbox.overflowed) this.#sayOverflow();
-    for (const folder of takeAll(this.#adrift)) this.#inbox.dirty.add(folder);
-    for (let round = takeAll(this.#inbox.dirty); round.length > 0; round = takeAll(this.#agenda)) {
-      if (this.#nesting) round = this.#nesting.outermost(round, this.#agenda);
-      for (const folder of round) if (folder.isAttached) this.#survey(folder);
+    if (this.#pending.overflowed) this.#sayOverflow();
+    for (const folder of takeAll(this.#movedFolders)) this.#pending.dirty.add(folder);
+    for (let round = takeAll(this.#pending.dirty); round.length > 0; round = takeAll(this.#toScan)) {
+      if (this.#nesting) round = this.#nesting.outermost(round, this.#toScan);
+      for (const folder of round) if (folder.isAttached) this.#scan(folder);
       this.#matcher.placeAll();
     }
-    this.#sensors.drain();
-    if (this.#inbox.dirty.size === 0) return;
+    this.#drivers.drain();
+    if (this.#pending.dirty.size === 0) return;
     this.#dropAnsweredHints();
-    this.#doubtLooks();
+    this.#repeatDoubtfulScans();
   }
 
   /** The second half of a rename may be on its way, so what is missing gets one more round to turn up. */
@@ -122,45 +122,46 @@ export class Reconciler {
     const missing = [...this.#matcher.missing.keys()];
     this.#settle();
     this.#matcher.delete(missing);
-    for (const [entry, hint] of this.#matcher.missing) this.#inbox.hear(entry, hint & ~Hint.LOST);
+    for (const [entry, hint] of this.#matcher.missing) this.#pending.hear(entry, hint & ~Hint.LOST);
     this.#matcher.missing.clear();
   }
 
-  #survey(folder: Folder): void {
+  #scan(folder: Folder): void {
     this.#visited.push(folder);
     this.#blocked.delete(folder);
-    this.#adrift.delete(folder);
-    const sightings = this.#surveyor.survey(folder);
-    for (const sighting of sightings ?? NOTHING) {
-      if (folder instanceof Anchor) this.#checkRoot(sighting);
-      this.#matcher.take(sighting);
+    this.#movedFolders.delete(folder);
+    const results = this.#scanner.scan(folder);
+    for (const result of results ?? NOTHING) {
+      if (folder instanceof Anchor) this.#checkRoot(result);
+      this.#matcher.take(result);
     }
-    if (sightings || !folder.parent || this.#blocked.has(folder)) return;
-    // What has become of the folder shows in its parent.
-    this.#adrift.add(folder);
+    if (results || !folder.parent || this.#blocked.has(folder)) return;
+    // The folder is not at its path. Its parent's scan tells whether it was renamed or deleted.
+    this.#movedFolders.add(folder);
     addHint(folder.parent, folder.name, Hint.NAME);
-    // One that is adrift too has asked its own parent. Asking again would climb a deep tree once for each level.
-    if (!this.#adrift.has(folder.parent)) this.#agenda.add(folder.parent);
+    // One that has moved too has asked its own parent. Asking again would climb a deep tree once for each level.
+    if (!this.#movedFolders.has(folder.parent)) this.#toScan.add(folder.parent);
   }
 
-  #checkRoot(sighting: Sighting): void {
-    const { folder, name, stat } = sighting;
+  #checkRoot(result: ScanResult): void {
+    const { folder, name, stat } = result;
     const entry = folder.children.get(name);
     if (stat && entry?.is(stat)) return;
-    const newName = entry && newNameOf(entry, sighting, this.#sensors.hasNames);
-    if (entry && newName && !folder.trails?.has(newName)) this.#tree.renameAway(entry, childPath(folder.path, newName));
+    const newName = entry && newNameOf(entry, result, this.#drivers.hasNames);
+    if (entry && newName && !folder.pathWatches?.has(newName))
+      this.#tree.renameAway(entry, childPath(folder.path, newName));
     const path = childPath(folder.path, name);
     if (stat) this.#awaited.delete(path);
     else if (!this.#awaited.has(path)) {
       this.#awaited.add(path);
-      this.#sensors.sayWaiting(path);
+      this.#drivers.sayWaiting(path);
     }
   }
 
-  /** Children go before their parents. One that is there again is found by its next look. */
+  /** Deletes the watched paths under a folder first, as children go before parents. The hint finds any that is back. */
   #deleteRootsUnder(directory: Entry): void {
     for (const root of this.#nesting?.under(directory.path) ?? NOTHING) {
-      this.#inbox.hear(root, Hint.NAME);
+      this.#pending.hear(root, Hint.NAME);
       this.#matcher.missing.delete(root);
       this.#tree.delete(root);
     }
@@ -178,20 +179,20 @@ export class Reconciler {
     }
   }
 
-  /** Looks go by path. If a folder on the way moved meanwhile, they may have seen another folder. */
-  #doubtLooks(): void {
-    const { shifted } = this.#inbox;
+  /** Scans go by path. If a folder above was renamed during one, it may have listed another folder, so it is repeated. */
+  #repeatDoubtfulScans(): void {
+    const { shifted } = this.#pending;
     if (shifted.size === 0) return;
     for (const folder of this.#visited) {
       let above: Folder | undefined = folder;
       while (above && !shifted.has(above)) above = above.parent;
-      if (above) this.#inbox.markScan(folder, Scan.THOROUGH);
+      if (above) this.#pending.markScan(folder, Scan.THOROUGH);
     }
     shifted.clear();
   }
 
   #reopen(folders: Set<Folder>): void {
-    for (const folder of takeAll(folders)) this.#agenda.add(folder);
+    for (const folder of takeAll(folders)) this.#toScan.add(folder);
   }
 
   #block(folder: Folder, name: string, error: SystemError): void {
@@ -199,15 +200,15 @@ export class Reconciler {
     this.#blocked.add(folder);
     folder.unreadable ??= new Set();
     if (!folder.unreadable.has(name)) {
-      this.#sensors.sayUnreadable(name === "." ? folder.path : childPath(folder.path, name), error.message);
+      this.#drivers.sayUnreadable(name === "." ? folder.path : childPath(folder.path, name), error.message);
     }
     folder.unreadable.add(name);
     // A change of permissions is heard. The end of an I/O error, or of a shortage of descriptors, is not.
     if (hasCode(error, "EACCES", "ENAMETOOLONG")) return;
     this.#retry ??= setTimeout(() => {
       this.#retry = undefined;
-      for (const blocked of this.#blocked) this.#inbox.markScan(blocked, Scan.NONE);
-    }, this.#sensors.pollInterval).unref();
+      for (const blocked of this.#blocked) this.#pending.markScan(blocked, Scan.NONE);
+    }, this.#drivers.pollInterval).unref();
   }
 
   #isIgnored(folder: Folder, below: string, stat: Stat): boolean {
@@ -219,9 +220,9 @@ export class Reconciler {
   }
 
   #sayOverflow(): void {
-    this.#inbox.overflowed = false;
+    this.#pending.overflowed = false;
     const [path = ""] = this.#scope.roots;
-    this.#sensors.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);
+    this.#drivers.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);
   }
 }
 

@@ -5,13 +5,13 @@ import { kindOf, type Stat } from "../../sys/disk/stat";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
 import type { Tree } from "../snapshot/tree";
 import { addHint } from "./pending-hints";
-import { isAbove, type Sighting } from "./scanner";
+import { isAbove, type ScanResult } from "./scanner";
 
 export interface MatchRules {
   readonly recursive: boolean;
   /** Undefined if nothing is ignored. */
   readonly isIgnoredAt: ((folder: Folder, relativePath: string, stat: Stat) => boolean) | undefined;
-  /** Has a folder surveyed before this pull ends. */
+  /** Has a folder scanned before this pull ends. */
   visit(folder: Folder): void;
   /** A folder has been renamed or has new attributes, so looks that failed may work now. */
   onOpening(kind: "moved" | "access"): void;
@@ -21,15 +21,15 @@ export interface MatchRules {
 const MOST_TWINS = 8;
 
 /**
- * Decides what sightings mean. A file that is missing from its name is only set aside, since it may turn up
+ * Pairs the names that have appeared with the entries that are missing. A file that is missing from its name is only set aside, since it may turn up
  * under another; what is still aside at the end was deleted.
  */
-export class Matcher {
+export class RenameMatcher {
   /** The entries that are missing from their names, with their hints. */
   readonly missing = new Map<Entry, number>();
   readonly #tree: Tree;
   readonly #rules: MatchRules;
-  /** Files that were seen under a new name, and have to wait until all of the round's sightings are in. */
+  /** Files that were seen under a new name, and have to wait until all of the round's results are in. */
   readonly #waiting = new Set<Arrival>();
   readonly #waitingByInode = new Map<Stat["ino"], Arrival>();
 
@@ -38,20 +38,20 @@ export class Matcher {
     this.#rules = rules;
   }
 
-  take(sighting: Sighting): void {
-    const { folder, name, stat, hint } = sighting;
+  take(result: ScanResult): void {
+    const { folder, name, stat, hint } = result;
     const entry = folder.children.get(name);
-    if (entry && hint & Hint.UNLINKED && !entry.isHeard && entry.stat.ctime !== stat?.ctime) entry.dead = true;
+    if (entry && hint & Hint.UNLINKED && !entry.hasKernelWatch && entry.stat.ctime !== stat?.ctime) entry.dead = true;
     if (entry?.is(stat)) return void this.#confirm(entry, stat, hint);
     if (entry) this.missing.set(entry, hint | (this.missing.get(entry) ?? 0));
     if (!stat) return;
-    const arrival = sighting as Arrival;
+    const arrival = result as Arrival;
     if (!entry && !this.#tree.index.has(stat)) return void this.#create(arrival);
     this.#waiting.add(arrival);
     this.#waitingByInode.set(stat.ino, arrival);
   }
 
-  /** Ends a round of sightings. */
+  /** Ends a round of results. */
   placeAll(): void {
     if (this.#waiting.size === 0) return;
     for (const first of this.#waiting) {
@@ -75,7 +75,7 @@ export class Matcher {
   }
 
   #confirm(entry: Entry, stat: Stat, hint: number): void {
-    // It is halfway through being unlinked, and a hint follows.
+    // stat() ran inside an unlink(), after the link count fell. Its hint follows; an update now would give a false `attrib`.
     if (stat.links === 0 && entry.stat.links > 0 && entry.handle?.reach !== "polled") return;
     const earlier = this.missing.get(entry) ?? 0;
     this.missing.delete(entry);
@@ -135,14 +135,14 @@ export class Matcher {
     const parent = entry.parent as Folder;
     const earlier = (this.missing.get(entry) ?? 0) | (parent.hints?.get(entry.name) ?? 0);
     if (!this.missing.delete(entry)) {
-      // Its folder may be what has moved, with another link to the file still in it.
+      // The old name was not seen to go. If its folder moved instead, the name is still there, and must be found again.
       addHint(parent, entry.name, Hint.NAME);
       this.#rules.visit(parent);
     }
     if (entry instanceof Folder) this.#rejudge(entry, folder, name);
     this.#tree.rename(entry, folder, name);
     this.#tree.update(entry, stat, hint | earlier, true);
-    // If it has moved on since it was seen, its own handle has said so under the old name.
+    // A second rename since the scan was hinted under the old name, so the new name would never be checked.
     addHint(folder, name, Hint.LOOK);
     this.#rules.visit(folder);
     if (entry instanceof Folder) this.#rules.onOpening("moved");
@@ -165,7 +165,7 @@ export class Matcher {
     this.#rules.visit(moving);
   }
 
-  /** A new link to a file says nothing under its old names, which now need a handle of their own. */
+  /** A write through a new link gives no hint under the file's other names, so they need handles of their own. */
   #lookAtTwins(stat: Stat): void {
     if (stat.links < 2 || kindOf(stat) !== "file") return;
     for (const twin of this.#tree.index.find(stat).take(MOST_TWINS)) {
@@ -176,13 +176,13 @@ export class Matcher {
   }
 }
 
-interface Arrival extends Sighting {
+interface Arrival extends ScanResult {
   readonly stat: Stat;
 }
 
 function hasMoved(entry: Entry): boolean {
-  // It went with its folder, which cannot be surveyed now, and a new file has got its inode number.
-  if (!entry.isHeard && (entry.parent?.hints?.get(entry.name) ?? 0) & Hint.UNLINKED) return false;
+  // It was deleted with its folder, and a new file has reused its inode number. That would pass for a rename.
+  if (!entry.hasKernelWatch && (entry.parent?.hints?.get(entry.name) ?? 0) & Hint.UNLINKED) return false;
   try {
     return !entry.is(files().stat(entry.path, entry.isFollowed && kindOf(entry.stat) !== "symlink"));
   } catch {

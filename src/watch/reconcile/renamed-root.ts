@@ -3,14 +3,14 @@ import { files } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf } from "../../sys/disk/stat";
 import type { Entry } from "../snapshot/entry";
-import type { Sighting } from "./scanner";
+import type { ScanResult } from "./scanner";
 
 /** The name in its own folder that a watched file has been renamed to, if it has. That folder is not in the snapshot. */
-export function newNameOf(entry: Entry, { folder, name, hint }: Sighting, hasNames: boolean): string | undefined {
-  const trail = folder.trails?.get(name);
-  const told = trail?.renamedTo;
-  if (trail) trail.renamedTo = undefined;
-  const isTrusted = entry.isHeard && !(hint & Hint.LOST);
+export function newNameOf(entry: Entry, { folder, name, hint }: ScanResult, hasNames: boolean): string | undefined {
+  const pathWatch = folder.pathWatches?.get(name);
+  const told = pathWatch?.renamedTo;
+  if (pathWatch) pathWatch.renamedTo = undefined;
+  const isTrusted = entry.hasKernelWatch && !(hint & Hint.LOST);
   if (entry.dead || kindOf(entry.stat) === "directory" || (isTrusted && !(hint & Hint.LEFT))) return undefined;
   try {
     // If the path is a link, it is the link's target that went, and the path is still there.

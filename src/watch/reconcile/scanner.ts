@@ -4,11 +4,11 @@ import { childPath } from "../../sys/disk/names";
 import { type FolderEntry, kindOf, type Stat, sameAccess, sameFile } from "../../sys/disk/stat";
 import { isGone, isSystemError, type SystemError } from "../../sys/errors";
 import { Anchor, type Entry, type Folder, Scan } from "../snapshot/entry";
-import type { Coverage } from "./entry-handles";
+import type { EntryHandles } from "./entry-handles";
 import { addHint } from "./pending-hints";
 
 /** What one name stood for when it was looked at. */
-export interface Sighting {
+export interface ScanResult {
   readonly folder: Folder;
   readonly name: string;
   /** Undefined if nothing is there, or it is ignored. */
@@ -16,7 +16,7 @@ export interface Sighting {
   readonly hint: number;
 }
 
-export interface SurveyRules {
+export interface ScanRules {
   readonly followSymlinks: boolean;
   isIgnored(folder: Folder, name: string, stat: Stat): boolean;
   isMissing(entry: Entry): boolean;
@@ -27,12 +27,12 @@ export interface SurveyRules {
 }
 
 /** Looks at the disk where the hints point. It changes no entry. */
-export class Surveyor {
-  readonly #coverage: Coverage;
-  readonly #rules: SurveyRules;
+export class Scanner {
+  readonly #handles: EntryHandles;
+  readonly #rules: ScanRules;
 
-  constructor(coverage: Coverage, rules: SurveyRules) {
-    this.#coverage = coverage;
+  constructor(handles: EntryHandles, rules: ScanRules) {
+    this.#handles = handles;
     this.#rules = rules;
   }
 
@@ -40,11 +40,11 @@ export class Surveyor {
    * Takes a folder's hints, and returns what is there. If the folder is not at its path or cannot be read, the look
    * proves nothing: it keeps its hints, and the result is undefined.
    */
-  survey(folder: Folder): Sighting[] | undefined {
+  scan(folder: Folder): ScanResult[] | undefined {
     const { hints, scan } = folder;
     folder.hints = undefined;
     folder.scan = Scan.NONE;
-    const seen: Sighting[] = [];
+    const seen: ScanResult[] = [];
     const failures: [name: string, error: SystemError][] = [];
     const look = (name: string, hint: number, listed?: FolderEntry): void => {
       try {
@@ -57,7 +57,7 @@ export class Surveyor {
     };
     try {
       if (scan === Scan.NONE) for (const [name, hint] of hints ?? []) look(name, hint);
-      else this.#scan(folder, scan, hints, look, seen);
+      else this.#list(folder, scan, hints, look, seen);
       const isRoutine = scan === Scan.NONE && failures.length === 0 && seen.every(isKnown);
       // The dot makes this fail for a folder that can be listed but not entered.
       if (isRoutine || folder instanceof Anchor || this.#isAt(folder, `${folder.path}/.`)) {
@@ -70,22 +70,23 @@ export class Surveyor {
       if (!isSystemError(error)) throw error;
       if (!isGone(error) && this.#isReachable(folder)) this.#rules.onUnreadable(folder, ".", error);
     }
-    for (const [name, hint] of hints ?? []) addHint(folder, name, hint | (folder.trails?.has(name) ? Hint.NAME : 0));
+    for (const [name, hint] of hints ?? [])
+      addHint(folder, name, hint | (folder.pathWatches?.has(name) ? Hint.NAME : 0));
     folder.scan = Math.max(folder.scan, scan);
     return undefined;
   }
 
-  #scan(
+  #list(
     folder: Folder,
     scan: number,
     hints: Map<string, number> | undefined,
     look: (name: string, hint: number, listed?: FolderEntry) => void,
-    seen: Sighting[],
+    seen: ScanResult[],
   ): void {
     const isThorough = scan === Scan.THOROUGH;
-    if (isThorough || this.#coverage.isLacking(folder)) this.#coverage.coverFolder(folder);
+    if (isThorough || this.#handles.isLacking(folder)) this.#handles.coverFolder(folder);
     const { children } = folder;
-    const listed = children.size > 0 || folder.trails || folder.unreadable ? new Set<string>() : undefined;
+    const listed = children.size > 0 || folder.pathWatches || folder.unreadable ? new Set<string>() : undefined;
     folder.ignored = undefined;
     files().scan(folder.path, (name, entry) => {
       listed?.add(name);
@@ -97,7 +98,7 @@ export class Surveyor {
     let folded: Set<string> | undefined;
     for (const name of new Set([
       ...children.toArray().map(({ name }) => name),
-      ...(folder.trails?.keys() ?? []),
+      ...(folder.pathWatches?.keys() ?? []),
       ...(folder.unreadable ?? []),
     ])) {
       if (listed.has(name) || name === ".") continue;
@@ -111,7 +112,7 @@ export class Surveyor {
     }
   }
 
-  /** It also catches a change of access that came before the folder's present handle, which nobody has heard. */
+  /** Whether the folder is at a path. It also reports a chmod between the folder's stat and its handle, which has no hint. */
   #isAt(folder: Folder, path: string): boolean {
     const stat = files().stat(path, true);
     if (!folder.is(stat)) return false;
@@ -119,7 +120,7 @@ export class Surveyor {
     return true;
   }
 
-  /** If not, the trouble lies above it. */
+  /** Whether the folder can be reached. If not, the error is that of a folder above, which reports it. */
   #isReachable(folder: Folder): boolean {
     try {
       return this.#isAt(folder, folder.path);
@@ -140,8 +141,8 @@ export class Surveyor {
       const target = this.#follow(folder, name, hint);
       // A link that dangles, or leads back to a folder above it, stays a link.
       if (target && !isAbove(folder, target)) stat = target;
-    } else if (folder.trails) {
-      this.#coverage.dropTrail(folder, name);
+    } else if (folder.pathWatches) {
+      this.#handles.dropPathWatch(folder, name);
     }
     if (stat && isIgnored(folder, name, stat)) {
       folder.ignored ??= new Set();
@@ -154,13 +155,13 @@ export class Surveyor {
 
   #follow(folder: Folder, name: string, hint: number): Stat | undefined {
     const entry = folder.children.get(name);
-    const isNew = !folder.trails?.has(name);
-    const trail = this.#coverage.trail(folder, name);
+    const isNew = !folder.pathWatches?.has(name);
+    const pathWatch = this.#handles.pathWatch(folder, name);
     if (entry && !isNew && !(hint & (Hint.NAME | Hint.LOST))) {
       const stat = files().stat(entry.path, true);
       if (entry.is(stat)) return stat;
     }
-    return trail.follow();
+    return pathWatch.follow();
   }
 }
 
@@ -170,10 +171,10 @@ export function isAbove(folder: Entry | undefined, stat: Stat): boolean {
 }
 
 /**
- * Whether a sighting holds wherever its folder is: it is of the expected file, and only about its contents. That the
+ * Whether a result holds wherever its folder is: it is of the expected file, and only about its contents. That the
  * file is under a name proves nothing, since another folder may be at the path, with the same file in it.
  */
-function isKnown({ folder, name, stat, hint }: Sighting): boolean {
+function isKnown({ folder, name, stat, hint }: ScanResult): boolean {
   return !(hint & Hint.NAME) && (folder.children.get(name)?.is(stat) ?? false);
 }
 

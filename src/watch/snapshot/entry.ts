@@ -1,5 +1,5 @@
 import type { Handle } from "../../drivers/driver";
-import type { Trail } from "../../drivers/path-watch";
+import type { PathWatch } from "../../drivers/path-watch";
 import { childPath } from "../../sys/disk/names";
 import { type Stat, sameFile } from "../../sys/disk/stat";
 import { Children } from "./children";
@@ -10,7 +10,7 @@ export class Entry {
   /** Undefined once it has left the snapshot. */
   parent: Folder | undefined = undefined;
   stat: Stat;
-  /** Undefined where its folder's handle speaks for it. */
+  /** Undefined where its folder's handle reports its changes. */
   handle: Handle | undefined = undefined;
   /** It is known to be gone, so a file with the same inode number is another. */
   dead = false;
@@ -28,11 +28,11 @@ export class Entry {
 
   /** Whether it is what a link leads to, or a watched path itself. */
   get isFollowed(): boolean {
-    return this.parent?.trails?.has(this.name) ?? false;
+    return this.parent?.pathWatches?.has(this.name) ?? false;
   }
 
   /** Whether its own handle, and so the kernel, hears every write to it. */
-  get isHeard(): boolean {
+  get hasKernelWatch(): boolean {
     return this.handle !== undefined && this.handle.reach !== "polled";
   }
 
@@ -51,7 +51,7 @@ export class Folder extends Entry {
   hints: Map<string, number> | undefined = undefined;
   scan: number = Scan.THOROUGH;
   /** By name: the way to what each followed link leads to. */
-  trails: Map<string, Trail> | undefined = undefined;
+  pathWatches: Map<string, PathWatch> | undefined = undefined;
   /** The names that are there and left out. */
   ignored: Set<string> | undefined = undefined;
   /** The names that could not be looked at, with "." for the folder itself. */

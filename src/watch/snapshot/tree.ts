@@ -2,7 +2,7 @@ import { Hint } from "../../drivers/driver";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { type Report, writeEvent } from "../events";
 import { compare } from "../reconcile/compare";
-import type { Coverage } from "../reconcile/entry-handles";
+import type { EntryHandles } from "../reconcile/entry-handles";
 import { Entry, Folder } from "./entry";
 import { InodeIndex } from "./inode-index";
 
@@ -16,12 +16,12 @@ export class Tree {
   reports: Report[] | undefined;
   /** By entry: the hints that an event in `reports` already answers. */
   readonly answered = new Map<Entry, number>();
-  readonly #coverage: Coverage;
+  readonly #handles: EntryHandles;
   readonly #onLeaving: (directory: Entry) => void;
 
   /** `onLeaving` is called before a directory is deleted or renamed. */
-  constructor(coverage: Coverage, onLeaving: (directory: Entry) => void) {
-    this.#coverage = coverage;
+  constructor(handles: EntryHandles, onLeaving: (directory: Entry) => void) {
+    this.#handles = handles;
     this.#onLeaving = onLeaving;
   }
 
@@ -42,9 +42,9 @@ export class Tree {
   /** The same file has been seen again. */
   update(entry: Entry, stat: Stat, hint: number, renamed = false): void {
     const before = entry.stat;
-    const heard = entry.isHeard;
+    const heard = entry.hasKernelWatch;
     entry.stat = stat;
-    if (!(entry instanceof Folder)) this.#coverage.cover(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0);
+    if (!(entry instanceof Folder)) this.#handles.cover(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0);
     const { written, attributes } = compare(before, entry.stat, { hint, renamed, heard });
     if (!written && !attributes) return;
     const { path } = entry;
@@ -92,13 +92,13 @@ export class Tree {
     entry.parent = folder;
     folder.children.add(entry);
     this.index.add(entry);
-    if (!enter) this.#coverage.cover(entry, false);
+    if (!enter) this.#handles.cover(entry, false);
     if (this.reports) this.answered.set(entry, Hint.WROTE | Hint.UNLINKED);
     return entry;
   }
 
   #drop(entry: Entry): void {
-    this.#coverage.uncover(entry);
+    this.#handles.uncover(entry);
     this.index.delete(entry);
     entry.parent?.children.delete(entry);
     entry.parent = undefined;
