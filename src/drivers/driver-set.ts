@@ -32,7 +32,7 @@ export class DriverSet {
 
   constructor({ backend = "auto", pollInterval = 250 }: FollowOptions, notify: Notify, fail: (error: unknown) => void) {
     const name = backend !== "auto" ? backend : nativeKernel() ? "kqueue" : "inotify";
-    if (name === "inotify" && host().name !== "linux") {
+    if (name === "inotify" && !host().hasInotify) {
       throw systemError("ENOTSUP", "inotify_init1", { advice: 'inotify is for Linux. Use backend: "auto".' });
     }
     this.notify = notify;

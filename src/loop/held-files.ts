@@ -103,8 +103,7 @@ function forget(held: Held): void {
 }
 
 function* openDescriptors(): Iterable<number> {
-  // FreeBSD lists only 0 to 2 in /dev/fd, unless fdescfs is mounted.
-  if (host().name !== "freebsd") {
+  if (host().listsDescriptors) {
     try {
       yield* nodeFs().readdirSync("/dev/fd").map(Number);
       return;
@@ -121,9 +120,8 @@ function* openDescriptors(): Iterable<number> {
   }
 }
 
-/** Only Linux says which descriptors have locks. */
 function mayHoldLock(fd: number): boolean {
-  if (host().name !== "linux") return true;
+  if (!host().showsLocks) return true;
   try {
     return nodeFs().readFileSync(`/proc/self/fdinfo/${fd}`, "latin1").includes("POSIX");
   } catch (error) {

@@ -95,13 +95,13 @@ function attach(pid: number, mask: number, listener: Listener, withStatus = true
     // macOS gives the status only to those who may signal the process.
     if (withStatus && hasCode(error, "EACCES")) return attach(pid, mask, listener, false);
     if (!hasCode(error, "ESRCH")) throw error;
-    if (isZombieOnMac(pid)) return undefined;
+    if (isRefusedZombie(pid)) return undefined;
     throw systemError("ESRCH", error.syscall, { advice: `There is no process ${pid}.` });
   }
 }
 
-function isZombieOnMac(pid: number): boolean {
-  if (nativeKernel()?.abi.name !== "darwin") return false;
+function isRefusedZombie(pid: number): boolean {
+  if (!nativeKernel()?.abi.refusesZombies) return false;
   try {
     return process.kill(pid, 0);
   } catch (error) {

@@ -84,7 +84,7 @@ export function setCloseOnExec(fd: number): void {
 /** Neither end is owned yet, since they are for two threads. */
 export function pipe(): [readEnd: number, writeEnd: number] {
   const ends = new Int32Array(2);
-  const atomic = host().name === "darwin" ? undefined : withFlags();
+  const atomic = host().hasPipe2 ? withFlags() : undefined;
   check(atomic ? atomic.pipe2(ends, host().cloexec) : plain().pipe(ends), "pipe");
   if (!atomic) for (const fd of ends) setCloseOnExec(fd);
   return [ends[0] as number, ends[1] as number];

@@ -1,6 +1,24 @@
-/** What differs between the C libraries. The kevent ABI is chosen apart from this, in `kevent.ts`. */
+/** How the systems differ. Code asks for a trait, never for the name. kevent's own numbers are in `bsd/abi.ts`. */
 export interface Host {
   readonly name: "darwin" | "freebsd" | "linux";
+  /** Whose `kevent` libc has. Undefined where the Linux backend stands in for it. */
+  readonly keventAbi: "darwin" | "freebsd" | undefined;
+  readonly hasInotify: boolean;
+  /** Whether to look at the disk through statx and getdents64, and not through `node:fs`. */
+  readonly hasStatx: boolean;
+  readonly hasPipe2: boolean;
+  /** Whether a birth time never moves. macOS and FreeBSD move it when mtime is set before it. */
+  readonly hasFixedBirthTimes: boolean;
+  /** Whether /dev/fd lists all open descriptors. FreeBSD's has only 0 to 2, unless fdescfs is mounted. */
+  readonly listsDescriptors: boolean;
+  /** Whether /proc/self/fdinfo says which descriptors hold a lock. */
+  readonly showsLocks: boolean;
+  /** The signal that JavaScriptCore stops threads with. On macOS it goes through Mach, and needs none. */
+  readonly collectorSignal: NodeJS.Signals | undefined;
+  /** Intel Macs keep an older `struct statfs` under the plain name. */
+  readonly statfsSymbol: "statfs" | "statfs64";
+  /** Where `f_fstypename[16]` lies in `struct statfs`. Undefined where the type is the number `f_type`. */
+  readonly fsTypeNameAt: number | undefined;
   /** Tried in order. */
   readonly libraries: readonly string[];
   readonly errnoSymbol: string;
@@ -16,9 +34,22 @@ export interface Host {
   readonly descriptorAdvice: string;
 }
 
+/** The processor matters to a few struct layouts and flags. */
+export const isX64: boolean = process.arch === "x64";
+
 const HOSTS: Readonly<Record<string, Host>> = {
   darwin: {
     name: "darwin",
+    keventAbi: "darwin",
+    hasInotify: false,
+    hasStatx: false,
+    hasPipe2: false,
+    hasFixedBirthTimes: false,
+    listsDescriptors: true,
+    showsLocks: false,
+    collectorSignal: undefined,
+    statfsSymbol: isX64 ? "statfs64" : "statfs",
+    fsTypeNameAt: 72,
     libraries: ["/usr/lib/libSystem.B.dylib"],
     errnoSymbol: "__error",
     cloexec: 0x1000000,
@@ -29,6 +60,16 @@ const HOSTS: Readonly<Record<string, Host>> = {
   },
   freebsd: {
     name: "freebsd",
+    keventAbi: "freebsd",
+    hasInotify: false,
+    hasStatx: false,
+    hasPipe2: true,
+    hasFixedBirthTimes: false,
+    listsDescriptors: false,
+    showsLocks: false,
+    collectorSignal: "SIGUSR1",
+    statfsSymbol: "statfs",
+    fsTypeNameAt: 280,
     libraries: ["libc.so.7"], // libc.so is a linker script
     errnoSymbol: "__error",
     cloexec: 0x100000,
@@ -39,6 +80,16 @@ const HOSTS: Readonly<Record<string, Host>> = {
   },
   linux: {
     name: "linux",
+    keventAbi: undefined,
+    hasInotify: true,
+    hasStatx: true,
+    hasPipe2: true,
+    hasFixedBirthTimes: true,
+    listsDescriptors: true,
+    showsLocks: true,
+    collectorSignal: "SIGPWR",
+    statfsSymbol: "statfs",
+    fsTypeNameAt: undefined,
     libraries: ["libc.so.6", "libc.so"], // glibc, musl
     errnoSymbol: "__errno_location",
     cloexec: 0x80000,
@@ -70,6 +121,3 @@ export function host(): Host {
   picked ??= pickHost(process.platform, process.arch, Bun.version);
   return picked;
 }
-
-/** The one place where the processor matters: Linux packs `struct epoll_event` on x64 only. */
-export const isX64: boolean = process.arch === "x64";

@@ -8,9 +8,6 @@ const libc = bind({ sigaction: { args: ["i32", "ptr", "ptr"], returns: "i32" } }
 /** More than any system's `struct sigaction`, which is only kept and never read. */
 const SIGACTION_ROOM = 256;
 
-/** On macOS the garbage collector stops threads through Mach, and needs no signal. */
-const COLLECTOR_SIGNAL = { linux: "SIGPWR", freebsd: "SIGUSR1", darwin: undefined };
-
 /** This system's number for a signal's name. */
 export function signalNumber(name: string): number | undefined {
   const numbers = nodeOs().constants.signals;
@@ -24,11 +21,11 @@ export function signalName(number: number): NodeJS.Signals | undefined {
 }
 
 /** Why a signal cannot be caught, if it cannot. */
-export function uncatchable(name: string, system: Host["name"] = host().name): string | undefined {
+export function uncatchable(name: string, { collectorSignal }: Host = host()): string | undefined {
   if (name === "SIGKILL" || name === "SIGSTOP") return `${name} cannot be caught.`;
   if (["SIGSEGV", "SIGBUS", "SIGILL", "SIGFPE"].includes(name)) return `${name} reports a fault, and belongs to Bun.`;
   if (name === "SIGSTKFLT") return "Bun installs no handler for SIGSTKFLT.";
-  if (name === COLLECTOR_SIGNAL[system]) return `JavaScriptCore uses ${name} to stop threads for garbage collection.`;
+  if (name === collectorSignal) return `JavaScriptCore uses ${name} to stop threads for garbage collection.`;
   return undefined;
 }
 

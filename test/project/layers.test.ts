@@ -36,6 +36,7 @@ function breaches(file, text) {
   if (/(\bfs|Fs\(\)|promises)\.watch|\bwatchFile\b|\bwatch\b[^}]*\} (from "node:fs|= nodeFs)/.test(code)) {
     found.push("uses fs.watch");
   }
+  if (/(host\(\)|abi)\.name\b|\bname\b[^}]*\} = host\(\)/.test(code)) found.push("asks for the host's name");
   if (code.includes("KQUEUE_TEST_")) found.push("reads a test variable");
   return found.map((breach) => `${file} ${breach}`);
 }
@@ -59,6 +60,8 @@ test.each([
   ["src/sys/a.ts", 'process.platform === "linux";', "asks for the platform"],
   ["src/watch/a.ts", 'import { watch, statSync } from "node:fs";', "uses fs.watch"],
   ["src/watch/a.ts", "nodeFs().watch(path);", "uses fs.watch"],
+  ["src/sys/a.ts", 'host().name === "linux";', "asks for the host's name"],
+  ["src/sys/a.ts", "const { name } = host();", "asks for the host's name"],
   ["src/sys/a.ts", 'process.env["KQUEUE_TEST_ABI"];', "reads a test variable"],
 ])("the check finds a breach in %s: %j", (file, code, breach) => {
   expect(breaches(file, code)).toEqual([`${file} ${breach}`]);

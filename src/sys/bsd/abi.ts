@@ -13,6 +13,8 @@ export interface KeventAbi {
   readonly proc: { exitStatus: number; signal: number };
   /** Whether kqueue() sets close-on-exec by itself. */
   readonly closesOnExec: boolean;
+  /** Whether EVFILT_PROC gives ESRCH for a process that has ended and is not reaped yet. */
+  readonly refusesZombies: boolean;
 }
 
 export const DARWIN: KeventAbi = {
@@ -22,6 +24,7 @@ export const DARWIN: KeventAbi = {
   timer: { seconds: 1, microseconds: 2, nanoseconds: 4, absolute: 8 },
   proc: { exitStatus: 0x04000000, signal: 0x08000000 },
   closesOnExec: true,
+  refusesZombies: true,
 };
 
 export const FREEBSD: KeventAbi = {
@@ -31,4 +34,5 @@ export const FREEBSD: KeventAbi = {
   timer: { seconds: 1, microseconds: 4, nanoseconds: 8, absolute: 16 },
   proc: { exitStatus: 0, signal: 0 },
   closesOnExec: false,
+  refusesZombies: false,
 };

@@ -83,8 +83,8 @@ let kernel: Kernel | undefined;
 
 /** The kernel's own kqueue, or undefined on Linux. */
 export function nativeKernel(): Kernel | undefined {
-  const { name } = host();
-  if (!kernel && name !== "linux") useKernel(name, loadKeventCalls(libcName()));
+  const { keventAbi } = host();
+  if (!kernel && keventAbi) useKernel(keventAbi, loadKeventCalls(libcName()));
   return kernel;
 }
 

@@ -7,7 +7,7 @@ let picked: Files | undefined;
 
 /** The fastest way to look at the disk that this system has. */
 export function files(): Files {
-  picked ??= (host().name === "linux" ? linuxFiles() : undefined) ?? portableFiles;
+  picked ??= (host().hasStatx ? linuxFiles() : undefined) ?? portableFiles;
   return picked;
 }
 

@@ -1,8 +1,7 @@
-import { type Host, host, isX64 } from "../host";
+import { type Host, host } from "../host";
 import { bind } from "../libc";
 import { cPath } from "./names";
 
-// Intel Macs keep an older `struct statfs` under the plain name.
 const statfs = bind({ statfs: { args: ["ptr", "ptr"], returns: "i32" } });
 const statfs64 = bind({ statfs64: { args: ["ptr", "ptr"], returns: "i32" } });
 
@@ -21,24 +20,20 @@ const LINUX_REMOTE: ReadonlyMap<number, string> = new Map([
 ]);
 
 const BSD_REMOTE = /nfs|smb|afp|webdav|fuse|9p|p9fs|virtio|virtfs/i;
-/** Where `f_fstypename[16]` lies. */
-const TYPE_NAME_AT = { darwin: 72, freebsd: 280 };
 
 /**
  * The type of the filesystem at a path, if others can change it behind the kernel's back: a network or FUSE mount.
  * Undefined for a local one, or a path that leads nowhere.
  */
 export function remoteFilesystem(path: string): string | undefined {
-  const { name } = host();
   const struct = Buffer.alloc(4096);
-  const call = name === "darwin" && isX64 ? statfs64().statfs64 : statfs().statfs;
-  return call(cPath(path), struct) < 0 ? undefined : remoteType(name, struct);
+  const call = host().statfsSymbol === "statfs64" ? statfs64().statfs64 : statfs().statfs;
+  return call(cPath(path), struct) < 0 ? undefined : remoteType(host(), struct);
 }
 
 /** Reads a system's `struct statfs`. */
-export function remoteType(system: Host["name"], struct: Buffer): string | undefined {
-  if (system === "linux") return LINUX_REMOTE.get(struct.readUInt32LE(0));
-  const at = TYPE_NAME_AT[system];
+export function remoteType({ fsTypeNameAt: at }: Host, struct: Buffer): string | undefined {
+  if (at === undefined) return LINUX_REMOTE.get(struct.readUInt32LE(0));
   const type = struct.toString("latin1", at, at + 16).split("\0")[0] ?? "";
   return BSD_REMOTE.test(type) ? type : undefined;
 }

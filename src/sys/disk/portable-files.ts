@@ -84,12 +84,12 @@ function milliseconds(nanoseconds: bigint): number {
 }
 
 function convert(stats: BigIntStats): Stat {
-  // macOS and FreeBSD move a birth time when mtime is set before it. For Linux, see `linux/files.ts`.
-  const onLinuxDisk = host().name === "linux" && (stats.dev & 0xfff00n) !== 0n;
+  // Only on a disk, which has a major device number. `linux/files.ts` says why.
+  const isBirthKept = host().hasFixedBirthTimes && (stats.dev & 0xfff00n) !== 0n;
   return {
     dev: Number(stats.dev),
     ino: toInode(BigInt.asUintN(64, stats.ino)),
-    born: onLinuxDisk ? milliseconds(stats.birthtimeNs) : 0,
+    born: isBirthKept ? milliseconds(stats.birthtimeNs) : 0,
     mode: Number(stats.mode),
     uid: Number(stats.uid),
     gid: Number(stats.gid),

@@ -1,5 +1,8 @@
 import { expect, test } from "bun:test";
 import { remoteFilesystem, remoteType } from "../../../src/sys/disk/mounts";
+import { pickHost } from "../../../src/sys/host";
+
+const hostOf = (system) => pickHost(system, "arm64", Bun.version);
 
 test.each([
   [0x6969, "nfs"],
@@ -11,7 +14,7 @@ test.each([
 ])("on Linux, f_type %d is %p", (magic, type) => {
   const struct = Buffer.alloc(120);
   struct.writeBigUInt64LE(BigInt(magic));
-  expect(remoteType("linux", struct)).toBe(type);
+  expect(remoteType(hostOf("linux"), struct)).toBe(type);
 });
 
 test.each([
@@ -23,7 +26,7 @@ test.each([
     struct.write(name, offset);
     // The name of the mount follows, and says nothing about its type.
     struct.write("/mnt/nfs", offset + 16);
-    return remoteType(system, struct);
+    return remoteType(hostOf(system), struct);
   };
   expect(remote.map(typeOf)).toEqual(remote);
   expect(local.filter(typeOf)).toEqual([]);
