@@ -1,3 +1,4 @@
+import { after, type Timeout } from "../loop/clock";
 import { hold, release } from "../loop/held-files";
 import { readAt } from "../sys/descriptors";
 import { listLater, statLater } from "../sys/disk/portable-files";
@@ -12,7 +13,7 @@ const DIGEST_BYTES = 1 << 20;
 export class PollDriver implements Driver {
   readonly #probes = new Set<Probe>();
   readonly #intervalMs: number;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timeout | undefined;
 
   constructor(intervalMs: number) {
     this.#intervalMs = intervalMs;
@@ -27,11 +28,11 @@ export class PollDriver implements Driver {
   drain(): void {}
 
   close(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
   }
 
   #schedule(): void {
-    if (this.#probes.size > 0) this.#timer ??= setTimeout(() => this.#sweep(), this.#intervalMs).unref();
+    if (this.#probes.size > 0) this.#timer ??= after(this.#intervalMs, () => this.#sweep());
   }
 
   async #sweep(): Promise<void> {

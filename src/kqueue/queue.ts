@@ -2,6 +2,7 @@ import { nativeKernel } from "../sys/bsd/kevent";
 import { bitNames, debug, debugging } from "../sys/debug";
 import { systemError } from "../sys/errors";
 import type { RawEvent } from "../sys/structs";
+import { monotonicNow, wallNow } from "../sys/time";
 import { type Backend, STICKY_FLAGS, unitsPerSecond } from "./backend";
 import * as constants from "./constants";
 import {
@@ -113,11 +114,11 @@ export class Queue {
 
   /** Takes up to `max` events, and blocks for up to `timeoutMs` while there are none. Signals do not cut it short. */
   collect(max: number, timeoutMs: number): KEvent[] {
-    const deadline = timeoutMs > 0 ? performance.now() + timeoutMs : 0;
+    const deadline = timeoutMs > 0 ? monotonicNow() + timeoutMs : 0;
     for (let left = timeoutMs; ; ) {
       const raw = this.#backend.collect(max, Math.min(left, LONGEST_WAIT));
       if (raw.length > 0) return raw.map((event) => this.#resolve(event));
-      left = deadline && deadline - performance.now();
+      left = deadline && deadline - monotonicNow();
       if (left <= 0) return [];
     }
   }
@@ -160,7 +161,7 @@ function evenOutTimer(change: RawEvent, existing: Registration | undefined): voi
   else if (change.data === 0 && !(change.flags & EV_ONESHOT)) change.data = 1;
   // macOS refuses a time that overflows 64 bits of nanoseconds, and an older FreeBSD a date before it booted.
   const perSecond = unitsPerSecond(change.fflags);
-  const earliest = change.fflags & NOTE_ABSOLUTE ? Math.floor((Date.now() / 1000) * perSecond) : 0;
+  const earliest = change.fflags & NOTE_ABSOLUTE ? Math.floor((wallNow() / 1000) * perSecond) : 0;
   change.data = Math.min(Math.max(change.data, earliest), LONGEST_TIMER_S * perSecond);
 }
 

@@ -1,5 +1,7 @@
 import { EV_CLEAR, EVFILT_READ } from "../kqueue/constants";
 import { hasCode } from "../sys/errors";
+import { monotonicNow } from "../sys/time";
+import { after, afterTurn, type Timeout } from "./clock";
 import { isKeptAlive, observeKeepAlive } from "./keep-alive";
 import { subscribe } from "./reactor";
 
@@ -43,7 +45,7 @@ export class DirectReader {
   #isWanted = false;
   #mode: Mode = "off";
   #stop: (() => void) | undefined;
-  #review: ReturnType<typeof setImmediate> | undefined;
+  #review: Timeout | undefined;
   /** Delivers what the stream has read already. */
   #flush: (() => void) | undefined;
   /** The start of a record that the stream's last chunk cut short. */
@@ -71,13 +73,13 @@ export class DirectReader {
 
   close(): void {
     this.#unobserve();
-    clearImmediate(this.#review);
+    this.#review?.cancel();
     this.#enter("off");
   }
 
   // In a turn of its own: cancelling the stream between Bun's read and our callback would lose that chunk.
   #scheduleReview(): void {
-    this.#review ??= setImmediate(() => {
+    this.#review ??= afterTurn(() => {
       this.#review = undefined;
       const isFlooded = this.#quickWakes >= FLOOD_WAKES;
       const mode = !this.#isWanted ? "off" : isFlooded ? "nap" : isKeptAlive() ? "stream" : "reactor";
@@ -146,17 +148,19 @@ export class DirectReader {
   }
 
   #nap(ms: number): () => void {
-    const timer = setInterval(() => {
+    const wake = (): void => {
+      timer = after(ms, wake);
       this.drain();
       this.#quickWakes = this.#heardInNap ? FLOOD_WAKES : 0;
       if (!this.#heardInNap) this.#scheduleReview();
       this.#heardInNap = false;
-    }, ms).unref();
-    return () => clearInterval(timer);
+    };
+    let timer = after(ms, wake);
+    return () => timer.cancel();
   }
 
   #countWake(): void {
-    const now = performance.now();
+    const now = monotonicNow();
     if (this.#quickWakes < FLOOD_WAKES)
       this.#quickWakes = now - this.#lastWake < FLOOD_GAP_MS ? this.#quickWakes + 1 : 0;
     if (this.#quickWakes === FLOOD_WAKES) this.#scheduleReview();

@@ -10,6 +10,7 @@ import { files } from "../sys/disk/files";
 import { keyOf, kindOf, type Stat, sameFile } from "../sys/disk/stat";
 import { hasCode, systemError } from "../sys/errors";
 import { host } from "../sys/host";
+import { after, type Timeout } from "./clock";
 
 /** A descriptor, shared by all on this thread that watch its file. */
 export interface Held {
@@ -24,7 +25,7 @@ const parked = new Set<Held>();
 let batches = 0;
 let sweepDue = false;
 /** For a sweep that had no descriptor to look with. */
-let retry: ReturnType<typeof setTimeout> | undefined;
+let retry: Timeout | undefined;
 const RETRY_MS = 100;
 
 /** How many descriptors are held. */
@@ -125,7 +126,7 @@ function mayHoldLock(fd: number): boolean {
   try {
     return nodeFs().readFileSync(`/proc/self/fdinfo/${fd}`, "latin1").includes("POSIX");
   } catch (error) {
-    if (!retry && hasCode(error, "EMFILE", "ENFILE")) retry = setTimeout(sweepAgain, RETRY_MS).unref();
+    if (!retry && hasCode(error, "EMFILE", "ENFILE")) retry = after(RETRY_MS, sweepAgain);
     return true;
   }
 }

@@ -1,3 +1,5 @@
+import { after, type Timeout } from "./clock";
+
 export interface Closable {
   close(): void;
 }
@@ -11,7 +13,7 @@ export class Shared<T extends Closable> {
   readonly #lingerMs: number;
   #value: T | undefined;
   #users = 0;
-  #linger: ReturnType<typeof setTimeout> | undefined;
+  #linger: Timeout | undefined;
 
   constructor(open: () => T, lingerMs: number) {
     this.#open = open;
@@ -20,16 +22,16 @@ export class Shared<T extends Closable> {
 
   acquire(): T {
     this.#value ??= this.#open();
-    clearTimeout(this.#linger);
+    this.#linger?.cancel();
     this.#users++;
     return this.#value;
   }
 
   release(): void {
     if (--this.#users > 0) return;
-    this.#linger = setTimeout(() => {
+    this.#linger = after(this.#lingerMs, () => {
       this.#value?.close();
       this.#value = undefined;
-    }, this.#lingerMs).unref();
+    });
   }
 }

@@ -1,7 +1,8 @@
 import { EV_ONESHOT, EVFILT_TIMER, NOTE_USECONDS } from "../kqueue/constants";
 import { type Subscription, subscribe } from "../loop/reactor";
+import { monotonicNow } from "../sys/time";
 
-/** A wish to be woken once, at some time from `due` to `latest` on the clock of `performance.now()`. */
+/** A wish to be woken once, at some time from `due` to `latest` on the clock of `monotonicNow()`. */
 export interface Alarm {
   readonly due: number;
   readonly latest: number;
@@ -36,14 +37,14 @@ function setTimer(at: number): void {
   timer = undefined;
   wakeAt = Number.POSITIVE_INFINITY;
   if (at === wakeAt) return;
-  const data = Math.max(0, Math.ceil((at - performance.now()) * 1000));
+  const data = Math.max(0, Math.ceil((at - monotonicNow()) * 1000));
   const registration = { ident: 0, filter: EVFILT_TIMER, flags: EV_ONESHOT, fflags: NOTE_USECONDS, data };
   timer = subscribe(registration, { event, fail });
   wakeAt = at;
 }
 
 function event(): void {
-  const now = performance.now();
+  const now = monotonicNow();
   let next = Number.POSITIVE_INFINITY;
   for (const alarm of alarms) {
     if (alarm.due > now) next = Math.min(next, alarm.latest);

@@ -1,9 +1,11 @@
 import { abortSignal, checkOptions, duration, integer, ranged, wrongType } from "../args/checks";
 import { EV_DISABLE, EV_DISPATCH, EV_ERROR, EV_RECEIPT, EVFILT_READ } from "../kqueue/constants";
 import { type Change, type KEvent, Queue } from "../kqueue/queue";
+import { after, type Timeout } from "../loop/clock";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
 import { type Subscription, subscribe } from "../loop/reactor";
 import { isSystemError, systemError } from "../sys/errors";
+import { monotonicNow } from "../sys/time";
 import { checkedChange } from "./change";
 
 /** Options for `KQueue.wait`. */
@@ -120,19 +122,19 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
   #events(max: number, signal?: AbortSignal, timeout?: number): Outlet<KEvent> {
     this.#checkOpen();
     return Outlet.open({}, signal, (port: Port<KEvent>): Feed<KEvent> => {
-      const deadline = performance.now() + (timeout ?? Number.POSITIVE_INFINITY);
+      const deadline = monotonicNow() + (timeout ?? Number.POSITIVE_INFINITY);
       let subscription: Subscription | undefined;
-      let timer: ReturnType<typeof setTimeout> | undefined;
+      let timer: Timeout | undefined;
       this.#waits.add(port);
       return {
         take: () => {
           const events = this.#queue.collect(max, 0);
           if (events.length > 0) return events;
-          const left = deadline - performance.now();
-          clearTimeout(timer);
+          const left = deadline - monotonicNow();
+          timer?.cancel();
           if (left <= 0) port.finish();
           else {
-            if (timeout !== undefined) timer = setTimeout(port.wake, Math.ceil(left));
+            if (timeout !== undefined) timer = after(left, port.wake);
             const registration = { ident: this.fd, filter: EVFILT_READ, flags: EV_DISPATCH | EV_DISABLE };
             subscription ??= subscribe(registration, { event: port.wake, fail: port.fail });
             subscription.enable();
@@ -141,7 +143,7 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
         },
         release: () => {
           this.#waits.delete(port);
-          clearTimeout(timer);
+          timer?.cancel();
           subscription?.cancel();
         },
       };

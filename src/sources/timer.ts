@@ -2,6 +2,7 @@ import { abortSignal, checkOptions, ranged, wrongValue } from "../args/checks";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import { reactor } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
+import { monotonicNow } from "../sys/time";
 import { type Alarm, clearAlarm, setAlarm } from "./alarms";
 
 /** A timer fired. */
@@ -48,7 +49,7 @@ export function timer(options: TimerOptions): TimerSource {
   const { interval, delay = interval, leeway = 0, signal } = options ?? {};
   if (delay === undefined) throw wrongValue("timer: give a delay, an interval, or both.");
   return Outlet.open({ delay, interval, leeway }, signal, (port: Port<TimerEvent>): Feed<TimerEvent> => {
-    const first = performance.now() + delay;
+    const first = monotonicNow() + delay;
     const ring = interval === undefined ? () => port.finish([{ count: 1 }]) : port.wake;
     const alarmAt = (due: number): Alarm => ({ due, latest: due + leeway, ring, fail: port.fail });
     let reported = 0;
@@ -60,7 +61,7 @@ export function timer(options: TimerOptions): TimerSource {
       take() {
         if (interval === undefined) return NOTHING;
         // Counted from the start, so errors do not add up.
-        const count = Math.floor((performance.now() - first) / interval) + 1 - reported;
+        const count = Math.floor((monotonicNow() - first) / interval) + 1 - reported;
         reported += Math.max(count, 0);
         const last = alarm;
         alarm = alarmAt(first + reported * interval);

@@ -1,11 +1,12 @@
 import { nodeFs } from "./builtins";
+import { monotonicNow } from "./time";
 
 /** Whether `BUN_KQUEUE_DEBUG=1` asked for raw kernel events. */
 export const debugging: boolean = process.env["BUN_KQUEUE_DEBUG"] === "1";
 
 /** Writes one line to stderr. */
 export function debug(line: string): void {
-  nodeFs().writeSync(2, `bun-kqueue ${performance.now().toFixed(3)} ${line}\n`);
+  nodeFs().writeSync(2, `bun-kqueue ${monotonicNow().toFixed(3)} ${line}\n`);
 }
 
 /** Spells a mask with those names of a table that have a prefix. Unknown bits stay in hex. */

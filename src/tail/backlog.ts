@@ -1,4 +1,6 @@
+import { after, type Timeout } from "../loop/clock";
 import { NOTHING } from "../loop/outlet";
+import { monotonicNow } from "../sys/time";
 import type { Position, Progress } from "./checkpoint";
 import { readHead, WINDOW } from "./fingerprint";
 import type { LogFile } from "./log-file";
@@ -31,7 +33,7 @@ export class Backlog {
   readonly #events: BacklogEvents;
   /** The file that the last batch came from, how many items it had, and whether they were that file's last. */
   #batch: { file: LogFile; length: number; start: number; isFinal: boolean } | undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timeout | undefined;
 
   constructor(rotateWait: number, events: BacklogEvents) {
     this.#rotateWait = rotateWait;
@@ -41,7 +43,7 @@ export class Backlog {
   /** Starts a file's wait. It has been quiet for `quietMs` already. */
   retire(file: LogFile, quietMs = 0): void {
     const left = this.#rotateWait - Math.max(0, Math.min(quietMs, this.#rotateWait));
-    file.retired = { until: performance.now() + left, size: file.size() };
+    file.retired = { until: monotonicNow() + left, size: file.size() };
   }
 
   /** Makes a file the newest again, since it is back at the path. */
@@ -62,7 +64,7 @@ export class Backlog {
       return only?.isDirty ? this.#read(only, Number.POSITIVE_INFINITY) : NOTHING;
     }
     // Before the sizes, which prove a file quiet only up to the moment that they are read.
-    const now = performance.now();
+    const now = monotonicNow();
     // Newest first: a writer finishes with the old file before it starts on the new one, so whatever it wrote
     // before the bytes that one size takes in, the next size takes in too.
     const sizes = new Map(this.files.toReversed().map((file) => [file, file.size()]));
@@ -81,8 +83,8 @@ export class Backlog {
       wakeAt = Math.min(wakeAt, retired.until, holdsUntil > now ? holdsUntil : wakeAt);
       if (holdsUntil > now) break;
     }
-    clearTimeout(this.#timer);
-    if (Number.isFinite(wakeAt)) this.#timer = setTimeout(this.#events.wake, Math.ceil(wakeAt - now)).unref();
+    this.#timer?.cancel();
+    if (Number.isFinite(wakeAt)) this.#timer = after(wakeAt - now, this.#events.wake);
     return NOTHING;
   }
 
@@ -99,7 +101,7 @@ export class Backlog {
 
   /** Closes the files. Their positions can still be asked for. */
   close(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     for (const file of this.files) file.moveTo(undefined);
   }
 
@@ -130,7 +132,7 @@ export class Backlog {
     file.isDirty = cursor.isBehind;
     if (retired && limit > retired.size) {
       retired.size = limit;
-      retired.until = performance.now() + this.#rotateWait;
+      retired.until = monotonicNow() + this.#rotateWait;
     }
     const items = this.#consume(file, false);
     if (items.length === 0 && file.isDirty) this.#events.wake();

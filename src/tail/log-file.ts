@@ -1,5 +1,6 @@
 import type { Handle } from "../drivers/driver";
 import { close } from "../sys/descriptors";
+import { wallNow } from "../sys/time";
 import type { Position } from "./checkpoint";
 import { readHead, WINDOW } from "./fingerprint";
 import { type OpenFile, refreshed } from "./open-file";
@@ -7,7 +8,7 @@ import { Cursor } from "./read/cursor";
 import { type LineRules, LineSplitter } from "./read/lines";
 import type { Start } from "./read/start";
 
-/** The wait of a file that has left the path. Times are by `performance.now()`. */
+/** The wait of a file that has left the path. Times are by `monotonicNow()`. */
 export interface Retirement {
   /** When it may be let go, unless it grows past `size`. */
   until: number;
@@ -35,7 +36,7 @@ export class LogFile {
 
   /** `start` may be a position from a checkpoint, which knows an earlier `since`. */
   constructor(file: OpenFile, start: Start & { since?: number }, rules: LineRules, headBytes: number = WINDOW) {
-    const { offset, skip, rawOffset = 0, since = Math.min(file.stat.mtime, Date.now() + 1) } = start;
+    const { offset, skip, rawOffset = 0, since = Math.min(file.stat.mtime, wallNow() + 1) } = start;
     this.file = file;
     this.since = since;
     this.rawOffset = rawOffset;

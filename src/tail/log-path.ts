@@ -1,6 +1,7 @@
 import { type Handle, Hint, type WatchTarget } from "../drivers/driver";
 import type { DriverSet } from "../drivers/driver-set";
 import { PathWatch } from "../drivers/path-watch";
+import { after, type Timeout } from "../loop/clock";
 import { files } from "../sys/disk/files";
 import { kindOf, sameFile } from "../sys/disk/stat";
 import { isSystemError } from "../sys/errors";
@@ -17,7 +18,7 @@ export class LogPath {
   /** How many of the files that came to the path are accounted for. */
   #found = 0;
   #hasOverflowed = false;
-  #retry: ReturnType<typeof setTimeout> | undefined;
+  #retry: Timeout | undefined;
 
   constructor(path: string, drivers: DriverSet, hear: (hint: number) => void) {
     this.path = path;
@@ -50,12 +51,12 @@ export class LogPath {
   /** Opens the file at the path. Unless `strict`, one that cannot be read is waited for like one that is missing. */
   open(strict: boolean): OpenFile | undefined {
     const before = this.absence;
-    clearTimeout(this.#retry);
+    this.#retry?.cancel();
     try {
       const seen = this.#pathWatch.follow();
       const file = openFile(this.path);
       // The path watch is set for what it saw.
-      if (seen ? !sameFile(seen, file?.stat) : file) this.#retry = setTimeout(this.#hear, 1, Hint.NAME).unref();
+      if (seen ? !sameFile(seen, file?.stat) : file) this.#retry = after(1, () => this.#hear(Hint.NAME));
       this.absence = file ? undefined : "missing";
       if (!file && before !== "missing") this.#drivers.sayWaiting(this.path);
       return file && { ...file, path: (seen && this.#pathWatch.realPath) ?? file.path };
@@ -63,7 +64,7 @@ export class LogPath {
       if (strict || !isSystemError(error)) throw error;
       this.absence = "unreadable";
       if (before !== "unreadable") this.#drivers.sayUnreadable(this.path, error.message);
-      this.#retry = setTimeout(this.#hear, this.#drivers.pollInterval, Hint.NAME).unref();
+      this.#retry = after(this.#drivers.pollInterval, () => this.#hear(Hint.NAME));
       return undefined;
     }
   }
@@ -99,7 +100,7 @@ export class LogPath {
   }
 
   close(): void {
-    clearTimeout(this.#retry);
+    this.#retry?.cancel();
     this.#pathWatch.close();
   }
 }

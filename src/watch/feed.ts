@@ -1,7 +1,9 @@
 import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
+import { after, type Timeout } from "../loop/clock";
 import { type Feed, NOTHING, type Port } from "../loop/outlet";
+import { monotonicNow } from "../sys/time";
 import { EVENT_TYPES, type Report, type WatchEvent } from "./events";
 import { Debouncer } from "./filters/debounce";
 import { Reconciler } from "./reconcile/reconciler";
@@ -22,7 +24,7 @@ export class WatchFeed implements Feed<WatchEvent> {
   readonly #reconciler: Reconciler;
   readonly #debouncer: Debouncer | undefined;
   #initial: readonly WatchEvent[];
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timer: Timeout | undefined;
   #state: "idle" | "reconciling" | "closing" = "idle";
   /** What the caller's `ignore` function threw. It waits for the pass to end, where it cannot pass for the disk's. */
   #thrown: { error: unknown } | undefined;
@@ -56,7 +58,7 @@ export class WatchFeed implements Feed<WatchEvent> {
       this.#state = "closing";
       return;
     }
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#reconciler.close();
     this.#drivers.close();
   }
@@ -74,12 +76,12 @@ export class WatchFeed implements Feed<WatchEvent> {
   }
 
   #debounce(debouncer: Debouncer, reports: readonly Report[]): readonly WatchEvent[] {
-    const now = performance.now();
+    const now = monotonicNow();
     for (const report of reports) debouncer.add(report, now);
     const events = debouncer.take(now);
     const { due } = debouncer;
-    clearTimeout(this.#timer);
-    if (due !== undefined) this.#timer = setTimeout(this.#wake, Math.ceil(due - now)).unref();
+    this.#timer?.cancel();
+    if (due !== undefined) this.#timer = after(due - now, this.#wake);
     return events;
   }
 

@@ -1,3 +1,5 @@
+import { wallNow } from "../time";
+
 export type Kind = "file" | "directory" | "symlink" | "other";
 
 /** A number where that is exact, so that `===` and Map keys work for both. */
@@ -72,7 +74,7 @@ export function keyOf({ dev, ino }: Stat): string {
 /** Whether the clock that stamps files may not have moved on since a time, so that another change would not show. */
 export function isFresh(time: number): boolean {
   const tick = time % 1000 === 0 ? 2000 : 20;
-  return Math.abs(Date.now() - time) <= tick;
+  return Math.abs(wallNow() - time) <= tick;
 }
 
 export function toInode(ino: bigint): Inode {

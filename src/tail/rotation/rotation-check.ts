@@ -1,6 +1,7 @@
 import { close } from "../../sys/descriptors";
 import { sameFile } from "../../sys/disk/stat";
 import { quote } from "../../sys/errors";
+import { wallNow } from "../../sys/time";
 import type { Backlog } from "../backlog";
 import type { Position } from "../checkpoint";
 import { matches, matchesUpToOffset, WINDOW } from "../fingerprint";
@@ -289,7 +290,7 @@ export class RotationCheck {
       backlog.retire(file, Number.POSITIVE_INFINITY);
     } else {
       append(file, sibling.path);
-      backlog.retire(file, Date.now() - sibling.stat.ctime);
+      backlog.retire(file, wallNow() - sibling.stat.ctime);
     }
     return file;
   }

@@ -1,8 +1,10 @@
+import { after } from "../../loop/clock";
 import { close } from "../../sys/descriptors";
 import { files } from "../../sys/disk/files";
 import { childPath, splitPath } from "../../sys/disk/names";
 import { type FolderEntry, keyOf, kindOf, type Stat } from "../../sys/disk/stat";
 import { hasCode, isGone } from "../../sys/errors";
+import { monotonicNow, wallNow } from "../../sys/time";
 import type { Position } from "../checkpoint";
 import { type OpenFile, openFile, refreshed } from "../open-file";
 import { isKeptTime } from "./identity";
@@ -63,8 +65,8 @@ export class Siblings {
 
   /** Gathers until the rotator is done, or has had its time. */
   async settle(signal: AbortSignal): Promise<void> {
-    for (const end = performance.now() + 2 * SHIFT_MS; !this.isSettled && performance.now() < end; this.gather()) {
-      await new Promise((resolve) => setTimeout(resolve, RELIST_MS).unref());
+    for (const end = monotonicNow() + 2 * SHIFT_MS; !this.isSettled && monotonicNow() < end; this.gather()) {
+      await new Promise<void>((resolve) => after(RELIST_MS, resolve));
       if (signal.aborted) return;
     }
   }
@@ -103,13 +105,13 @@ export class Siblings {
       const name = parseRotatedName(logName, entryName);
       if (!name && (inodes.size === 0 || (entry.ino !== undefined && !inodes.has(String(entry.ino))))) return;
       const stat = entry.stat();
-      if (!stat) return void listing.push(`gone ${performance.now()}`);
+      if (!stat) return void listing.push(`gone ${monotonicNow()}`);
       const isRecent = stat.mtime >= this.#since || isKeptTime(stat.mtime, this.#since);
       if (kindOf(stat) !== "file" || !((name && isRecent) || inodes.has(String(stat.ino)))) return;
       const path = childPath(folder, entryName);
       // A file that is being compressed is there twice, and only the plain one is whole.
       if (name?.compression && files().stat(path.slice(0, path.lastIndexOf(".")), false)) return;
-      listing.push(`${this.#open(path, stat, name) ? stat.ino : performance.now()} ${path}`);
+      listing.push(`${this.#open(path, stat, name) ? stat.ino : monotonicNow()} ${path}`);
     });
     return listing;
   }
@@ -148,7 +150,7 @@ function isHalfShifted(siblings: readonly Sibling[]): boolean {
   return siblings.some((sibling) => {
     const { mtime, ctime } = sibling.stat;
     const next = byNumber.has(keyAt(sibling, 1)) ? undefined : byNumber.get(keyAt(sibling, 2));
-    return next !== undefined && next.mtime >= mtime && Math.abs(Date.now() - ctime) < SHIFT_MS;
+    return next !== undefined && next.mtime >= mtime && Math.abs(wallNow() - ctime) < SHIFT_MS;
   });
 }
 

@@ -1,5 +1,6 @@
 import { Hint } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
+import { after, type Timeout } from "../../loop/clock";
 import { releasingTogether } from "../../loop/held-files";
 import { NOTHING } from "../../loop/outlet";
 import { childPath, splitPath } from "../../sys/disk/names";
@@ -35,7 +36,7 @@ export class Reconciler {
   readonly #movedFolders = new Set<Folder>();
   readonly #blocked = new Set<Folder>();
   #nesting: Nesting | undefined;
-  #retry: ReturnType<typeof setTimeout> | undefined;
+  #retry: Timeout | undefined;
   #isOpening = true;
 
   constructor(scope: Scope, drivers: DriverSet, wake: () => void) {
@@ -80,7 +81,7 @@ export class Reconciler {
   }
 
   close(): void {
-    clearTimeout(this.#retry);
+    this.#retry?.cancel();
     const uncover = (entry: Entry): void => {
       this.#handles.uncover(entry);
       if (entry instanceof Folder) for (const child of entry.children.toArray()) uncover(child);
@@ -205,10 +206,10 @@ export class Reconciler {
     folder.unreadable.add(name);
     // A change of permissions is heard. The end of an I/O error, or of a shortage of descriptors, is not.
     if (hasCode(error, "EACCES", "ENAMETOOLONG")) return;
-    this.#retry ??= setTimeout(() => {
+    this.#retry ??= after(this.#drivers.pollInterval, () => {
       this.#retry = undefined;
       for (const blocked of this.#blocked) this.#pending.markScan(blocked, Scan.NONE);
-    }, this.#drivers.pollInterval).unref();
+    });
   }
 
   #isIgnored(folder: Folder, below: string, stat: Stat): boolean {
