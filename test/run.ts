@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 
 const ROOT = join(import.meta.dir, "..");
-const BEHAVIOUR = ["kqueue", "sources", "loop", "drivers", "watch", "tail"];
+const BEHAVIOUR = ["kqueue", "sources", "loop", "drivers", "watch", "tail", "tail-all"];
 const TIMEOUT_MS = 30_000;
 /** The options of `bun test` whose value may be the next argument. */
 const TAKES_VALUE = ["-t", "--test-name-pattern", "--timeout", "--rerun-each", "--seed", "--max-concurrency"];

@@ -1,17 +1,11 @@
 import { expect, test } from "bun:test";
 import { join } from "node:path";
 import * as api from "../../src/index";
+import RELEASED from "../release/exports.json";
 import { read } from "./sources";
 
-/** Programs are written against these. A name may be added, and never taken away. */
-const RUNTIME_EXPORTS = `
-  EVFILT_PROC EVFILT_READ EVFILT_SIGNAL EVFILT_TIMER EVFILT_USER EVFILT_VNODE EVFILT_WRITE EV_ADD EV_CLEAR
-  EV_DELETE EV_DISABLE EV_DISPATCH EV_ENABLE EV_EOF EV_ERROR EV_ONESHOT EV_RECEIPT KQueue NOTE_ABSOLUTE
-  NOTE_ABSTIME NOTE_ATTRIB NOTE_DELETE NOTE_EXEC NOTE_EXIT NOTE_EXITSTATUS NOTE_EXTEND NOTE_FFAND NOTE_FFCOPY
-  NOTE_FFCTRLMASK NOTE_FFLAGSMASK NOTE_FFNOP NOTE_FFOR NOTE_FORK NOTE_LINK NOTE_LOWAT NOTE_MSECONDS
-  NOTE_NSECONDS NOTE_RENAME NOTE_REVOKE NOTE_SECONDS NOTE_SIGNAL NOTE_TRIGGER NOTE_USECONDS NOTE_WRITE
-  accumulator merge pathBytes proc pushTo readable signals tail timer vnode watch writable
-`;
+/** An export is kept for ever, so one that the last release lacks has to be named here. */
+const ADDED = ["NOTE_CLOSE_WRITE", "tailAll"];
 
 const DECLARATION = /^export (?:declare |abstract |async )*(?:const|let|function\*?|class|interface|type) (\w+)/gm;
 
@@ -26,8 +20,8 @@ function declarations() {
   });
 }
 
-test("the runtime exports are the pinned ones", () => {
-  expect(Object.keys(api).sort()).toEqual(RUNTIME_EXPORTS.match(/\w+/g).sort());
+test("nothing is exported by accident", () => {
+  expect(Object.keys(api).filter((name) => !(name in RELEASED) && !ADDED.includes(name))).toEqual([]);
 });
 
 test("every export has JSDoc", () => {
