@@ -26,15 +26,30 @@ function warn({ code, message }: Notice): void {
 
 /**
  * Delivers notices in a microtask: after the call that makes the source has returned, never in the middle of our
- * own work, and still before the events that follow from them.
+ * own work, and still before the events that follow from them. They run in the AsyncLocalStorage context of this call.
  */
 export function notifier(onNotice: ((notice: Notice) => void) | undefined, fail: (error: unknown) => void): Notify {
-  return (code, path, message) =>
-    queueMicrotask(() => {
+  const notices: Notice[] = [];
+  let wake: () => void;
+  // A promise's reaction runs in the context in which it was added. Unlike `bindContext`, that loads no module.
+  const awaitNotices = (): void => {
+    new Promise<void>((resolve) => {
+      wake = resolve;
+    }).then(deliver);
+  };
+  const deliver = (): void => {
+    awaitNotices();
+    for (const notice of notices.splice(0)) {
       try {
-        (onNotice ?? warn)({ code, path, message });
+        (onNotice ?? warn)(notice);
       } catch (error) {
         fail(error);
       }
-    });
+    }
+  };
+  awaitNotices();
+  return (code, path, message) => {
+    notices.push({ code, path, message });
+    wake();
+  };
 }
