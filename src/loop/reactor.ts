@@ -3,6 +3,7 @@ import { type KEvent, Queue } from "../kqueue/queue";
 import { type Stat, sameFile } from "../sys/disk/stat";
 import { hasCode, systemError } from "../sys/errors";
 import { PollThread } from "../sys/poll-thread";
+import { threadState } from "../sys/thread-state";
 import { type Closable, Shared } from "./shared";
 
 /** What to register. All who subscribe to one ident and filter must give the same `flags`. */
@@ -178,7 +179,7 @@ export class Reactor implements Closable {
 /** Starting the helper thread takes milliseconds, which a source that opens soon after the last need not pay. */
 const LINGER_MS = 100;
 
-export const reactor: Shared<Reactor> = new Shared(() => new Reactor(), LINGER_MS);
+export const reactor: Shared<Reactor> = threadState("reactor", () => new Shared(() => new Reactor(), LINGER_MS));
 
 /** A subscription that holds the thread's reactor for as long as it lasts. */
 export function subscribe(registration: Registration, listener: Listener): Subscription & { drain(): void } {

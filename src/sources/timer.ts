@@ -3,7 +3,7 @@ import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import { reactor } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
 import { monotonicNow } from "../sys/time";
-import { type Alarm, clearAlarm, setAlarm } from "./alarms";
+import { type Alarm, alarms } from "./alarms";
 
 /** A timer fired. */
 export interface TimerEvent {
@@ -54,7 +54,7 @@ export function timer(options: TimerOptions): TimerSource {
     const alarmAt = (due: number): Alarm => ({ due, latest: due + leeway, ring, fail: port.fail });
     let reported = 0;
     let alarm = alarmAt(first);
-    setAlarm(alarm);
+    alarms.set(alarm);
     // Held for as long as the timer is open, since between ticks there is no alarm to do it.
     reactor.acquire();
     return {
@@ -65,12 +65,12 @@ export function timer(options: TimerOptions): TimerSource {
         reported += Math.max(count, 0);
         const last = alarm;
         alarm = alarmAt(first + reported * interval);
-        if (count <= 0) setAlarm(alarm);
-        clearAlarm(last);
+        if (count <= 0) alarms.set(alarm);
+        alarms.clear(last);
         return count > 0 ? [{ count }] : NOTHING;
       },
       release() {
-        clearAlarm(alarm);
+        alarms.clear(alarm);
         reactor.release();
       },
     };

@@ -1,0 +1,15 @@
+// `bun --hot` evaluates every module again, and a program may hold several copies of the package. State in a
+// module's own variables would be made anew each time, with its descriptors and threads.
+
+/** That of package.json. Another version may lay its state out differently, so it has its own. */
+export const VERSION = "0.1.0";
+
+const KEY = Symbol.for(`bun-kqueue@${VERSION}`);
+
+/** The thread's one value of that name, for all copies of this version. The first to ask makes it. */
+export function threadState<T>(name: string, make: () => T): T {
+  if (!Object.hasOwn(globalThis, KEY)) Object.defineProperty(globalThis, KEY, { value: new Map() });
+  const values = Reflect.get(globalThis, KEY) as Map<string, unknown>;
+  if (!values.has(name)) values.set(name, make());
+  return values.get(name) as T;
+}
