@@ -1,6 +1,6 @@
 import { nativeKernel } from "../sys/bsd/kevent";
 import { remoteFilesystem } from "../sys/disk/mounts";
-import { hasCode, isGone, isSystemError, quote, systemError } from "../sys/errors";
+import { isDenied, isGone, isSystemError, quote, systemError } from "../sys/errors";
 import { host } from "../sys/host";
 import type { Driver, Handle, Interest, WatchTarget } from "./driver";
 import { InotifyDriver } from "./inotify";
@@ -50,14 +50,14 @@ export class DriverSet {
       return this.#kernel.watch(target, interest, only);
     } catch (error) {
       if (isGone(error)) return "gone";
-      if (hasCode(error, "EACCES", "EPERM")) return "denied";
+      if (isDenied(error)) return "denied";
       if (!isSystemError(error)) throw error;
       this.#sayPolling(target.path(), `what the kernel cannot watch. ${error.message}`);
       return "full";
     }
   }
 
-  poll(target: WatchTarget, interest: Interest): Handle {
+  poll(target: WatchTarget, interest: Interest, _refusal?: Refusal): Handle {
     return this.#poller.watch(target, interest);
   }
 

@@ -53,8 +53,13 @@ export interface WatchTarget {
 }
 
 export interface Handle {
-  /** `named`: a folder's handle names its children, and hears them written. `bare`: each needs its own. */
+  /**
+   * `named`: a folder's handle names its children, and hears them written. `bare`: each needs its own.
+   * A kqueue handle goes from `bare` to `polled` and back, as it loses and gains a descriptor.
+   */
   readonly reach: "named" | "bare" | "polled";
+  /** Whether it is polled in rounds that may take seconds. Look at its target whenever the folder is listed. */
+  readonly lags?: boolean;
   /** The watcher has brought the target's `stat` up to date. */
   noted?(): void;
   close(): void;

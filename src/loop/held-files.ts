@@ -1,15 +1,14 @@
 // Descriptors that are open only to watch a file.
 //
 // Closing any descriptor of a file drops all the POSIX locks that the process has on it, and with them the
-// safety of an SQLite database. So one that might take a lock with it is parked, still open, until a later
-// release finds that the rest of the process has let go of the file.
+// safety of an SQLite database. So a released descriptor is closed only after a sweep through the process's other
+// ones. If one of those may hold a lock on the file, ours is parked, still open, and checked on a timer.
 
-import { nodeFs } from "../sys/builtins";
-import { close, descriptorLimit, openToWatch } from "../sys/descriptors";
+import { close, openToWatch } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
 import { keyOf, kindOf, type Stat, sameFile } from "../sys/disk/stat";
-import { hasCode, systemError } from "../sys/errors";
-import { host } from "../sys/host";
+import { systemError } from "../sys/errors";
+import { mayHoldLock, otherDescriptors } from "../sys/locks";
 import { after, type Timeout } from "./clock";
 
 /** A descriptor, shared by all on this thread that watch its file. */
@@ -19,14 +18,23 @@ export interface Held {
   users: number;
 }
 
+/** A sweep is put off until it closes one descriptor for this many that it passes, or closing all would be quadratic. */
+const PASSED_PER_CLOSE = 128;
+/** How many released descriptors a batch may leave open while it opens more. */
+const MOST_UNSWEPT = 32;
+const FIRST_CHECK_MS = 10;
+const LONGEST_CHECK_MS = 1000;
+
 const byFile = new Map<string, Held>();
 const ours = new Set<number>();
-const parked = new Set<Held>();
+/** Released since the last sweep. */
+const unswept = new Set<Held>();
+/** With the other descriptor that each waits for. */
+const parked = new Map<Held, number>();
+/** How many descriptors the rest of the process had at the last sweep. */
+let others = 0;
 let batches = 0;
-let sweepDue = false;
-/** For a sweep that had no descriptor to look with. */
-let retry: Timeout | undefined;
-const RETRY_MS = 100;
+let check: { readonly ms: number; readonly timer: Timeout } | undefined;
 
 /** How many descriptors are held. */
 export function heldCount(): number {
@@ -44,13 +52,14 @@ export function isHeld(stat: Stat): boolean {
 export function hold(path: string, expected: Stat): Held {
   let held = byFile.get(keyOf(expected));
   if (!held) {
-    if (sweepDue && parked.size >= 32) sweep();
+    if (unswept.size >= MOST_UNSWEPT && isSweepWorthIt()) closeReleased();
     const fd = openToWatch(path);
     held = { fd, stat: files().fstat(fd) as Stat, users: 0 };
     ours.add(fd);
     if (!byFile.has(keyOf(held.stat))) byFile.set(keyOf(held.stat), held);
   }
   held.users++;
+  unswept.delete(held);
   parked.delete(held);
   if (sameFile(expected, held.stat)) return held;
   release(held);
@@ -59,15 +68,9 @@ export function hold(path: string, expected: Stat): Held {
 
 export function release(held: Held): void {
   if (--held.users > 0) return;
-  const now = files().fstat(held.fd);
-  // Locks on a file that has no name left guard nothing.
-  if (!now || kindOf(now) !== "file" || now.links === 0) {
-    forget(held);
-    return;
-  }
-  parked.add(held);
-  sweepDue = true;
-  if (batches === 0) sweep();
+  if (!mayBeLocked(held)) return void forget(held);
+  unswept.add(held);
+  if (batches === 0) sweepSoon();
 }
 
 /** Runs work that may release many descriptors, and looks through the process's other ones once for all of them. */
@@ -76,57 +79,68 @@ export function releasingTogether<T>(work: () => T): T {
   try {
     return work();
   } finally {
-    if (--batches === 0 && sweepDue) sweep();
+    if (--batches === 0 && unswept.size > 0) sweepSoon();
   }
 }
 
-function sweep(): void {
-  sweepDue = false;
-  const wanted = new Set([...parked].map((held) => keyOf(held.stat)));
-  const inUse = new Set<string>();
-  for (const fd of openDescriptors()) {
-    const stat = ours.has(fd) ? undefined : files().fstat(fd);
-    if (stat && wanted.has(keyOf(stat)) && mayHoldLock(fd)) inUse.add(keyOf(stat));
+/** Sweeps now: closes each released descriptor that can take no lock with it, and parks the rest. */
+export function closeReleased(): void {
+  for (const [held, other] of parked) {
+    if (mayBeLocked(held) && sameFile(held.stat, files().fstat(other)) && mayHoldLock(other)) continue;
+    parked.delete(held);
+    unswept.add(held);
   }
-  for (const held of parked) if (!inUse.has(keyOf(held.stat))) forget(held);
+  if (unswept.size === 0) return;
+  const holders = lockHolders(new Set([...unswept].map((held) => keyOf(held.stat))));
+  for (const held of unswept) {
+    const other = holders.get(keyOf(held.stat));
+    if (other !== undefined && mayBeLocked(held)) parked.set(held, other);
+    else forget(held);
+  }
+  unswept.clear();
+  if (parked.size > 0) checkWithin(FIRST_CHECK_MS);
 }
 
-function sweepAgain(): void {
-  retry = undefined;
-  if (parked.size > 0) sweep();
+/** By file: another descriptor that may hold a lock on it. */
+function lockHolders(keys: ReadonlySet<string>): Map<string, number> {
+  const holders = new Map<string, number>();
+  const descriptors = otherDescriptors(ours);
+  others = descriptors.length;
+  for (const fd of descriptors) {
+    const stat = files().fstat(fd);
+    if (stat && keys.has(keyOf(stat)) && mayHoldLock(fd)) holders.set(keyOf(stat), fd);
+  }
+  return holders;
+}
+
+/** Locks on a file that has no name left guard nothing. */
+function mayBeLocked({ fd, stat }: Held): boolean {
+  return kindOf(stat) === "file" && (files().fstat(fd)?.links ?? 0) > 0;
+}
+
+function isSweepWorthIt(): boolean {
+  return (unswept.size + 1) * PASSED_PER_CLOSE > ours.size + others;
+}
+
+function sweepSoon(): void {
+  if (isSweepWorthIt()) closeReleased();
+  else checkWithin(FIRST_CHECK_MS);
+}
+
+/** Nothing tells when the application closes a descriptor, so parked ones are checked at growing intervals. */
+function checkWithin(ms: number): void {
+  if (check && check.ms <= ms) return;
+  check?.timer.cancel();
+  const timer = after(ms, () => {
+    check = undefined;
+    closeReleased();
+    if (parked.size > 0) checkWithin(Math.min(2 * ms, LONGEST_CHECK_MS));
+  });
+  check = { ms, timer };
 }
 
 function forget(held: Held): void {
   if (byFile.get(keyOf(held.stat)) === held) byFile.delete(keyOf(held.stat));
-  parked.delete(held);
   ours.delete(held.fd);
   close(held.fd);
-}
-
-function* openDescriptors(): Iterable<number> {
-  if (host().listsDescriptors) {
-    try {
-      yield* nodeFs().readdirSync("/dev/fd").map(Number);
-      return;
-    } catch {
-      // No descriptor is left for the listing, or there is no /dev/fd. Probing needs neither.
-    }
-  }
-  // The kernel hands out the lowest free number, so a long run of closed ones is the end.
-  const limit = descriptorLimit();
-  for (let fd = 0, last = 0; fd < limit && fd - last < 4096; fd++) {
-    if (!ours.has(fd) && !files().fstat(fd)) continue;
-    last = fd;
-    yield fd;
-  }
-}
-
-function mayHoldLock(fd: number): boolean {
-  if (!host().showsLocks) return true;
-  try {
-    return nodeFs().readFileSync(`/proc/self/fdinfo/${fd}`, "latin1").includes("POSIX");
-  } catch (error) {
-    if (!retry && hasCode(error, "EMFILE", "ENFILE")) retry = after(RETRY_MS, sweepAgain);
-    return true;
-  }
 }

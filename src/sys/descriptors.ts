@@ -16,7 +16,11 @@ const positioned = bind({
   pread: { args: ["i32", "ptr", "usize", "i64"], returns: "i32" },
   lseek: { args: ["i32", "i64", "i32"], returns: "i64" },
 });
-const rare = bind({ getdtablesize: { args: [], returns: "i32" } });
+const rare = bind({
+  getdtablesize: { args: [], returns: "i32" },
+  // F_GETFL takes no third argument.
+  fcntl: { args: ["i32", "i32"], returns: "i32" },
+});
 const withFlags = bindIfPresent({ pipe2: { args: ["ptr", "i32"], returns: "i32" } });
 const plain = bind({
   pipe: { args: ["ptr"], returns: "i32" },
@@ -73,6 +77,12 @@ export function offsetOf(fd: number): number {
 /** How many descriptors the process may have. Unlike getrlimit(), this heeds `kern.maxfilesperproc`. */
 export function descriptorLimit(): number {
   return rare().getdtablesize();
+}
+
+/** The flags that a descriptor was opened with, or -1 if it is closed. */
+export function statusFlags(fd: number): number {
+  const F_GETFL = 3;
+  return rare().fcntl(fd, F_GETFL);
 }
 
 /** For macOS and FreeBSD, where not every call that makes a descriptor can set the flag. */

@@ -24,11 +24,16 @@ export function systemError(cause: number | string, syscall: string, detail: Err
   const number = typeof cause === "number" ? cause : (numbers[cause] ?? 0);
   const code =
     typeof cause === "string" ? cause : (Object.keys(numbers).find((n) => numbers[n] === cause) ?? "UNKNOWN");
-  const { path, advice = code === "EMFILE" || code === "ENFILE" ? host().descriptorAdvice : undefined } = detail;
+  const { path, advice = usualAdvice(code, path) } = detail;
   const meaning = String(libc().strerror(number)).toLowerCase();
   const message = `${code}: ${meaning}, ${syscall}${path === undefined ? "" : ` ${quote(path)}`}`;
   const error = Object.assign(new Error(advice ? `${message}. ${advice}` : message), { code, errno: -number, syscall });
   return path === undefined ? error : Object.assign(error, { path });
+}
+
+function usualAdvice(code: string, path: string | undefined): string | undefined {
+  if (code === "EMFILE" || code === "ENFILE") return host().descriptorAdvice;
+  return code === "EPERM" && path !== undefined ? host().privacyAdvice : undefined;
 }
 
 /** Passes a call's result through, or throws its errno. */
@@ -48,6 +53,11 @@ export function hasCode(error: unknown, ...codes: string[]): error is SystemErro
 /** Whether a call failed because its path no longer leads anywhere. */
 export function isGone(error: unknown): boolean {
   return hasCode(error, "ENOENT", "ENOTDIR", "ELOOP", "ESTALE");
+}
+
+/** Whether a call was refused: by a file's mode, or by a sandbox or macOS's privacy controls, which say EPERM. */
+export function isDenied(error: unknown): error is SystemError {
+  return hasCode(error, "EACCES", "EPERM");
 }
 
 /** Quotes text for a message, so that a file name cannot break the line or drive a terminal. */

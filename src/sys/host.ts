@@ -13,6 +13,10 @@ export interface Host {
   readonly listsDescriptors: boolean;
   /** Whether /proc/self/fdinfo says which descriptors hold a lock. */
   readonly showsLocks: boolean;
+  /** Whether EVFILT_VNODE hears every append. FreeBSD misses one that ends below its writer's previous offset. */
+  readonly postsEveryAppend: boolean;
+  /** The first descriptor that cannot be passed to a child. macOS's posix_spawn gives EBADF from OPEN_MAX up. */
+  readonly spawnLimit: number;
   /** The signal that JavaScriptCore stops threads with. On macOS it goes through Mach, and needs none. */
   readonly collectorSignal: NodeJS.Signals | undefined;
   /** Intel Macs keep an older `struct statfs` under the plain name. */
@@ -24,6 +28,8 @@ export interface Host {
   readonly errnoSymbol: string;
   /** O_CLOEXEC. */
   readonly cloexec: number;
+  /** O_NONBLOCK. */
+  readonly nonblock: number;
   /** O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC. */
   readonly readFlags: number;
   /** The same, with O_EVTONLY where it exists, which lets the volume unmount. */
@@ -32,6 +38,8 @@ export interface Host {
   readonly fioclex: number;
   /** How to get more descriptors. */
   readonly descriptorAdvice: string;
+  /** What to do when a path is refused with EPERM. */
+  readonly privacyAdvice: string | undefined;
 }
 
 /** The processor matters to a few struct layouts and flags. */
@@ -47,16 +55,20 @@ const HOSTS: Readonly<Record<string, Host>> = {
     hasFixedBirthTimes: false,
     listsDescriptors: true,
     showsLocks: false,
+    postsEveryAppend: true,
+    spawnLimit: 10_240,
     collectorSignal: undefined,
     statfsSymbol: isX64 ? "statfs64" : "statfs",
     fsTypeNameAt: 72,
     libraries: ["/usr/lib/libSystem.B.dylib"],
     errnoSymbol: "__error",
     cloexec: 0x1000000,
+    nonblock: 0x4,
     readFlags: 0x4 | 0x20000 | 0x1000000,
     watchFlags: 0x4 | 0x20000 | 0x1000000 | 0x8000,
     fioclex: 0x20006601,
     descriptorAdvice: "Raise the limit with `ulimit -n` and `sysctl kern.maxfilesperproc`.",
+    privacyAdvice: "The app that runs Bun may need Full Disk Access, under Privacy & Security in System Settings.",
   },
   freebsd: {
     name: "freebsd",
@@ -67,16 +79,20 @@ const HOSTS: Readonly<Record<string, Host>> = {
     hasFixedBirthTimes: false,
     listsDescriptors: false,
     showsLocks: false,
+    postsEveryAppend: false,
+    spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGUSR1",
     statfsSymbol: "statfs",
     fsTypeNameAt: 280,
     libraries: ["libc.so.7"], // libc.so is a linker script
     errnoSymbol: "__error",
     cloexec: 0x100000,
+    nonblock: 0x4,
     readFlags: 0x4 | 0x8000 | 0x100000,
     watchFlags: 0x4 | 0x8000 | 0x100000,
     fioclex: 0x20006601,
     descriptorAdvice: "Raise the limit with `ulimit -n` and `sysctl kern.maxfilesperproc`.",
+    privacyAdvice: undefined,
   },
   linux: {
     name: "linux",
@@ -87,16 +103,20 @@ const HOSTS: Readonly<Record<string, Host>> = {
     hasFixedBirthTimes: true,
     listsDescriptors: true,
     showsLocks: true,
+    postsEveryAppend: true,
+    spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGPWR",
     statfsSymbol: "statfs",
     fsTypeNameAt: undefined,
     libraries: ["libc.so.6", "libc.so"], // glibc, musl
     errnoSymbol: "__errno_location",
     cloexec: 0x80000,
+    nonblock: 0x800,
     readFlags: 0x800 | 0x100 | 0x80000,
     watchFlags: 0x800 | 0x100 | 0x80000,
     fioclex: 0x5451,
     descriptorAdvice: "Raise the limit with `ulimit -n`.",
+    privacyAdvice: undefined,
   },
 };
 
@@ -120,4 +140,9 @@ let picked: Host | undefined;
 export function host(): Host {
   picked ??= pickHost(process.platform, process.arch, Bun.version);
   return picked;
+}
+
+/** A seam for tests, which give Linux the traits of another system. */
+export function useHost(traits: Partial<Host>): void {
+  picked = { ...host(), ...traits };
 }

@@ -8,6 +8,9 @@ export const kernel = simulated ?? process.platform;
 
 export const onLinux = process.platform === "linux";
 
+/** Whether a file's birth time tells it from an earlier one with the same inode number. */
+export const hasBirthTimes = kernel === "linux";
+
 /** `test`, or where `condition` fails a skipped test whose name says what it needs. */
 export function needs(what, condition) {
   return (name, ...rest) => (condition ? test(name, ...rest) : test.skip(`${name} (needs ${what})`, ...rest));
