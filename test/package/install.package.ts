@@ -1,7 +1,7 @@
 // Run with `bun run test:package`. It needs git, tar, Node, and the registry for @types/bun.
 
 import { afterAll, beforeAll, describe, expect, test } from "bun:test";
-import { cpSync, existsSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { devDependencies, version } from "../../package.json";
 import { observe } from "../cli/command";
@@ -9,6 +9,7 @@ import { filesIn, read, SOURCES } from "../project/sources";
 import { typecheck } from "../project/typecheck";
 import { ROOT, sh } from "../support/processes";
 import { makeFolder, removeFolder, scratch } from "../support/scratch";
+import { copyCheckout } from "./checkout";
 
 const BUN = process.execPath;
 const CONSUMER_OUTPUT = "create a line 1\n";
@@ -33,9 +34,7 @@ run(ROOT, BUN, "pm", "pack", "--destination", workspace);
 /** A repository of the files as they are now, committed or not. */
 function gitUrl() {
   const repository = join(workspace, "repository.git");
-  for (const file of run(ROOT, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard").split("\0")) {
-    if (file && existsSync(join(ROOT, file))) cpSync(join(ROOT, file), join(repository, file));
-  }
+  copyCheckout(repository);
   const settings = "-c user.name=test -c user.email=test@localhost -c commit.gpgsign=false";
   sh(repository, `git init -q; git add .; git ${settings} commit -qm test`);
   return `git+file://${repository}`;
