@@ -1,7 +1,7 @@
 // Runs the suite on this system's kernel and, on Linux, its behaviour tests again on each simulated kernel.
 // Arguments go to `bun test`: parts of file names, and options such as `-t name`.
 
-import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
@@ -21,13 +21,15 @@ const files = [...new Bun.Glob("test/**/*.test.ts").scanSync(ROOT)]
   .sort();
 const behaviour = files.filter((file) => BEHAVIOUR.includes(file.split("/")[1]));
 
-const runs = [{ name: process.platform, abi: "", files }];
-if (process.platform === "linux") {
-  for (const abi of ["darwin", "freebsd"]) runs.push({ name: `simulated ${abi}`, abi, files: behaviour });
-}
+const simulated = process.platform === "linux" && behaviour.length > 0 ? ["darwin", "freebsd"] : [];
 
-const results = [];
-for (const run of runs) if (run.files.length > 0) results.push({ name: run.name, ...(await execute(run)) });
+// The simulated kernels take turns on a second core, and their output waits for the end.
+const [own, others] = await Promise.all([
+  files.length > 0 ? execute({ name: process.platform, abi: "", files }) : [],
+  Array.fromAsync(simulated, (abi) => execute({ name: `simulated ${abi}`, abi, files: behaviour })),
+]);
+for (const { name, output } of others) console.log(`\n== ${name} ==\n${output}`);
+const results = [own, others].flat();
 
 const total = { passed: 0, failed: 0, skipped: 0 };
 console.log();
@@ -41,24 +43,27 @@ console.log(`${total.passed} passed, ${total.failed} failed, ${total.skipped} sk
 process.exitCode = ranNothing || total.failed > 0 ? 1 : 0;
 
 async function execute({ name, abi, files }) {
-  console.log(`\n== ${name} ==`);
   const folder = mkdtempSync(join(tmpdir(), "bun-kqueue-report-"));
   const report = join(folder, "junit.xml");
+  const log = join(folder, "output");
+  const output = abi ? openSync(log, "a") : "inherit";
   try {
     const reporting = ["--reporter=junit", `--reporter-outfile=${report}`, "--pass-with-no-tests"];
     const paths = files.map((file) => `./${file}`);
     const child = Bun.spawn([process.execPath, "test", `--timeout=${TIMEOUT_MS}`, ...reporting, ...options, ...paths], {
       cwd: ROOT,
       env: { ...process.env, KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: "" },
-      stdio: ["ignore", "inherit", "inherit"],
+      stdio: ["ignore", output, output],
     });
     const exitCode = await child.exited;
     const totals = existsSync(report) ? readFileSync(report, "utf8").match(/<testsuites [^>]*>/)?.[0] : undefined;
     const count = (attribute) => Number(totals?.match(` ${attribute}="(\\d+)"`)?.[1] ?? 0);
     const [tests, failures, skipped] = ["tests", "failures", "skipped"].map(count);
     // A crash, or an error outside any test, is in no count.
-    return { passed: tests - failures - skipped, failed: failures || (exitCode === 0 ? 0 : 1), skipped };
+    const failed = failures || (exitCode === 0 ? 0 : 1);
+    return { name, passed: tests - failures - skipped, failed, skipped, output: abi && readFileSync(log, "utf8") };
   } finally {
+    if (abi) closeSync(output);
     rmSync(folder, { recursive: true });
   }
 }
