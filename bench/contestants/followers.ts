@@ -1,3 +1,4 @@
+import { dirname } from "node:path";
 import { splitter } from "./split";
 
 type OnLine = (line: string) => void;
@@ -35,6 +36,17 @@ export const FOLLOWERS: Record<string, () => Promise<Follow>> = {
         for await (const lines of log.batches()) for (const line of lines) onLine(line);
       })();
     });
+  },
+
+  async "tail-all"() {
+    const { tailAll } = await import("../../src/index.ts");
+    return async ([first], onLine) => {
+      const logs = tailAll(`${dirname(first)}/*.log`, { from: "start" });
+      void (async () => {
+        for await (const { text } of logs) onLine(text);
+      })();
+      return undefined;
+    };
   },
 
   async "system-tail"() {

@@ -17,9 +17,11 @@ export interface Contestant {
 export const ROSTER = {
   "bun-kqueue": { label: "bun-kqueue", role: "ours" },
   batches: { label: "bun-kqueue batches()", role: "ours" },
+  "tail-all": { label: "bun-kqueue tailAll()", role: "ours" },
   // Elsewhere it is the default, and so the row above.
   "kqueue-driver": { label: "bun-kqueue, kqueue driver on Linux", role: "ours", linuxOnly: true },
   "fs.watch": { label: "fs.watch", role: "peer" },
+  "fs.watch+stat": { label: "fs.watch and a stat", role: "peer" },
   chokidar: { label: "chokidar", role: "peer", delay: "throttles a file's changes to one in 50 ms" },
   parcel: { label: "@parcel/watcher", role: "peer", delay: "gathers events until 50 ms of quiet, for up to 500 ms" },
   "system-tail": { label: GNU_TAIL_VERSION ? "GNU tail -F" : "tail -F (not GNU's)", role: "peer" },

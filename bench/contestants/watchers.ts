@@ -1,14 +1,14 @@
 import { dirname } from "node:path";
 
 /** Watches a file, or with `recursive` a tree. It has returned or resolved once the watch is armed. */
-export type Watch = (path: string, recursive: boolean, onEvent: () => void) => unknown;
+export type Watch = (path: string, recursive: boolean, onEvent: (path?: unknown) => void) => unknown;
 
 async function ours(backend?: "kqueue"): Promise<Watch> {
   const { watch } = await import("../../src/index.ts");
   return (path, recursive, onEvent) => {
     const events = watch(path, { recursive, backend });
     void (async () => {
-      for await (const _ of events) onEvent();
+      for await (const event of events) onEvent(event.path);
     })();
   };
 }
@@ -20,7 +20,17 @@ export const WATCHERS: Record<string, () => Promise<Watch>> = {
 
   async "fs.watch"() {
     const { watch } = await import("node:fs");
-    return (path, recursive, onEvent) => watch(path, { recursive }, onEvent);
+    return (path, recursive, onEvent) => watch(path, { recursive }, (_type, name) => onEvent(name));
+  },
+
+  /** The same work as ours: the name alone does not tell what has happened to the file. */
+  async "fs.watch+stat"() {
+    const { statSync, watch } = await import("node:fs");
+    return (path, recursive, onEvent) =>
+      watch(path, { recursive }, (_type, name) => {
+        statSync(recursive ? `${path}/${name}` : path, { throwIfNoEntry: false });
+        onEvent(name);
+      });
   },
 
   async chokidar() {

@@ -6,6 +6,8 @@ interface ChildOptions {
   plan?: unknown;
   args?: string[];
   env?: Record<string, string> | undefined;
+  /** Its limit of open files. */
+  descriptors?: number;
 }
 
 const running = new Set<Child>();
@@ -21,12 +23,13 @@ export class Child implements AsyncDisposable {
 
   /** `script` is a file in `processes/`. Only one with a `plan` gets a channel, which costs time at the start. */
   constructor(script: string, options: ChildOptions) {
-    const { deadlineMs, plan, args = [], env } = options;
+    const { deadlineMs, plan, args = [], env, descriptors } = options;
+    const limited = descriptors ? ["sh", "-c", `ulimit -n ${descriptors} && exec "$@"`, "sh"] : [];
     const ipc = (message: unknown): void => {
       this.#inbox.push(message);
       this.#onMessage?.();
     };
-    this.#process = Bun.spawn([process.execPath, join(import.meta.dir, "../processes", script), ...args], {
+    this.#process = Bun.spawn([...limited, process.execPath, join(import.meta.dir, "../processes", script), ...args], {
       stdio: ["ignore", "ignore", "pipe"],
       env: { ...process.env, ...env },
       detached: true,

@@ -31,20 +31,32 @@ export async function fullLog(folder: string, lines: number): Promise<string> {
   return path;
 }
 
+export interface Tree {
+  root: string;
+  files: string[];
+  /** Files and folders, the root included. */
+  entries: number;
+}
+
 /** `branches` folders, each with 50 subfolders of 20 empty files. */
-export async function tree(folder: string, branches: number): Promise<{ root: string; deepFile: string }> {
+export async function tree(folder: string, branches: number): Promise<Tree> {
   const root = join(folder, `tree-${branches}`);
-  let deepFile = "";
+  const files: string[] = [];
   for (let branch = 0; branch < branches; branch++) {
     for (let sub = 0; sub < SUBFOLDERS; sub++) {
       const parent = join(root, `package-${branch}`, `module-${sub}`);
       mkdirSync(parent, { recursive: true });
-      for (let file = 0; file < FILES_PER_SUBFOLDER; file++) deepFile = touch(join(parent, `file-${file}.ts`));
+      for (let file = 0; file < FILES_PER_SUBFOLDER; file++) files.push(touch(join(parent, `file-${file}.ts`)));
     }
     await letSignalsIn();
   }
   await flush(root);
-  return { root, deepFile };
+  return { root, files, entries: files.length + branches * (SUBFOLDERS + 1) + 1 };
+}
+
+/** So many of the paths, evenly spaced. */
+export function spread(paths: string[], count: number): string[] {
+  return Array.from({ length: count }, (_, i) => paths[Math.floor(((i + 0.5) * paths.length) / count)]);
 }
 
 export function describeTree(branches: number): string {

@@ -1,11 +1,13 @@
 import type { Job } from "../harness/job";
 import { backlog, backlogScale } from "./backlog";
+import { descriptors } from "./descriptors";
 import { idle, idleWithoutCollector } from "./idle";
 import { importTime } from "./import";
 import { kevent } from "./kevent";
 import { manyLogs, tailLatency, warmWatchLatency, watchLatency } from "./latency";
-import { live } from "./live";
-import { treeScale, treeStart } from "./tree";
+import { live, liveLogs } from "./live";
+import { stalls } from "./stalls";
+import { burst, since, treeScale, treeStart } from "./tree";
 
 /** Those with large fixtures come last, as the disk stays busy for a while after they are removed. */
 export const JOBS: ((quick: boolean) => Job)[] = [
@@ -16,10 +18,15 @@ export const JOBS: ((quick: boolean) => Job)[] = [
   importTime,
   kevent,
   live,
+  liveLogs,
   idle,
   idleWithoutCollector,
   backlog,
+  burst,
+  stalls,
   treeStart,
+  since,
+  descriptors,
   backlogScale,
   treeScale,
 ];

@@ -28,7 +28,16 @@ export function watchLatency(quick: boolean): Job {
     title: "Append to watch event",
     method: `${method} Latency runs from just before a write to the first event after that.`,
     rounds: 5,
-    entries: entries("bun-kqueue", "kqueue-driver", "fs.watch", "chokidar", "parcel", "floor", "loop-floor"),
+    entries: entries(
+      "bun-kqueue",
+      "kqueue-driver",
+      "fs.watch",
+      "fs.watch+stat",
+      "chokidar",
+      "parcel",
+      "floor",
+      "loop-floor",
+    ),
     columns: [
       ...LATENCY,
       { key: "cpu", title: "CPU µs/write" },
@@ -49,7 +58,7 @@ export function warmWatchLatency(quick: boolean): Job {
     title: "Append to watch event, after a long warm-up",
     method,
     rounds: 3,
-    entries: entries("bun-kqueue", "fs.watch", "floor", "loop-floor"),
+    entries: entries("bun-kqueue", "fs.watch", "fs.watch+stat", "floor", "loop-floor"),
     prepare: async () => (entry, folder) => watchAppends(entry.contestant, plan(emptyLogs(folder, 1))),
   };
 }
@@ -82,10 +91,10 @@ export function manyLogs(quick: boolean): Job {
     title: `${many} against one, at the same total rate`,
     method:
       `${method} The logs share a folder and take turns. Before that comes an untimed burst that gives each a line; ` +
-      "the single log gets as many. tail(1) follows all in one process, the others with one call for each.",
+      "the single log gets as many. tailAll and tail(1) follow all at once, the others with one call for each.",
     rounds: 3,
-    entries: atSizes(["bun-kqueue", "kqueue-driver", "system-tail", "npm-tail"], { one: "1 log", many }),
-    columns: [...LATENCY, ...LOST_LINES],
+    entries: atSizes(["bun-kqueue", "tail-all", "system-tail", "npm-tail"], { one: "1 log", many }),
+    columns: [...LATENCY, { key: "cpu", title: "CPU µs/line" }, ...LOST_LINES],
     prepare: async () => (entry, folder) =>
       tailAppends(entry.contestant, plan(emptyLogs(folder, entry.variant === "many" ? logs : 1), logs)),
   };

@@ -38,3 +38,25 @@ export function live(quick: boolean): Job {
     againstControl: (sample, control) => ({ slowdown: Number(sample.pace) / Number(control.pace) }),
   };
 }
+
+export function liveLogs(quick: boolean): Job {
+  const [logs, count] = quick ? [100, 5000] : [1000, 200_000];
+  return {
+    name: "live-logs",
+    title: `A live writer on ${logs.toLocaleString("en")} logs`,
+    method:
+      `Another process appends ${count.toLocaleString("en")} lines without a pause, to each log in turn. ` +
+      "The rest is as in the live job.",
+    rounds: 3,
+    entries: entries("tail-all", "system-tail"),
+    columns: [
+      { key: "cpu", title: "CPU µs/line" },
+      { key: "helperCpu", title: "Of that, tail(1)" },
+      { key: "p50", title: "Lag p50 µs" },
+      { key: "p99", title: "Lag p99 µs" },
+      ...LOST_LINES,
+    ],
+    prepare: async () => (entry, folder) =>
+      tailAppends(entry.contestant, { paths: emptyLogs(folder, logs), count, warmUp: count / 10, gap: 0, burst: logs }),
+  };
+}
