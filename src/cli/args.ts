@@ -47,6 +47,11 @@ export function toAmount(text: string, option: string, unit: string): number {
   throw usageError(`${option} needs a number of ${unit}, not ${quoted(text)}.`);
 }
 
+/** From seconds, and no more than a timer can wait. */
+export function toMilliseconds(text: string, option: string): number {
+  return Math.min(toAmount(text, option, "seconds") * 1000, LARGEST);
+}
+
 export function toPid(text: string): number {
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= LARGEST) return Number(text);
   throw usageError(`${quoted(text)} is not a process id.`);

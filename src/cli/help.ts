@@ -12,6 +12,8 @@ watch prints changes to files and folders, or runs a command after them.
   --poll               Poll, for a filesystem that reports no changes
   --once               End after the first change, or the first run
   --json               Print JSON Lines
+  --restart            Run the command as a server: now, and anew after changes
+  --stop-timeout <s>   Seconds between SIGTERM and SIGKILL for it (5)
 
 tail follows logs by name, through rotation, like tail -F.
   -n, --lines <N>      Begin with the last N lines (10), or with +N at line N
@@ -28,6 +30,7 @@ wait ends when all the processes have ended.
 Examples:
   bun-kqueue watch -r . --ignore node_modules --ignore .git
   bun-kqueue watch -r src -- bun test
+  bun-kqueue watch -r src --restart -- bun src/server.ts
   bun-kqueue tail -n 50 app.log error.log
   bun-kqueue tail --json --checkpoint state.json app.log
   bun-kqueue wait --timeout 20 4242

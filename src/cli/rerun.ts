@@ -1,45 +1,44 @@
-import type { Watcher } from "../index";
-import { Status } from "./failure";
+import { isatty } from "node:tty";
+import { describe, Status, statusOf } from "./failure";
+import type { Lulls } from "./lulls";
+import { flush, say } from "./output";
 import type { Program } from "./program";
-import type { Stop } from "./stop";
+import { killAtSecondSignal, type Stop } from "./stop";
 
-/** A save is often several changes, and a checkout many, so a run waits for a lull. */
-const LULL_MS = 50;
-const LONGEST_WAIT_MS = 1000;
+/** A child's death of Ctrl-C, which is no failure to report, can be heard of before the Ctrl-C itself. */
+const SIGNAL_LAG_MS = 50;
 
 /** Runs a program after changes, one run at a time, until the watcher ends. */
-export async function rerun(watcher: Watcher, program: Program, once: boolean, stop: Stop): Promise<number> {
-  let changes = 0;
-  let wake = (): void => {};
-  let failure: { error: unknown } | undefined;
-  const count = async (): Promise<void> => {
-    for await (const _ of watcher.batches()) {
-      changes++;
-      wake();
-    }
-  };
-  void count()
-    .catch((error) => {
-      failure = { error };
-    })
-    .finally(() => wake());
-  void stop.asked.then((signal) => program.interrupt(signal ?? "SIGTERM"));
+export async function rerun(lulls: Lulls, program: Program, once: boolean, stop: Stop): Promise<number> {
+  let child: Bun.Subprocess | undefined;
+  let isInterrupted = false;
+  void stop.asked.then((signal = "SIGTERM") => {
+    isInterrupted = true;
+    // A terminal has sent Ctrl-C to the child too, and many programs skip their clean-up at a second one.
+    if (signal !== "SIGINT" || ![0, 1, 2].some(isatty)) child?.kill(signal);
+    if (child) void killAtSecondSignal(program.name, child.exited, () => child?.kill("SIGKILL"));
+  });
 
-  for (let served = 0; ; ) {
-    if (served === changes && !watcher.closed) {
-      await new Promise<void>((resolve) => {
-        wake = resolve;
-      });
+  /** Resolves with the status, as a shell gives it, and says so if that is a failure. */
+  const run = async (): Promise<number> => {
+    try {
+      child = program.spawn(false);
+    } catch (error) {
+      say(describe(error));
+      return statusOf(error);
     }
-    const latest = performance.now() + LONGEST_WAIT_MS;
-    do {
-      served = changes;
-      await Bun.sleep(LULL_MS);
-    } while (served !== changes && performance.now() < latest);
-    if (failure) throw failure.error;
-    if (watcher.closed) return Status.ok;
-    served = changes;
-    const status = await program.run();
+    const status = await child.exited;
+    if (status !== 0) await Bun.sleep(SIGNAL_LAG_MS);
+    if (status !== 0 && !isInterrupted) say(program.describeEnd(child));
+    return status;
+  };
+
+  while (await lulls.next()) {
+    await flush();
+    if (isInterrupted) break;
+    lulls.markServed();
+    const status = await run();
     if (once) return status;
   }
+  return Status.ok;
 }

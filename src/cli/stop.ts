@@ -2,15 +2,17 @@ import { fstatSync } from "node:fs";
 import { constants } from "node:os";
 import { EV_ADD, EV_CLEAR, EV_EOF, EVFILT_WRITE, KQueue, signals } from "../index";
 import { codeOf } from "./failure";
-import { STDOUT } from "./output";
+import { STDOUT, say } from "./output";
 
 export type StopSignal = "SIGINT" | "SIGTERM";
 
 /** Not SIGHUP: catching it would undo `nohup`. */
-export const STOP_SIGNALS: readonly StopSignal[] = ["SIGINT", "SIGTERM"];
+const STOP_SIGNALS: readonly StopSignal[] = ["SIGINT", "SIGTERM"];
 
 /** How long a write that is under way may hold up the end. */
 const GRACE_MS = 1000;
+/** `bun run` and `npx` pass a Ctrl-C on, so one press can arrive several times. */
+const SAME_PRESS_MS = 1000;
 
 /** How a command learns that it is to end. */
 export interface Stop {
@@ -61,6 +63,15 @@ export class Stopper implements Stop {
     // On a terminal Bun has a handler of its own, which may run on another thread.
     await Bun.sleep(GRACE_MS);
   }
+}
+
+/** For a program that has been asked to end after a signal. */
+export async function killAtSecondSignal(name: string, ended: Promise<unknown>, kill: () => void): Promise<void> {
+  if (await Promise.race([ended.then(() => true), Bun.sleep(SAME_PRESS_MS)])) return;
+  using again = signals(STOP_SIGNALS);
+  say(`Waiting for ${name} to end. Press Ctrl-C again to kill it.`);
+  void ended.then(() => again.close());
+  if (!(await again.next()).done) kill();
 }
 
 async function readerLeaves(): Promise<void> {

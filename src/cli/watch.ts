@@ -1,9 +1,11 @@
 import { type WatchEvent, type Watcher, watch } from "../index";
-import { checkPaths, parse, toAmount } from "./args";
+import { checkPaths, parse, toAmount, toMilliseconds } from "./args";
 import { Status, usageError } from "./failure";
+import { Lulls } from "./lulls";
 import { type Colour, paint, say, sayNotice, write } from "./output";
 import { Program } from "./program";
 import { rerun } from "./rerun";
+import { restart } from "./restart";
 import type { Stop } from "./stop";
 import { escapeName, jsonLine, nameFields, quoted } from "./text";
 
@@ -15,6 +17,8 @@ const OPTIONS = {
   poll: { type: "boolean" },
   once: { type: "boolean" },
   json: { type: "boolean" },
+  restart: { type: "boolean" },
+  "stop-timeout": { type: "string" },
 } as const;
 
 const COLOURS: Readonly<Record<WatchEvent["type"], Colour>> = {
@@ -30,6 +34,10 @@ export async function watchCommand(argv: readonly string[], stop: Stop): Promise
   const { operands: paths, rest: command } = args;
   checkPaths(paths, "Name a file or folder to watch.");
   if (command && args.has("json")) throw usageError("--json cannot be used with a command, which has the output.");
+  if (args.has("restart") && !command) throw usageError("--restart needs a command after --.");
+  if (args.has("restart") && args.has("once")) throw usageError("--restart cannot be used with --once.");
+  if (args.has("stop-timeout") && !args.has("restart")) throw usageError("--stop-timeout needs --restart.");
+  const stopTimeoutMs = toMilliseconds(args.last("stop-timeout") ?? "5", "--stop-timeout");
   const debounce = args.last("debounce");
   const events = args.all("events").flatMap((list) => list.split(","));
   const options = {
@@ -45,7 +53,8 @@ export async function watchCommand(argv: readonly string[], stop: Stop): Promise
   using watcher = watch(paths, options);
   void stop.asked.then(() => watcher.close());
   say(`Watching ${paths.map(quoted).join(", ")}`);
-  if (program) return await rerun(watcher, program, args.has("once"), stop);
+  if (program && args.has("restart")) return await restart(new Lulls(watcher), program, stopTimeoutMs, stop);
+  if (program) return await rerun(new Lulls(watcher), program, args.has("once"), stop);
   stop.watchOutput();
   await stop.within(print(watcher, args.has("json") ? asJson : asText(paths, watcher.paths), args.has("once")));
   return Status.ok;

@@ -100,3 +100,14 @@ linuxOnly("the command gets the caller's environment, without what Bun read from
   sh(folder, "mkdir a");
   expect((await run.ended()).out).toBe("[] [kept]\n");
 });
+
+test("a run starts in the folder that now has the working folder's path", async () => {
+  const folder = scratch();
+  const install = (text) => `mkdir p; echo ${text} > p/f; printf '#!/bin/sh\\ncat f\\n' > p/job; chmod +x p/job`;
+  sh(folder, `mkdir src; ${install("old")}`);
+  const run = await watching(`${folder}/p`, ["../src", "--", "./job"]);
+  sh(folder, "rm -r p; mkdir src/a");
+  await run.says(`the working folder '${folder}/p' does not exist`);
+  sh(folder, `${install("new")}; mkdir src/b`);
+  await run.prints("new\n");
+});
