@@ -21,6 +21,7 @@ import {
   NOTE_TRIGGER,
 } from "./constants";
 import { LinuxBackend } from "./linux/backend";
+import { EVFILT_FS } from "./mounts";
 import { NativeBackend } from "./native";
 
 /** A change to a queue: the arguments of C's `EV_SET`. */
@@ -176,5 +177,7 @@ function combine(stored: number, fflags: number): number {
 
 /** The C name of a filter, if it is one. */
 export function filterName(filter: number): string | undefined {
-  return Object.entries(constants).find(([name, value]) => value === filter && name.startsWith("EVFILT_"))?.[0];
+  return Object.entries({ ...constants, EVFILT_FS }).find(
+    ([name, value]) => value === filter && name.startsWith("EVFILT_"),
+  )?.[0];
 }

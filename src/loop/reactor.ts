@@ -1,4 +1,5 @@
-import { EV_ADD, EV_DELETE, EV_DISABLE, EV_ENABLE, EV_ONESHOT, EVFILT_PROC } from "../kqueue/constants";
+import { EV_ADD, EV_CLEAR, EV_DELETE, EV_DISABLE, EV_ENABLE, EV_ONESHOT, EVFILT_PROC } from "../kqueue/constants";
+import { EVFILT_FS, VQ_MOUNT, VQ_UNMOUNT } from "../kqueue/mounts";
 import { type KEvent, Queue } from "../kqueue/queue";
 import { type Stat, sameFile } from "../sys/disk/stat";
 import { hasCode, systemError } from "../sys/errors";
@@ -201,4 +202,12 @@ export function subscribe(registration: Registration, listener: Listener): Subsc
     reactor.release();
     throw error;
   }
+}
+
+/**
+ * Hears that the mount table may have changed.
+ * @throws `ENOENT` on a Linux without /proc.
+ */
+export function subscribeToMounts(listener: Listener): Subscription {
+  return subscribe({ ident: 0, filter: EVFILT_FS, flags: EV_CLEAR, fflags: VQ_MOUNT | VQ_UNMOUNT }, listener);
 }

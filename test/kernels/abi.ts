@@ -19,6 +19,8 @@ export const NOTE_LOWAT = 0x1;
 
 export const VNODE = { DELETE: 0x1, WRITE: 0x2, EXTEND: 0x4, ATTRIB: 0x8, LINK: 0x10, RENAME: 0x20, REVOKE: 0x40 };
 
+export const VQ = { MOUNT: 0x8, UNMOUNT: 0x10 };
+
 /** SIGNAL and EXITSTATUS are macOS's alone. */
 export const PROC = {
   EXIT: 0x80000000,
@@ -38,7 +40,7 @@ export const USER = {
   TRIGGER: 0x01000000,
 };
 
-const FILTERS = { read: -1, write: -2, vnode: -4, proc: -5, signal: -6, timer: -7 };
+const FILTERS = { read: -1, write: -2, vnode: -4, proc: -5, signal: -6, timer: -7, fs: -9 };
 
 /** `timerUnits` gives nanoseconds by the fflags under `timerUnitMask`. */
 export const SYSTEMS = {

@@ -14,6 +14,7 @@ export const libc = dlopen(LIBC, {
   __errno_location: { args: [], returns: "ptr" },
   dlsym: { args: ["ptr", "ptr"], returns: "ptr" },
   bind: int("i32", "ptr", "u32"),
+  clock_gettime: int("i32", "ptr"),
   close: int("i32"),
   epoll_create1: int("i32"),
   epoll_ctl: int("i32", "i32", "i32", "ptr"),
@@ -42,7 +43,7 @@ export const libc = dlopen(LIBC, {
 export const CLOEXEC = 0x80000;
 export const NONBLOCK = 0x800;
 /** poll() and epoll share these bits. */
-export const POLL = { IN: 0x1, OUT: 0x4, ERR: 0x8, HUP: 0x10, RDHUP: 0x2000, EDGE: 0x80000000 };
+export const POLL = { IN: 0x1, PRI: 0x2, OUT: 0x4, ERR: 0x8, HUP: 0x10, RDHUP: 0x2000, EDGE: 0x80000000 };
 
 export const ERRNO = constants.errno;
 /** This thread's errno, at index 0. */
@@ -53,6 +54,15 @@ export class Refusal {
   constructor(code) {
     this.errno = ERRNO[code] ?? code;
   }
+}
+
+export const CLOCK = { REALTIME: 0, MONOTONIC: 1 };
+const timespec = new BigInt64Array(2);
+
+/** In nanoseconds. A test's fake timers stop JavaScript's clocks, and no kernel's. */
+export function readClock(clock = CLOCK.MONOTONIC) {
+  libc.clock_gettime(clock, timespec);
+  return Number(timespec[0]) * 1e9 + Number(timespec[1]);
 }
 
 export const cString = (text) => Buffer.from(`${text}\0`, "latin1");

@@ -1,6 +1,7 @@
 import { EV } from "./abi";
 import { Epoll } from "./epoll";
 import { readFilter, writeFilter } from "./filters/descriptor";
+import { fsFilter } from "./filters/fs";
 import { procFilter } from "./filters/proc";
 import { signalFilter } from "./filters/signal";
 import { timerFilter } from "./filters/timer";
@@ -25,6 +26,7 @@ const FILTERS = {
   signal: signalFilter,
   timer: timerFilter,
   user: userFilter,
+  fs: fsFilter,
 };
 const ON_DESCRIPTORS = new Set(["read", "write", "vnode"]);
 const ACTIONS = EV.ADD | EV.DELETE | EV.ENABLE | EV.DISABLE;
