@@ -1,3 +1,4 @@
+import { inMicrotask } from "./clock";
 import { keepAlive } from "./keep-alive";
 import type { Source } from "./source";
 import { inTurn, unlessSpent } from "./turn";
@@ -194,7 +195,7 @@ export class Outlet<T> implements Source<T> {
     if (this.#scheduled || this.#requests.length === 0) return;
     // Not at once: the caller may be halfway through a batch of kernel events.
     this.#scheduled = true;
-    queueMicrotask(this.#serveWoken);
+    inMicrotask(this.#serveWoken);
   }
 
   readonly #serveWoken = (): void => unlessSpent(this.#serveScheduled);

@@ -4,9 +4,12 @@ import { monotonicNow } from "./time";
 /** Whether `BUN_KQUEUE_DEBUG=1` asked for raw kernel events. */
 export const debugging: boolean = process.env["BUN_KQUEUE_DEBUG"] === "1";
 
+/** When the process started, on the monotonic clock. */
+const start = debugging ? monotonicNow() - performance.now() : 0;
+
 /** Writes one line to stderr. */
 export function debug(line: string): void {
-  nodeFs().writeSync(2, `bun-kqueue ${monotonicNow().toFixed(3)} ${line}\n`);
+  nodeFs().writeSync(2, `bun-kqueue ${(monotonicNow() - start).toFixed(3)} ${line}\n`);
 }
 
 /** Spells a mask with those names of a table that have a prefix. Unknown bits stay in hex. */

@@ -19,6 +19,8 @@ export interface Host {
   readonly spawnLimit: number;
   /** The signal that JavaScriptCore stops threads with. On macOS it goes through Mach, and needs none. */
   readonly collectorSignal: NodeJS.Signals | undefined;
+  /** The clock that the kernel's timers run by. On macOS that is CLOCK_UPTIME_RAW, which stops in sleep. */
+  readonly monotonicClock: number;
   /** Intel Macs keep an older `struct statfs` under the plain name. */
   readonly statfsSymbol: "statfs" | "statfs64";
   /** Where `f_fstypename[16]` lies in `struct statfs`. Undefined where the type is the number `f_type`. */
@@ -58,6 +60,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     postsEveryAppend: true,
     spawnLimit: 10_240,
     collectorSignal: undefined,
+    monotonicClock: 8,
     statfsSymbol: isX64 ? "statfs64" : "statfs",
     fsTypeNameAt: 72,
     libraries: ["/usr/lib/libSystem.B.dylib"],
@@ -82,6 +85,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     postsEveryAppend: false,
     spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGUSR1",
+    monotonicClock: 4,
     statfsSymbol: "statfs",
     fsTypeNameAt: 280,
     libraries: ["libc.so.7"], // libc.so is a linker script
@@ -106,6 +110,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     postsEveryAppend: true,
     spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGPWR",
+    monotonicClock: 1,
     statfsSymbol: "statfs",
     fsTypeNameAt: undefined,
     libraries: ["libc.so.6", "libc.so"], // glibc, musl

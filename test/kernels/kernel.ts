@@ -7,8 +7,9 @@
 // - A queue belongs to the thread that made it.
 // - Each filter's file lists what Linux does not let it see.
 
+import { after } from "../../src/loop/clock";
 import { EV, readKevent, SYSTEMS, viewOf, writeKevent } from "./abi";
-import { errno, Refusal } from "./linux";
+import { errno, Refusal, readClock } from "./linux";
 import { Queue } from "./queue";
 
 const SOONEST_SWEEP_MS = 4;
@@ -111,13 +112,13 @@ class Kernel {
 
   /** Looks for closed descriptors soon after a call, then ever more rarely, so that an idle process stays idle. */
   #sweepIn(delay) {
-    clearTimeout(this.#sweeper);
+    this.#sweeper?.cancel();
     this.#sweepDelay = delay;
-    this.#sweeper = setTimeout(() => {
+    this.#sweeper = after(delay, () => {
       for (const fd of this.#queues.keys()) this.#find(fd)?.sweep();
       if (this.#queues.size > 0) this.#sweepIn(Math.min(delay * 2, LATEST_SWEEP_MS));
       else this.#sweepDelay = 0;
-    }, delay).unref();
+    });
   }
 }
 
@@ -133,13 +134,13 @@ function readTimeout(timespec) {
 }
 
 function wait(queue, max, timeoutMs) {
-  const deadline = performance.now() + timeoutMs;
+  const deadline = readClock() / 1e6 + timeoutMs;
   for (let left = timeoutMs; ; ) {
     const uninterrupted = queue.gather(Math.min(Math.ceil(left), 2 ** 31 - 1));
     const events = queue.take(max);
     if (events.length > 0) return events;
     if (!uninterrupted) throw new Refusal("EINTR");
-    left = deadline - performance.now();
+    left = deadline - readClock() / 1e6;
     if (left <= 0) return events;
   }
 }

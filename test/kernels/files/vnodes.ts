@@ -1,5 +1,5 @@
 import { basename, dirname } from "node:path";
-import { libc, nameOf, POLL, Refusal } from "../linux";
+import { CLOCK, libc, nameOf, POLL, Refusal, readClock } from "../linux";
 import { infer, noHints } from "./infer";
 import { IN, Inotify } from "./inotify";
 
@@ -132,7 +132,11 @@ class Vnode {
   }
 
   #look(stat) {
-    return { stat, takenAt: Date.now(), end: stat.isFile() ? this.#bytesBefore(stat.size) : undefined };
+    return {
+      stat,
+      takenAt: readClock(CLOCK.REALTIME) / 1e6,
+      end: stat.isFile() ? this.#bytesBefore(stat.size) : undefined,
+    };
   }
 
   /** Through the caller's descriptor, because closing one of our own would drop the process's locks on the file. */

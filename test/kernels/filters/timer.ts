@@ -1,12 +1,11 @@
 import { EV } from "../abi";
-import { CLOEXEC, libc, Owned, POLL, Refusal } from "../linux";
+import { CLOCK, CLOEXEC, libc, Owned, POLL, Refusal, readClock } from "../linux";
 
-const CLOCK_MONOTONIC = 1;
 const NEVER = Number.POSITIVE_INFINITY;
 /** A timerfd is set no further ahead than this, in nanoseconds, so that any deadline fits. */
 const HORIZON = 1e15;
 
-/** One timerfd for all of a queue's timers, since real ones cost no descriptor. Times are `Bun.nanoseconds()`. */
+/** One timerfd for all of a queue's timers, since real ones cost no descriptor. Times are `readClock()`. */
 class Clock {
   #alarms = new Map();
   #earliest = NEVER;
@@ -14,7 +13,7 @@ class Clock {
   #entry;
 
   constructor(queue) {
-    this.#timerfd = new Owned(libc.timerfd_create(CLOCK_MONOTONIC, CLOEXEC));
+    this.#timerfd = new Owned(libc.timerfd_create(CLOCK.MONOTONIC, CLOEXEC));
     this.#entry = queue.epoll.add(this.#timerfd.fd, POLL.IN, () => this.#expire());
   }
 
@@ -41,7 +40,7 @@ class Clock {
   }
 
   #expire() {
-    const now = Bun.nanoseconds();
+    const now = readClock();
     for (const [ring, due] of this.#alarms) {
       if (due > now) continue;
       this.#alarms.set(ring, NEVER);
@@ -58,7 +57,7 @@ class Clock {
 
   #arm(due) {
     this.#earliest = due;
-    const left = due === NEVER ? 0n : BigInt(Math.min(HORIZON, Math.max(1, Math.ceil(due - Bun.nanoseconds()))));
+    const left = due === NEVER ? 0n : BigInt(Math.min(HORIZON, Math.max(1, Math.ceil(due - readClock()))));
     const setting = BigInt64Array.of(0n, 0n, left / 1_000_000_000n, left % 1_000_000_000n);
     libc.timerfd_settime(this.#timerfd.fd, 0, setting, null);
   }
@@ -76,7 +75,7 @@ export function timerFilter(knote, queue) {
   const toggle = () => clock.set(ring, knote.enabled ? due : NEVER);
   return {
     check() {
-      const late = Bun.nanoseconds() - due;
+      const late = readClock() - due;
       if (late >= 0) {
         const expiries = period > 0 ? 1 + Math.floor(late / period) : 1;
         knote.data += expiries;
@@ -108,11 +107,10 @@ function schedule(system, flags, fflags, data) {
   const span = Math.max(0, Number(data)) * unit;
   if (system.darwin && span >= 2 ** 64) throw new Refusal("ERANGE");
   if (fflags & system.timerAbsolute) {
-    // Date.now() rounds down, so this is never early.
-    const left = span - Date.now() * 1e6;
-    return { due: Bun.nanoseconds() + left, period: 0 };
+    const left = span - readClock(CLOCK.REALTIME);
+    return { due: readClock() + left, period: 0 };
   }
-  const now = Bun.nanoseconds();
+  const now = readClock();
   if (system.darwin) return { due: now + span, period: span };
   if (flags & EV.ONESHOT) return { due: now + span, period: 0 };
   return { due: now + (span || unit), period: span || unit };
