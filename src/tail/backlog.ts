@@ -72,7 +72,7 @@ export class Backlog {
     let surplus = this.files.findLastIndex((file) => file.readOffset > 0) - MOST_RETIRED;
     for (const file of this.files) {
       const size = sizes.get(file) as number;
-      if (file.file && (file.isDirty || size !== file.readOffset)) return this.#readOn(file, size);
+      if (file.file && (file.isDirty || !file.cursor.hasSeen(size))) return this.#readOn(file, size);
       const { retired, hasFragment } = file;
       // The newest file goes last, so that a checkpoint never points behind what has been handed out.
       if (!retired || (file === this.files.at(-1) && file !== only)) break;
@@ -125,7 +125,7 @@ export class Backlog {
     file.isReached = true;
     // The newest file's head grows only once the follower has looked for copies of it.
     if (retired && file.file && cursor.head.length < WINDOW) cursor.extendHead(readHead(file.file.fd));
-    if (!file.file || !cursor.read(file.file.fd, limit)) {
+    if (!file.file || !cursor.read(file.file.fd, limit, this.isRaw ? "raw" : file.lines.unit)) {
       this.#events.onCut(file);
       return NOTHING;
     }

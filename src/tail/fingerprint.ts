@@ -1,4 +1,5 @@
 import { readAt } from "../sys/descriptors";
+import { withoutTrailingZeros } from "./read/padding";
 
 /** How many bytes are compared at each end. */
 export const WINDOW = 1024;
@@ -23,8 +24,11 @@ export function readRange(fd: number, from: number, to: number): Buffer {
   return bytes.subarray(0, readAt(fd, bytes, from, to - from));
 }
 
-export function readHead(fd: number): Buffer {
-  return readRange(fd, 0, WINDOW);
+/** A window of the first bytes, without zeros at its end, which a preallocating writer may yet fill. */
+export function readHead(fd: number, most: number = WINDOW): Buffer {
+  const bytes = readRange(fd, 0, most);
+  const endsInUtf16Feed = bytes.length < WINDOW && bytes.length % 2 === 0 && bytes.at(-2) === 0x0a;
+  return endsInUtf16Feed ? bytes : withoutTrailingZeros(bytes);
 }
 
 /** The fingerprint of a file's first `offset` bytes. */

@@ -10,8 +10,8 @@ import type { Item } from "./backlog";
 import { type Checkpoint, fromCheckpoint, type Progress, toCheckpoint } from "./checkpoint";
 import { Follower } from "./follower";
 import { checkEncoding } from "./read/encoding";
-import type { LineRules } from "./read/lines";
-import { type From, type Say, startIn } from "./read/start";
+import type { LineRules, Say } from "./read/lines";
+import { type From, startIn } from "./read/start";
 
 /** Options for `tail`. */
 export interface TailOptions extends FollowOptions {
@@ -106,9 +106,7 @@ function open(
   const { encoding, maxLineBytes = 1 << 20, rotateWait = 5000 } = options;
   const notify = notifier(options.onNotice, port.fail);
   const say: Say = (code, message) => notify(code, path, `${quote(path)} ${message}`);
-  const onLongLine = (): void =>
-    say("long-line", `has a line of more than ${maxLineBytes} bytes, which comes in pieces.`);
-  const rules: LineRules = { encoding, maxLineBytes, onLongLine };
+  const rules: LineRules = { encoding, maxLineBytes, say };
   const drivers = new DriverSet(options, notify, port.fail);
   const follower = new Follower(path, drivers, rules, rotateWait, port);
   const release = (): void => {
@@ -117,7 +115,7 @@ function open(
   };
   try {
     if (typeof from === "object" && "positions" in from) follower.resume(from);
-    else follower.start((file) => startIn(file, from, rules, say));
+    else follower.start((file) => startIn(file, from, rules));
   } catch (error) {
     release();
     throw error;

@@ -6,7 +6,7 @@ import { BACKENDS, Log, onEveryBackend, seq } from "./log";
 const MiB = 2 ** 20;
 const GiB = 2 ** 30;
 
-/** A log that begins with a hole, which reads as zeros and takes no room. */
+/** A log that goes on with a hole, which reads as zeros and takes no room. */
 function sparse(log, size) {
   truncateSync(log.path, size);
   return log;
@@ -60,7 +60,7 @@ onEveryBackend((newLog) => {
 // The backend only wakes the reader, so one is enough for these.
 
 test("a gigabyte without a newline comes in pieces, in flat memory", async () => {
-  const log = sparse(new Log(BACKENDS[0]), GiB);
+  const log = sparse(new Log(BACKENDS[0], "printf x > f"), GiB);
   log.append("\n");
   const { lengths, most } = await measured(
     log,

@@ -1,5 +1,6 @@
 import { readAt } from "../../sys/descriptors";
-import { digest, type Fingerprint, readRange, WINDOW } from "../fingerprint";
+import { digest, type Fingerprint, readHead, readRange, WINDOW } from "../fingerprint";
+import { firstNonZero, Padding, type Unit } from "./padding";
 
 const SMALLEST_READ = 4096;
 const LARGEST_READ = 128 * 1024;
@@ -21,9 +22,13 @@ export class Cursor {
   /** The file offset of `bytes[0]`. */
   #base: number;
   #readSize = SMALLEST_READ;
+  /** Made at the first read that ends in a zero. */
+  #padding: Padding | undefined;
 
   constructor(fd: number, offset: number, headBytes: number) {
-    this.head = readRange(fd, 0, headBytes);
+    const head = readHead(fd, headBytes);
+    const consumed = Math.min(offset, headBytes);
+    this.head = head.length < consumed ? readRange(fd, 0, consumed) : head;
     this.#base = Math.max(0, offset - WINDOW);
     this.start = this.end = offset - this.#base;
     this.bytes = Buffer.alloc(WINDOW + SMALLEST_READ);
@@ -35,15 +40,23 @@ export class Cursor {
     return this.#base + at;
   }
 
+  /** Whether a file of this size has nothing past what was read, or only padding. */
+  hasSeen(size: number): boolean {
+    const offset = this.offsetOf(this.end);
+    return size === offset || (size > offset && size <= (this.#padding?.end ?? 0));
+  }
+
   /** Reads on, up to the offset `limit`. Returns false, having read nothing, if the file is no longer what it was. */
-  read(fd: number, limit: number): boolean {
+  read(fd: number, limit: number, unit: Unit): boolean {
     const wanted = Math.max(0, Math.min(this.#readSize, limit - this.offsetOf(this.end)));
     this.#makeRoom(wanted);
     const from = this.offsetOf(this.end);
-    const count = wanted && readAt(fd, this.bytes.subarray(this.end), from, wanted);
+    let count = wanted && readAt(fd, this.bytes.subarray(this.end), from, wanted);
+    if (count > 0 && this.bytes[this.end + count - 1] === 0) this.#padding ??= new Padding();
+    if (this.#padding) count = this.#padding.trim(fd, this.bytes.subarray(this.end, this.end + count), from, unit);
     // Checked after the read, so that a truncation in the middle of it cannot go unseen.
     if (!this.isIntact(fd)) return false;
-    if (this.head.length < WINDOW && from + count > this.head.length) {
+    if (this.head.length < WINDOW && from + count > this.head.length && !this.#addZerosToHead(from + count)) {
       this.end += Math.max(0, this.head.length - from);
       this.isBehind = true;
       return true;
@@ -52,10 +65,11 @@ export class Cursor {
     this.isBehind = count === this.#readSize;
     if (this.isBehind) this.#readSize = Math.min(count * 4, LARGEST_READ);
     else if (count < SMALLEST_READ) this.#readSize = SMALLEST_READ;
+    this.isBehind ||= this.#padding?.isUnfinished === true;
     return true;
   }
 
-  /** Takes a later reading of the file's first bytes, unless it shows that the file has been cut. */
+  /** Takes a later reading of the file's first bytes, unless it shows that the file has been truncated. */
   extendHead(head: Buffer): void {
     if (head.subarray(0, this.head.length).equals(this.head)) this.head = head;
   }
@@ -71,6 +85,14 @@ export class Cursor {
   fingerprint(at: number): Fingerprint {
     const tail = digest(this.bytes.subarray(Math.max(0, at - WINDOW), at));
     return { offset: this.offsetOf(at), headBytes: this.head.length, head: digest(this.head), tail };
+  }
+
+  /** `readHead` leaves out zeros at the end. Adds them, if they are all that the head lacks of the data up to an offset. */
+  #addZerosToHead(offset: number): boolean {
+    const missing = this.bytes.subarray(this.head.length - this.#base, Math.min(offset, WINDOW) - this.#base);
+    if (firstNonZero(missing) >= 0) return false;
+    this.head = Buffer.concat([this.head, missing]);
+    return true;
   }
 
   #makeRoom(wanted: number): void {

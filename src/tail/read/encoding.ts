@@ -1,8 +1,13 @@
+import { isUtf8 } from "node:buffer";
 import { type Check, string, wrongValue } from "../../args/checks";
 import { quote } from "../../sys/errors";
+import { WINDOW } from "../fingerprint";
+import { unmarkedUtf16 } from "./utf16-guess";
 
 /** How one file's bytes make characters. Positions are into a buffer, in which `from` is the start of a character. */
 export interface Codec {
+  /** As `TextDecoder` calls it. */
+  readonly name: string;
   /** Bytes in a code unit. */
   readonly unit: 1 | 2;
   /** Bytes in the file's byte-order mark. */
@@ -21,7 +26,7 @@ export interface Codec {
 type Label = ConstructorParameters<typeof TextDecoder>[0];
 
 const LF = 0x0a;
-const CR = 0x0d;
+export const CR = 0x0d;
 const MARKS: readonly (readonly [encoding: string, bytes: Buffer])[] = [
   ["utf-8", Buffer.of(0xef, 0xbb, 0xbf)],
   ["utf-16le", Buffer.of(0xff, 0xfe)],
@@ -39,10 +44,14 @@ export const checkEncoding: Check = (value, name) => {
   }
 };
 
-/** The codec for a file that begins with `head`. Undefined while that may yet become a byte-order mark. */
+/** The codec for a file that begins with `head`. Undefined while more bytes may change the answer. */
 export function codecFor(head: Buffer, label: string | undefined): Codec | undefined {
-  const isUndecided = MARKS.some(([, mark]) => head.length < mark.length && head.equals(mark.subarray(0, head.length)));
-  return isUndecided ? undefined : finalCodecFor(head, label);
+  const mayBecomeMark = MARKS.some(
+    ([, mark]) => head.length < mark.length && head.equals(mark.subarray(0, head.length)),
+  );
+  // UTF-16 without a mark is known by its first line.
+  const lacksLine = !label && head.length < WINDOW && !head.includes(LF);
+  return mayBecomeMark || lacksLine ? undefined : finalCodecFor(head, label);
 }
 
 /** The same, for a file that will not grow. */
@@ -51,16 +60,23 @@ export function finalCodecFor(head: Buffer, label: string | undefined): Codec {
   const [marked, mark] = MARKS.find(([, bytes]) => bytes.equals(head.subarray(0, bytes.length))) ?? [];
   // The label "utf-16" stands for little-endian, so the mark has the last word on the byte order.
   const agrees = marked !== undefined && (!asked || asked.slice(0, 6) === marked.slice(0, 6));
-  const encoding = agrees ? marked : (asked ?? "utf-8");
+  const name = agrees ? marked : (asked ?? unmarkedUtf16(head) ?? "utf-8");
   const bom = agrees ? (mark?.length ?? 0) : 0;
-  if (encoding === "utf-8") return { ...SINGLE_BYTE_FEEDS, bom, cutBefore: cutUtf8, decode: decodeUtf8 };
-  const decoder = new TextDecoder(encoding as Label, { ignoreBOM: true });
+  if (name === "utf-8") return { ...SINGLE_BYTE_FEEDS, name, bom, cutBefore: cutUtf8, decode: decodeUtf8 };
+  const decoder = new TextDecoder(name as Label, { ignoreBOM: true });
   const decode: Codec["decode"] = (bytes, from, to, more = false) =>
     decoder.decode(bytes.subarray(from, to), { stream: more });
   // A legacy character cannot be found from its middle, so the decoder carries a split one over to the next piece.
-  if (!encoding.startsWith("utf-16"))
-    return { ...SINGLE_BYTE_FEEDS, bom, cutBefore: (_bytes, _from, at) => at, decode };
-  return { ...utf16(encoding === "utf-16le" ? 0 : 1), bom, decode };
+  if (!name.startsWith("utf-16"))
+    return { ...SINGLE_BYTE_FEEDS, name, bom, cutBefore: (_bytes, _from, at) => at, decode };
+  return { ...utf16(name === "utf-16le" ? 0 : 1), name, bom, decode };
+}
+
+/** For bytes that decoded to a U+FFFD: whether the log itself holds that character. Only Unicode encodings have it. */
+export function isValid({ name, unit }: Codec, bytes: Buffer): boolean {
+  if (unit === 1) return name === "utf-8" && isUtf8(bytes);
+  const units = name === "utf-16le" ? bytes : bytes.length % 2 === 0 && Buffer.from(bytes).swap16();
+  return units && units.length % 2 === 0 && units.toString("utf16le").isWellFormed();
 }
 
 const SINGLE_BYTE_FEEDS = {
@@ -87,7 +103,7 @@ function cutUtf8(bytes: Buffer, from: number, at: number): number {
 }
 
 /** `low` is where the low byte lies in a unit. Byte 0x0A is a line feed only there, and only beside a zero. */
-function utf16(low: 0 | 1): Omit<Codec, "bom" | "decode"> {
+function utf16(low: 0 | 1): Omit<Codec, "name" | "bom" | "decode"> {
   const is = (bytes: Buffer, at: number, code: number): boolean =>
     bytes[at + low] === code && bytes[at + 1 - low] === 0;
   const whole = (from: number, to: number): number => to - ((to - from) % 2);

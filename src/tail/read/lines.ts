@@ -1,11 +1,16 @@
+import type { Notice } from "../../drivers/notice";
 import type { Position } from "../checkpoint";
 import type { Cursor } from "./cursor";
-import { type Codec, codecFor, finalCodecFor } from "./encoding";
+import { type Codec, CR, codecFor, finalCodecFor, isValid } from "./encoding";
+import { firstNonZero } from "./padding";
+
+/** Gives a notice. The message goes on from the log's path. */
+export type Say = (code: Notice["code"], message: string) => void;
 
 export interface LineRules {
   readonly encoding: string | undefined;
   readonly maxLineBytes: number;
-  onLongLine(): void;
+  readonly say: Say;
 }
 
 /** Cuts the bytes under a cursor into lines, and consumes them. */
@@ -17,6 +22,9 @@ export class LineSplitter {
   /** How many of the unconsumed bytes are known to hold no line feed. */
   #searched = 0;
   #inLongLine = false;
+  #saidInvalid = false;
+  /** The offset up to which the file has shown no line end of either kind. Undefined once it has shown one. */
+  #endlessUntil: number | undefined = 0;
   /** Where the last batch starts in the cursor's bytes, and where its lines end if it was cut by hand. */
   #batchStart = 0;
   #ends: number[] | undefined;
@@ -29,12 +37,21 @@ export class LineSplitter {
     this.skip = skip;
   }
 
+  /** Bytes in a code unit, as far as that is known. */
+  get unit(): 1 | 2 {
+    return (this.#codec ?? finalCodecFor(this.#cursor.head, this.#rules.encoding)).unit;
+  }
+
   /** The lines that are complete. With `final`, an unfinished one counts as complete too. */
   split(final: boolean): string[] {
     const cursor = this.#cursor;
     const { encoding, maxLineBytes } = this.#rules;
-    this.#codec ??= final ? finalCodecFor(cursor.head, encoding) : codecFor(cursor.head, encoding);
+    this.#codec ??= (final || cursor.end - cursor.start > maxLineBytes ? finalCodecFor : codecFor)(
+      cursor.head,
+      encoding,
+    );
     const codec = this.#codec;
+    if (this.#endlessUntil !== undefined) this.#checkLineEnds(codec ?? finalCodecFor(cursor.head, encoding));
     if (!codec || !this.#passOver(codec)) return [];
     const { bytes, start, end } = cursor;
     this.#batchStart = start;
@@ -46,7 +63,7 @@ export class LineSplitter {
     this.#searched = wholeUnits(end - cursor.start, codec);
     if (last < 0) return [];
     // One decode and one split for the lot is several times faster than a decode for each line.
-    const text = codec.decode(bytes, start, last);
+    const text = this.#decode(codec, start, last, false);
     const lines = text.split("\n");
     return text.includes("\r") ? lines.map((line) => (line.endsWith("\r") ? line.slice(0, -1) : line)) : lines;
   }
@@ -61,6 +78,35 @@ export class LineSplitter {
     return counted.at;
   }
 
+  #decode(codec: Codec, from: number, to: number, more: boolean): string {
+    const { bytes } = this.#cursor;
+    const text = codec.decode(bytes, from, to, more);
+    if (this.#saidInvalid || !text.includes("\ufffd") || isValid(codec, bytes.subarray(from, to))) return text;
+    this.#saidInvalid = true;
+    const advice = "If it is in another encoding, name that in the `encoding` option.";
+    this.#rules.say(
+      "unreadable",
+      `has bytes that are not valid ${codec.name.toUpperCase()}, which come as U+FFFD. ${advice}`,
+    );
+    return text;
+  }
+
+  /** A file that has carriage returns and no line feed would otherwise just seem silent. */
+  #checkLineEnds(codec: Codec): void {
+    const { bytes, end, head } = this.#cursor;
+    const base = this.#cursor.offsetOf(0);
+    const from = wholeUnits(Math.max(0, (this.#endlessUntil as number) - base), codec);
+    this.#endlessUntil = undefined;
+    if (codec.firstFeed(head, 0, head.length) >= 0 || codec.firstFeed(bytes, from, end) >= 0) return;
+    // The last unit may be the first half of a CRLF.
+    const judged = bytes.subarray(0, Math.max(0, wholeUnits(end, codec) - codec.unit));
+    let at = judged.indexOf(CR, from);
+    while (at >= 0 && !codec.isReturn(bytes, wholeUnits(at, codec))) at = judged.indexOf(CR, at + 1);
+    if (at < 0) this.#endlessUntil = base + judged.length;
+    else
+      this.#rules.say("unreadable", "has lines that end in a carriage return (CR) alone. Only LF or CRLF ends a line.");
+  }
+
   /** Consumes what is no part of any line. Returns whether it got to the end of that. */
   #passOver(codec: Codec): boolean {
     const cursor = this.#cursor;
@@ -72,7 +118,7 @@ export class LineSplitter {
     }
     if (!this.skip) return true;
     const rest = bytes.subarray(cursor.start, end);
-    const found = this.skip === "zeros" ? rest.findIndex((byte) => byte !== 0) : codec.firstFeed(rest, 0, rest.length);
+    const found = this.skip === "zeros" ? firstNonZero(rest) : codec.firstFeed(rest, 0, rest.length);
     if (found < 0) cursor.start += wholeUnits(rest.length, codec);
     else cursor.start += this.skip === "zeros" ? wholeUnits(found, codec) : found + codec.unit;
     if (found >= 0) this.skip = null;
@@ -83,11 +129,11 @@ export class LineSplitter {
   #splitByHand(codec: Codec, final: boolean): string[] {
     const cursor = this.#cursor;
     const { bytes, end } = cursor;
-    const { maxLineBytes, onLongLine } = this.#rules;
+    const { maxLineBytes, say } = this.#rules;
     const lines: string[] = [];
     const ends: number[] = [];
     const take = (to: number, next: number, more: boolean): void => {
-      lines.push(codec.decode(bytes, cursor.start, to, more));
+      lines.push(this.#decode(codec, cursor.start, to, more));
       ends.push(next);
       cursor.start = next;
       this.#inLongLine = more;
@@ -97,7 +143,8 @@ export class LineSplitter {
       let stop = feed >= 0 ? feed : final ? end : cursor.start + wholeUnits(end - cursor.start, codec);
       if (stop - codec.unit >= cursor.start && codec.isReturn(bytes, stop - codec.unit)) stop -= codec.unit;
       while (stop - cursor.start > maxLineBytes) {
-        if (!this.#inLongLine) onLongLine();
+        if (!this.#inLongLine)
+          say("long-line", `has a line of more than ${maxLineBytes} bytes, which comes in pieces.`);
         const cut = codec.cutBefore(bytes, cursor.start, cursor.start + maxLineBytes);
         take(cut, cut, true);
       }

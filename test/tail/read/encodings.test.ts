@@ -41,6 +41,73 @@ onEveryBackend((newLog) => {
     await log.follow({ from: "start", encoding, maxLineBytes: 7 }).reads(["a😀", "😀", "😀", "b"]);
   });
 
+  test.each(UNICODE.slice(1))("%s is known without a mark", async (_, encode) => {
+    for (const lines of [["1"], ["12:00 привет", "ещё"], ["12:00 日本語のログ 一", "😀"], ["x".repeat(2000), "y"]]) {
+      const log = newLog();
+      const early = log.follow();
+      const bytes = encode(lines.map((line) => `${line}\r\n`).join(""));
+      log.append(bytes.subarray(0, 3));
+      await early.holdsBack();
+      log.append(bytes.subarray(3));
+      await early.reads(lines);
+      await log.follow({ from: { lines: 1 } }).reads(lines.slice(-1));
+      expect(early.codes).toEqual([]);
+    }
+  });
+
+  test.each([["a\0b\n"], ["ab\0\n"], ["started\0\nstopped\0\n"], ["k\0v\0k\0v\0ab\n"], ["\0\0\0\0one\n"]])(
+    "%j is not taken for UTF-16",
+    async (text) => {
+      const log = newLog();
+      log.append(text);
+      await log.follow({ from: "start" }).readsOnly(text.replace(/^\0+/, "").split("\n").slice(0, -1), log);
+    },
+  );
+
+  test.each([
+    ["UTF-8", undefined, "e9 0a"],
+    ["UTF-16LE", "utf-16le", "3dd8 0a00"],
+    ["SHIFT_JIS", "shift_jis", "93 0a"],
+  ])("bytes that are not valid %s give one notice for each file", async (name, encoding, bytes) => {
+    const log = newLog();
+    const reader = log.follow({ encoding });
+    for (const step of [":", ":", "rotate"]) {
+      log.sh(step);
+      log.append(hex(bytes));
+      await reader.reads(["\ufffd"]);
+    }
+    expect(reader.codes).toEqual(["unreadable", "rotated", "unreadable"]);
+    expect(reader.notices[0].message).toMatch(new RegExp(`not valid ${name}.*\`encoding\``));
+  });
+
+  test.each(UNICODE)("a U+FFFD that a log in %s holds gives none", async (_, encode) => {
+    const log = newLog();
+    log.append(encode(`${MARK}\ufffd\n`));
+    const reader = log.follow({ from: "start" });
+    await reader.reads(["\ufffd"]);
+    expect(reader.codes).toEqual([]);
+  });
+
+  test.each(UNICODE)("lines of %s that end in CR alone give one notice", async (_, encode) => {
+    const log = newLog();
+    const reader = log.follow();
+    reader.ask();
+    log.append(encode(`${MARK}one\rtwo\r`));
+    await reader.hears("unreadable");
+    log.append(encode("three\rfour\n"));
+    await reader.reads(["one\rtwo\rthree\rfour"]);
+    expect(reader.notices.map(({ message }) => message)).toEqual([expect.stringContaining("CR")]);
+  });
+
+  test("a progress bar among ordinary lines gives none", async () => {
+    const log = newLog("printf 'start\\n1%%\\r2%%\\r' > f");
+    const reader = log.follow();
+    await reader.holdsBack();
+    log.append("\n");
+    await reader.reads(["1%\r2%"]);
+    expect(reader.codes).toEqual([]);
+  });
+
   test("each file has its own encoding", async () => {
     const log = newLog();
     const reader = log.follow();
