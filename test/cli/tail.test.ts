@@ -86,7 +86,11 @@ test("a terminal gets text", async () => {
     NO_COLOR: "1",
   });
   await terminal.shows("end\n");
-  expect(terminal.text()).toBe("==> l\\x1bog <==\na\tb\\x1b]0;title\\x07\\rc\\\\u009b\ufffd\n\n==> b <==\nend\n");
+  const notice = /bun-kqueue: unreadable: '[^']*l\\u001bog' has bytes that are not valid UTF-8.*\n/;
+  expect(terminal.text()).toMatch(notice);
+  expect(terminal.text().replace(notice, "")).toBe(
+    "==> l\\x1bog <==\na\tb\\x1b]0;title\\x07\\rc\\\\u009b\ufffd\n\n==> b <==\nend\n",
+  );
 });
 
 test("JSON has the line itself, and no raw control character", async () => {
