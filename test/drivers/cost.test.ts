@@ -9,7 +9,7 @@ import { KERNEL_BACKENDS } from "./backends";
 
 test.each(KERNEL_BACKENDS)("%s: the work for one change does not grow with the tree", async (backend) => {
   const folder = scratch();
-  sh(folder, `mkdir -p small a/big; perl -e 'open F, ">a/big/$_" for 1..500'`);
+  sh(folder, "mkdir -p small a/big; for i in $(seq 500); do : > a/big/$i; done");
   using watcher = watch(folder, { backend, recursive: true });
   const counter = countLooks();
   const changes = [": > small/f", "echo >> a/big/1", "mv a z", "mv small/f small/g", "rm small/g"];

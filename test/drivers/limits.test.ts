@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { linesOf, runScript, sh, startScript } from "../support/processes";
+import { js, linesOf, runScript, sh, startScript } from "../support/processes";
 import { runSync } from "../support/run-sync";
 import { scratch } from "../support/scratch";
 import { needs, onLinux, simulated } from "../support/system";
@@ -69,6 +69,16 @@ test("without onNotice, polling is a warning and waiting is silent", async () =>
   expect(stderr).not.toContain("Waiting");
 });
 
+const FLOOD = `
+  for (let i = 1; i <= 10_000; i++) {
+    fs.mkdirSync("many/" + i);
+    if (i > 500) fs.rmdirSync("many/" + i);
+  }
+  for (let i = 1; i <= 500; i++) {
+    fs.writeFileSync("many/t" + i, "");
+    fs.unlinkSync("many/t" + i);
+  }`;
+
 describe.each(KERNEL_BACKENDS)("%s", (backend) => {
   test("with no descriptor left, the error says so and nothing leaks", async () => {
     const outcomes = await inspect(
@@ -131,7 +141,7 @@ describe.each(KERNEL_BACKENDS)("%s", (backend) => {
     await until(() => runSync(["ps", "-o", "stat=", "-p", String(child.pid)]).output.includes("T"));
     sh(
       `${folder}/d`,
-      `perl -e 'for (1..10000) { mkdir "many/$_"; rmdir "many/$_" if $_ > 500 } open F, ">many/t$_" and unlink "many/t$_" for 1..500'
+      `${js(FLOOD)}
       printf 2 | dd of=old/edited conv=notrunc 2>/dev/null; rm old/gone; mv old/renamed old/new; mv moved there; mkdir late`,
     );
     child.kill("SIGCONT");

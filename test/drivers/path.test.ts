@@ -1,3 +1,4 @@
+import { js } from "../support/processes";
 import { scenarios } from "../watch/scenario";
 
 const deep = { setup: "mkdir -p a/b/c; printf 1 > a/b/c/f", path: "a/b/c/f" };
@@ -56,7 +57,7 @@ scenarios({
     setup: "mkdir ..1; printf 1 > ..1/f; ln -s ..1 ..data; ln -s ..data/f f",
     path: "f",
     steps: [2, 3, 4].map((n) => [
-      `mkdir ..${n}; printf ${n} > ..${n}/f; ln -s ..${n} ..tmp; perl -e 'rename "..tmp", "..data"'; rm -r ..${n - 1}`,
+      `mkdir ..${n}; printf ${n} > ..${n}/f; ln -s ..${n} ..tmp; ${js('fs.renameSync("..tmp", "..data")')}; rm -r ..${n - 1}`,
       "replace f 1>1",
     ]),
   },
@@ -130,7 +131,7 @@ scenarios({
     held: "d",
     path: "d/f",
     options: { allowMissing: true },
-    steps: [[`perl -e 'rename "e", "d"'`, "create d/f"]],
+    steps: [[js('fs.renameSync("e", "d")'), "create d/f"]],
   },
   "several paths": {
     setup: "mkdir d e; : > f; : > d/a",

@@ -14,6 +14,12 @@ export function sh(cwd, commands) {
   if (!success) throw new Error(`${commands}: ${output}`);
 }
 
+/** A shell command that runs JavaScript with `fs` in scope, for what the tools of every system's base cannot do. */
+export function js(code) {
+  const quoted = (text) => `'${text.replaceAll("'", `'\\''`)}'`;
+  return `${quoted(process.execPath)} -e ${quoted(code)}`;
+}
+
 /** Starts a process that is killed after the current test, if it still runs. */
 export function start(command, options = {}) {
   const child = Bun.spawn(command, { stdin: "pipe", stdout: "pipe", stderr: "inherit", ...options });
