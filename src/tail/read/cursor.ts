@@ -15,6 +15,8 @@ export class Cursor {
   /** Where in `bytes` the part that is not consumed starts, and where it ends. */
   start: number;
   end: number;
+  /** How many bytes before `start` are lines of a record that is not handed out yet. A checkpoint points before them. */
+  held = 0;
   /** The file's first bytes, up to a window of them. While it is shorter, nothing past it is read. */
   head: Buffer;
   /** Whether the last read got all that it asked for, so that there may be more. */
@@ -96,7 +98,7 @@ export class Cursor {
   }
 
   #makeRoom(wanted: number): void {
-    const spent = Math.max(0, this.start - WINDOW);
+    const spent = Math.max(0, this.start - this.held - WINDOW);
     const needed = this.end - spent + wanted;
     // It grows by doubling, so that a long line takes linear time, and shrinks when the log has gone quiet.
     const resize = needed > this.bytes.length || (needed + WINDOW + SMALLEST_READ) * 8 < this.bytes.length;

@@ -19,13 +19,15 @@ export interface Codec {
   isReturn(bytes: Buffer, at: number): boolean;
   /** The last place, up to `at`, where a cut splits no character. */
   cutBefore(bytes: Buffer, from: number, at: number): number;
+  /** The end of a range, or where its last character starts if that lacks some of its bytes. */
+  wholeUntil(bytes: Buffer, from: number, to: number): number;
   /** With `more`, the line goes on in the next call. */
   decode(bytes: Buffer, from: number, to: number, more?: boolean): string;
 }
 
 type Label = ConstructorParameters<typeof TextDecoder>[0];
 
-const LF = 0x0a;
+export const LF = 0x0a;
 export const CR = 0x0d;
 const MARKS: readonly (readonly [encoding: string, bytes: Buffer])[] = [
   ["utf-8", Buffer.of(0xef, 0xbb, 0xbf)],
@@ -62,13 +64,15 @@ export function finalCodecFor(head: Buffer, label: string | undefined): Codec {
   const agrees = marked !== undefined && (!asked || asked.slice(0, 6) === marked.slice(0, 6));
   const name = agrees ? marked : (asked ?? unmarkedUtf16(head) ?? "utf-8");
   const bom = agrees ? (mark?.length ?? 0) : 0;
-  if (name === "utf-8") return { ...SINGLE_BYTE_FEEDS, name, bom, cutBefore: cutUtf8, decode: decodeUtf8 };
+  if (name === "utf-8")
+    return { ...SINGLE_BYTE_FEEDS, name, bom, cutBefore: cutUtf8, wholeUntil: wholeUtf8, decode: decodeUtf8 };
   const decoder = new TextDecoder(name as Label, { ignoreBOM: true });
   const decode: Codec["decode"] = (bytes, from, to, more = false) =>
     decoder.decode(bytes.subarray(from, to), { stream: more });
   // A legacy character cannot be found from its middle, so the decoder carries a split one over to the next piece.
+  const anywhere: Codec["cutBefore"] = (_bytes, _from, at) => at;
   if (!name.startsWith("utf-16"))
-    return { ...SINGLE_BYTE_FEEDS, name, bom, cutBefore: (_bytes, _from, at) => at, decode };
+    return { ...SINGLE_BYTE_FEEDS, name, bom, cutBefore: anywhere, wholeUntil: anywhere, decode };
   return { ...utf16(name === "utf-16le" ? 0 : 1), name, bom, decode };
 }
 
@@ -102,6 +106,13 @@ function cutUtf8(bytes: Buffer, from: number, at: number): number {
   return at;
 }
 
+function wholeUtf8(bytes: Buffer, from: number, to: number): number {
+  let last = to - 1;
+  while (last > from && last > to - 4 && ((bytes[last] as number) & 0xc0) === 0x80) last--;
+  const lead = last >= from ? (bytes[last] as number) : 0;
+  return last + (lead >= 0xf0 ? 4 : lead >= 0xe0 ? 3 : lead >= 0xc0 ? 2 : 1) > to ? last : to;
+}
+
 /** `low` is where the low byte lies in a unit. Byte 0x0A is a line feed only there, and only beside a zero. */
 function utf16(low: 0 | 1): Omit<Codec, "name" | "bom" | "decode"> {
   const is = (bytes: Buffer, at: number, code: number): boolean =>
@@ -118,6 +129,7 @@ function utf16(low: 0 | 1): Omit<Codec, "name" | "bom" | "decode"> {
       return -1;
     },
     isReturn: (bytes, at) => is(bytes, at, CR),
+    wholeUntil: (bytes, from, to) => (to > from && ((bytes[to - 1 - low] as number) & 0xfc) === 0xd8 ? to - 2 : to),
     cutBefore(bytes, from, at) {
       const cut = whole(from, at);
       const splitsPair = ((bytes[cut + 1 - low] as number) & 0xfc) === 0xdc;

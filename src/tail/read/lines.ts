@@ -1,8 +1,10 @@
 import type { Notice } from "../../drivers/notice";
+import type { Stat } from "../../sys/disk/stat";
 import type { Position } from "../checkpoint";
 import type { Cursor } from "./cursor";
-import { type Codec, CR, codecFor, finalCodecFor, isValid } from "./encoding";
+import { type Codec, CR, codecFor, finalCodecFor, isValid, LF } from "./encoding";
 import { firstNonZero } from "./padding";
+import type { RecordRules } from "./records";
 
 /** Gives a notice. The message goes on from the log's path. */
 export type Say = (code: Notice["code"], message: string) => void;
@@ -10,7 +12,11 @@ export type Say = (code: Notice["code"], message: string) => void;
 export interface LineRules {
   readonly encoding: string | undefined;
   readonly maxLineBytes: number;
+  readonly multiline?: RecordRules | undefined;
+  readonly flushAfter?: number | undefined;
   readonly say: Say;
+  /** Since when a file that is being opened is known to have been as it is, by `monotonicNow()`. Default: now. */
+  quietSince?(stat: Stat): number | undefined;
 }
 
 /** Cuts the bytes under a cursor into lines, and consumes them. */
@@ -42,22 +48,26 @@ export class LineSplitter {
     return (this.#codec ?? finalCodecFor(this.#cursor.head, this.#rules.encoding)).unit;
   }
 
-  /** The lines that are complete. With `final`, an unfinished one counts as complete too. */
-  split(final: boolean): string[] {
+  /**
+   * The lines that are complete. With `final`, an unfinished one counts as complete too. With `flush`, so do its whole
+   * characters, and the rest of it makes another line.
+   */
+  split(final: boolean, flush = false): string[] {
     const cursor = this.#cursor;
     const { encoding, maxLineBytes } = this.#rules;
     this.#codec ??= (final || cursor.end - cursor.start > maxLineBytes ? finalCodecFor : codecFor)(
       cursor.head,
       encoding,
     );
-    const codec = this.#codec;
+    const codec = this.#codec ?? (flush ? finalCodecFor(cursor.head, encoding) : undefined);
     if (this.#endlessUntil !== undefined) this.#checkLineEnds(codec ?? finalCodecFor(cursor.head, encoding));
     if (!codec || !this.#passOver(codec)) return [];
+    if (this.#rules.flushAfter !== undefined) this.#passOverLateFeed(codec);
     const { bytes, start, end } = cursor;
     this.#batchStart = start;
     this.#counted = { lines: 0, at: start };
     this.#ends = undefined;
-    if (final || end - start > maxLineBytes || this.#inLongLine) return this.#splitByHand(codec, final);
+    if (final || flush || end - start > maxLineBytes || this.#inLongLine) return this.#splitByHand(codec, final, flush);
     const last = codec.lastFeed(bytes, start + this.#searched, end);
     if (last >= 0) cursor.start = last + codec.unit;
     this.#searched = wholeUnits(end - cursor.start, codec);
@@ -73,9 +83,34 @@ export class LineSplitter {
     if (this.#ends) return this.#ends[count - 1] ?? this.#batchStart;
     const codec = this.#codec as Codec;
     const { bytes, start } = this.#cursor;
+    if (count < this.#counted.lines) this.#counted = { lines: 0, at: this.#batchStart };
     const counted = this.#counted;
     for (; counted.lines < count; counted.lines++) counted.at = codec.firstFeed(bytes, counted.at, start) + codec.unit;
     return counted.at;
+  }
+
+  /** The file offset at which each of the `count` lines of the last batch starts, and then where the last one ends. */
+  bounds(count: number): number[] {
+    const { bytes, start } = this.#cursor;
+    const base = this.#cursor.offsetOf(0);
+    if (count === 0) return [base + start];
+    if (this.#ends) return [this.#batchStart, ...this.#ends].map((at) => base + at);
+    const codec = this.#codec as Codec;
+    const bounds = [base + this.#batchStart];
+    for (let at = this.#batchStart; bounds.length < count; bounds.push(base + at)) {
+      at = (codec.unit === 1 ? bytes.indexOf(LF, at) : codec.firstFeed(bytes, at, start)) + codec.unit;
+    }
+    bounds.push(base + start);
+    return bounds;
+  }
+
+  /** The size of the line end, LF or CRLF, that stands just before a file offset. */
+  feedBytesBefore(offset: number): number {
+    const { bytes, head } = this.#cursor;
+    const codec = this.#codec ?? finalCodecFor(head, this.#rules.encoding);
+    const feed = offset - this.#cursor.offsetOf(0) - codec.unit;
+    if (feed < 0 || codec.firstFeed(bytes, feed, feed + codec.unit) < 0) return 0;
+    return codec.isReturn(bytes, feed - codec.unit) ? 2 * codec.unit : codec.unit;
   }
 
   #decode(codec: Codec, from: number, to: number, more: boolean): string {
@@ -125,8 +160,22 @@ export class LineSplitter {
     return found >= 0;
   }
 
+  /** A line that was flushed whole may get its line end later, in this run or the next. That makes no empty line. */
+  #passOverLateFeed(codec: Codec): void {
+    const cursor = this.#cursor;
+    const { bytes, start, end } = cursor;
+    const offset = cursor.offsetOf(start);
+    if (offset <= codec.bom || this.feedBytesBefore(offset) > 0 || start + codec.unit > end) return;
+    // The zeros that a truncation left are no line.
+    if (firstNonZero(bytes.subarray(start - codec.unit, start)) < 0) return;
+    const feed = codec.isReturn(bytes, start) ? start + codec.unit : start;
+    if (codec.firstFeed(bytes, feed, Math.min(end, feed + codec.unit)) < 0) return;
+    cursor.start = feed + codec.unit;
+    this.#searched = 0;
+  }
+
   /** Line by line, for when one may be too long or has no end. */
-  #splitByHand(codec: Codec, final: boolean): string[] {
+  #splitByHand(codec: Codec, final: boolean, flush: boolean): string[] {
     const cursor = this.#cursor;
     const { bytes, end } = cursor;
     const { maxLineBytes, say } = this.#rules;
@@ -148,7 +197,13 @@ export class LineSplitter {
         const cut = codec.cutBefore(bytes, cursor.start, cursor.start + maxLineBytes);
         take(cut, cut, true);
       }
-      if (feed < 0 && !final) break;
+      if (feed < 0 && !final) {
+        const whole = flush ? codec.wholeUntil(bytes, cursor.start, stop) : cursor.start;
+        if (whole === cursor.start) break;
+        take(whole, whole, true);
+        this.#inLongLine = false;
+        break;
+      }
       take(stop, feed < 0 ? end : feed + codec.unit, false);
     }
     this.#searched = wholeUnits(end - cursor.start, codec);
