@@ -2,6 +2,7 @@ import { nodeOs } from "./builtins";
 import { systemError } from "./errors";
 import { type Host, host } from "./host";
 import { bind } from "./libc";
+import { stateOfAllVersions } from "./thread-state";
 
 const libc = bind({ sigaction: { args: ["i32", "ptr", "ptr"], returns: "i32" } });
 
@@ -32,43 +33,45 @@ export function uncatchable(name: string, { collectorSignal }: Host = host()): s
 /** One `process.on` handler, shared so that many catchers do not set off the warning about too many listeners. */
 interface Trap {
   readonly catchers: Set<() => void>;
-  remove(): void;
+  readonly handler: () => void;
+  /** The `struct sigaction` from before, unless the program had a handler of its own. */
+  readonly found: Uint8Array | undefined;
 }
 
-const traps = new Map<number, Trap>();
-
-/** Calls `catcher` for each delivery of a signal, which holds off its default action. Returns how to stop. */
-export function catchSignal(signal: number, catcher: () => void): () => void {
-  const trap = traps.get(signal) ?? setTrap(signal);
-  trap.catchers.add(catcher);
-  return () => {
-    if (trap.catchers.delete(catcher) && trap.catchers.size === 0) trap.remove();
-  };
-}
+// For all copies of the package: only the first to catch a signal sees its old action, and only the last can put it back.
+const traps = stateOfAllVersions("signal-traps", () => new Map<number, Trap>());
 
 /**
- * Goes through `process.on`, since a signal may land on any of Bun's threads. When its last listener leaves, Bun
+ * Calls `catcher` for each delivery of a signal, which holds off its default action. Returns how to stop.
+ *
+ * It goes through `process.on`, since a signal may land on any of Bun's threads. When its last listener leaves, Bun
  * sets the default action even where the signal had been ignored (SIGPIPE; SIGHUP under nohup), so the old action
  * is saved and put back.
  */
-function setTrap(signal: number): Trap {
+export function catchSignal(signal: number, catcher: () => void): () => void {
   if (!Bun.isMainThread) {
     throw systemError("ENOTSUP", "sigaction", { advice: "Bun delivers signals to the main thread, not to a Worker." });
   }
   const name = signalName(signal) as NodeJS.Signals;
+  const trap = traps.get(signal) ?? makeTrap(signal, name);
+  traps.set(signal, trap);
+  // An earlier catcher's handler is gone if the program has called removeAllListeners() since.
+  if (!process.listeners(name).includes(trap.handler)) process.on(name, trap.handler);
+  trap.catchers.add(catcher);
+  return () => {
+    if (!trap.catchers.delete(catcher) || trap.catchers.size > 0) return;
+    traps.delete(signal);
+    process.off(name, trap.handler);
+    if (trap.found && process.listenerCount(name) === 0) libc().sigaction(signal, trap.found, null);
+  };
+}
+
+function makeTrap(signal: number, name: NodeJS.Signals): Trap {
   const found = process.listenerCount(name) === 0 ? new Uint8Array(SIGACTION_ROOM) : undefined;
   if (found) libc().sigaction(signal, null, found);
   const catchers = new Set<() => void>();
   const handler = (): void => {
     for (const catcher of catchers) catcher();
   };
-  const remove = (): void => {
-    traps.delete(signal);
-    process.off(name, handler);
-    if (found && process.listenerCount(name) === 0) libc().sigaction(signal, found, null);
-  };
-  process.on(name, handler);
-  const trap = { catchers, remove };
-  traps.set(signal, trap);
-  return trap;
+  return { catchers, handler, found };
 }

@@ -87,3 +87,18 @@ test("bad arguments throw from the call, and catch nothing", () => {
   for (const bad of ["SIGHUP", [], [1]]) expect(thrownBy(() => signals(bad)).code).toBe("ERR_INVALID_ARG_TYPE");
   expect(process.listenerCount("SIGHUP")).toBe(before);
 });
+
+test("a source that is opened after removeAllListeners() catches its signal, and so does the earlier one", async () => {
+  const counts = await probed(`
+    const names = ["SIGTERM", "SIGPIPE"];
+    const first = kq.signals(names);
+    for (const name of names) process.removeAllListeners(name);
+    const sources = [first, kq.signals(names)];
+    process.kill(process.pid, "SIGTERM");
+    const counts = await Promise.all(sources.map(async (source) => (await source.next()).value.count));
+    for (const source of sources) source.close();
+    process.kill(process.pid, "SIGPIPE");
+    report(counts);
+  `);
+  expect(counts).toEqual([1, 1]);
+});
