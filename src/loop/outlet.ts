@@ -32,6 +32,14 @@ export interface Tap<T> {
   take(all: boolean): readonly T[] | undefined;
 }
 
+/** The method through which any copy of the package taps an outlet. If `Tapping` or `Tap` changes, so must this key. */
+const TAPPING: unique symbol = Symbol.for("bun-kqueue.tapping");
+
+interface Tapping<T> {
+  readonly isTapped: boolean;
+  tap(onWake: () => void): Tap<T>;
+}
+
 interface Request {
   readonly all: boolean;
   resolve(result: IteratorResult<never, void>): void;
@@ -73,19 +81,17 @@ export class Outlet<T> implements Source<T> {
     return outlet.#taken.length - outlet.#handedOut + outlet.#dropped;
   }
 
+  /** Unlike `instanceof`, this knows the outlets of other copies of the package too. So do `tap` and `isTapped`. */
+  static is(value: unknown): value is Outlet<unknown> {
+    return typeof value === "object" && value !== null && TAPPING in value;
+  }
+
   static tap<T>(outlet: Outlet<T>, onWake: () => void): Tap<T> {
-    outlet.#onWake = onWake;
-    return {
-      take(all) {
-        if (!outlet.#canAnswer(all)) return NOTHING;
-        const { done, value } = outlet.#answer(all);
-        return done ? undefined : all ? (value as T[]) : [value as T];
-      },
-    };
+    return outlet[TAPPING]().tap(onWake);
   }
 
   static isTapped(outlet: Outlet<unknown>): boolean {
-    return outlet.#onWake !== undefined;
+    return outlet[TAPPING]().isTapped;
   }
 
   private constructor(signal: AbortSignal | undefined, open: (port: Port<T>) => Feed<T>) {
@@ -168,6 +174,21 @@ export class Outlet<T> implements Source<T> {
 
   async [Symbol.asyncDispose](): Promise<void> {
     this.close();
+  }
+
+  [TAPPING](): Tapping<T> {
+    const take = (all: boolean): readonly T[] | undefined => {
+      if (!this.#canAnswer(all)) return NOTHING;
+      const { done, value } = this.#answer(all);
+      return done ? undefined : all ? (value as T[]) : [value as T];
+    };
+    return {
+      isTapped: this.#onWake !== undefined,
+      tap: (onWake) => {
+        this.#onWake = onWake;
+        return { take };
+      },
+    };
   }
 
   #setRef(on: boolean): void {

@@ -1,4 +1,5 @@
 import { abortSignal, checkOptions, isRecord, wrongType, wrongValue } from "../args/checks";
+import { bindContext } from "../loop/context";
 import { type Feed, NOTHING, Outlet, type Port, type Tap } from "../loop/outlet";
 import type { Source, SourceOptions } from "../loop/source";
 import { quote } from "../sys/errors";
@@ -95,7 +96,7 @@ function checkSources(sources: unknown): void {
     if (typeof (source as Partial<AsyncIterable<unknown>> | null)?.[Symbol.asyncIterator] !== "function") {
       throw wrongType(`merge: ${quote(key)}`, "a source or an async iterable", source);
     }
-    if (seen.has(source) || (source instanceof Outlet && Outlet.isTapped(source))) {
+    if (seen.has(source) || (Outlet.is(source) && Outlet.isTapped(source))) {
       throw wrongValue(`merge: ${quote(key)} is merged already. A source has one consumer.`);
     }
     seen.add(source);
@@ -117,7 +118,8 @@ function outletsOf(sources: Record<string, AsyncIterable<unknown>>): Map<string,
 /** Makes an outlet of any async iterable. One that is not ours has to be read an event ahead. */
 function adapt(iterable: AsyncIterable<unknown>): Outlet<unknown> {
   const iterator = iterable[Symbol.asyncIterator]();
-  if (iterator instanceof Outlet) return iterator;
+  if (Outlet.is(iterator)) return iterator;
+  const next = bindContext(() => iterator.next());
   return Outlet.open({}, undefined, (port: Port<unknown>): Feed<unknown> => {
     let ready: unknown[] = [];
     let pending = false;
@@ -131,10 +133,10 @@ function adapt(iterable: AsyncIterable<unknown>): Outlet<unknown> {
       take() {
         if (ready.length > 0 || pending) return ready.splice(0);
         pending = true;
-        Promise.resolve(iterator.next()).then(arrived).catch(port.fail);
+        Promise.resolve(next()).then(arrived).catch(port.fail);
         return NOTHING;
       },
-      release: () => void Promise.try(() => iterator.return?.()).catch(() => {}),
+      release: bindContext(() => void Promise.try(() => iterator.return?.()).catch(() => {})),
       setRef() {},
     };
   });
