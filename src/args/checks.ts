@@ -71,6 +71,10 @@ export const INT_MAX: number = 2 ** 31 - 1;
 export const boolean: Check = typed("true or false", (value) => typeof value === "boolean");
 export const string: Check = typed("a string", (value) => typeof value === "string");
 export const callback: Check = typed("a function", (value) => typeof value === "function");
+export const iterable: Check = typed(
+  "an array or another iterable",
+  (value) => typeof value === "object" && Symbol.iterator in Object(value),
+);
 export const abortSignal: Check = typed("an AbortSignal", (value) => value instanceof AbortSignal);
 export const descriptor: Check = integer(0, INT_MAX);
 /** What `setTimeout` can wait: a little under 25 days. */

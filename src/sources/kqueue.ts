@@ -1,4 +1,4 @@
-import { abortSignal, checkOptions, duration, integer, ranged, wrongType } from "../args/checks";
+import { abortSignal, checkOptions, duration, integer, iterable, ranged } from "../args/checks";
 import { EV_DISABLE, EV_DISPATCH, EV_ERROR, EV_RECEIPT, EVFILT_READ } from "../kqueue/constants";
 import { type Change, type KEvent, Queue } from "../kqueue/queue";
 import { after, type Timeout } from "../loop/clock";
@@ -39,9 +39,9 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
   readonly #waits = new Set<Port<KEvent>>();
   #closed = false;
 
-  /** The queue's descriptor. It is readable when events are pending, so one queue can watch another. */
+  /** The queue's descriptor. It is readable when events are pending, so one queue can watch another. -1 once closed. */
   get fd(): number {
-    return this.#queue.fd;
+    return this.#closed ? -1 : this.#queue.fd;
   }
 
   /** Whether `close()` has been called. */
@@ -65,8 +65,8 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
    * the errno in `data`, and the call returns only those.
    * @throws for a change that fails when the list has no room, and for one that is malformed.
    */
-  kevent(changes: readonly Change[], maxEvents: number, timeoutMs: number = Number.POSITIVE_INFINITY): KEvent[] {
-    if (!Array.isArray(changes)) throw wrongType("KQueue: the changes", "an array", changes);
+  kevent(changes: Iterable<Change>, maxEvents: number, timeoutMs: number = Number.POSITIVE_INFINITY): KEvent[] {
+    iterable(changes, "KQueue: the changes");
     integer(0, MOST_EVENTS)(maxEvents, "KQueue: maxEvents");
     blockingTime(timeoutMs, "KQueue: the timeout");
     const checked = Array.from(changes, checkedChange);

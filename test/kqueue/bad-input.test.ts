@@ -6,6 +6,7 @@ import {
   EV_DELETE,
   EV_DISABLE,
   EV_ENABLE,
+  EV_ONESHOT,
   EVFILT_PROC,
   EVFILT_SIGNAL,
   EVFILT_TIMER,
@@ -135,4 +136,21 @@ test("any arguments give events or an error with a code", () => {
     }
   });
   fc.assert(property, { seed: 4, numRuns: 400 });
+});
+
+test("the changes may be any iterable, and nothing else", () => {
+  const trigger = (ident) => ({ ident, filter: EVFILT_USER, flags: EV_ADD | EV_ONESHOT, fflags: NOTE_TRIGGER });
+  const kq = queue();
+  for (const changes of [new Set([trigger(1), trigger(2)]), [1, 2].values().map(trigger)]) {
+    expect(kq.kevent(changes, 8, 0).map(({ ident }) => ident)).toEqual([1, 2]);
+  }
+  for (const bad of ["", null, 1, trigger(1), { length: 0 }]) {
+    expect(thrownBy(() => kq.kevent(bad, 0)).code).toBe("ERR_INVALID_ARG_TYPE");
+  }
+});
+
+test("a closed queue has no descriptor", () => {
+  const kq = queue();
+  kq.close();
+  expect(kq.fd).toBe(-1);
 });
