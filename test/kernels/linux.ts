@@ -32,7 +32,6 @@ export const libc = dlopen(LIBC, {
   pread: int("i32", "ptr", "u64", "i64"),
   read: int("i32", "ptr", "u64"),
   sigaction: int("i32", "ptr", "ptr"),
-  signalfd: int("i32", "ptr", "i32"),
   socket: int("i32", "i32", "i32"),
   syscall: int("i64", "i64", "i64"),
   timerfd_create: int("i32", "i32"),

@@ -1,8 +1,9 @@
 import { expect, test } from "bun:test";
 import { constants } from "node:os";
 import { EV_CLEAR, EVFILT_SIGNAL } from "../../src/index";
+import { PATIENCE } from "../support/events";
 import { linesOf, startScript } from "../support/processes";
-import { linuxBackend, realKernel, resultOf, untilAsleep } from "../support/subjects";
+import { linuxBackend, resultOf, untilAsleep } from "../support/subjects";
 import { needs } from "../support/system";
 import { until } from "../support/until";
 
@@ -35,7 +36,7 @@ test("a signal ends wait()", async () => {
   expect(data).toBe(1);
 });
 
-needs("a real kernel", realKernel)("a signal ends a blocking kevent(), and is counted once", async () => {
+test("a signal ends a blocking kevent(), and is counted once", async () => {
   const child = startScript(`${SETUP}
     console.log("blocking");
     const [{ data }] = queue.kevent([], 1);
@@ -66,3 +67,16 @@ test("other signals do not cut a blocking kevent() short, nor start it over", as
   const { value } = await lines.next().finally(() => clearInterval(pester));
   expect(JSON.parse(value)).toEqual({ events: [], early: false });
 });
+
+needs("macOS or FreeBSD", !linuxBackend)(
+  "a signal sent just before a blocking kevent() is reported, once",
+  async () => {
+    const result = await resultOf(`${SETUP}
+    process.kill(process.pid, "SIGUSR2");
+    const counts = queue.kevent([], 1, ${PATIENCE}).map(({ data }) => data);
+    while (handled === 0) await Bun.sleep(1);
+    console.log(JSON.stringify({ counts, handled, later: queue.kevent([], 1, 0) }));
+  `);
+    expect(result).toEqual({ counts: [1], handled: 1, later: [] });
+  },
+);

@@ -1,10 +1,13 @@
 // Linux has no way to observe a signal without catching it. So this catches it, and carries out the default action
-// itself when nobody else has a handler. Bun runs handlers between tasks and on the main thread only: a signal
-// is counted then, or at once if it arrives while kevent() blocks.
+// itself when nobody else has a handler. Bun runs handlers between tasks, and a kernel counts a signal as it is sent,
+// so the counting is done by `count-signal.c`, in front of Bun's own handler. It works on the main thread only.
 
+import { cc } from "bun:ffi";
 import { constants } from "node:os";
+import { join } from "node:path";
+import { lazy } from "../../../src/sys/builtins";
 import { EV } from "../abi";
-import { CLOEXEC, libc, NONBLOCK, Owned, POLL, Refusal } from "../linux";
+import { CLOEXEC, cString, libc, NONBLOCK, Owned, POLL, Refusal } from "../linux";
 
 const SIG_DFL = 0n;
 const SIG_IGN = 1n;
@@ -14,9 +17,24 @@ const UNCATCHABLE = new Set(["SIGKILL", "SIGSTOP"]);
 /** By signal name. */
 const taps = new Map();
 
+const compiled = lazy(() => {
+  const symbols = { count_in: { args: ["i32", "i32", "ptr", "ptr"], returns: "void" } };
+  return cc({ source: join(import.meta.dir, "count-signal.c"), flags: ["-nostdlib"], symbols }).symbols;
+});
+
+/** Has each delivery add 1 to an eventfd before the signal's handler runs. -1 stops that. */
+function countIn(eventfd, signal) {
+  const action = new BigUint64Array(32);
+  libc.sigaction(signal, null, action);
+  if (action[0] === SIG_DFL || action[0] === SIG_IGN) return;
+  compiled().count_in(eventfd, signal, action, libc.dlsym(null, cString("write")));
+  libc.sigaction(signal, action, null);
+}
+
 /** One handler for all the knotes on a signal. */
 class Tap {
   observers = new Set();
+  deliveries = new Owned(libc.eventfd(0, CLOEXEC | NONBLOCK));
   #name;
   #number;
   /** The `struct sigaction` that holds when the program has no handler. */
@@ -26,20 +44,38 @@ class Tap {
     this.#name = name;
     this.#number = number;
     if (process.listenerCount(name) === 0) libc.sigaction(number, null, this.#action);
+  }
+
+  /** Puts the handler in place, where it may be already, unless removeAllListeners() has taken it away. */
+  arm() {
     // First in line, so that it still finds a `once` handler in place.
-    process.prependListener(name, this.#caught);
+    if (!process.listeners(this.#name).includes(this.#caught)) process.prependListener(this.#name, this.#caught);
+    countIn(this.deliveries.fd, this.#number);
+  }
+
+  /** Tells every knote of the deliveries since the last call. */
+  collect() {
+    const count = new BigUint64Array(1);
+    if (libc.read(this.deliveries.fd, count, 8) < 0) return;
+    if (this.#name === "SIGCHLD" && this.#actionInForce() === SIG_IGN) return;
+    for (const observe of this.observers) observe(Number(count[0]));
   }
 
   close() {
+    countIn(-1, this.#number);
+    this.deliveries.close();
     process.off(this.#name, this.#caught);
     if (process.listenerCount(this.#name) === 0) libc.sigaction(this.#number, this.#action, null);
   }
 
+  /** Undefined while the program has a handler. */
+  #actionInForce() {
+    return process.listenerCount(this.#name) === 1 ? this.#action[0] : undefined;
+  }
+
   #caught = () => {
-    const action = process.listenerCount(this.#name) === 1 ? this.#action[0] : undefined;
-    if (action === SIG_IGN && this.#name === "SIGCHLD") return;
-    for (const observe of this.observers) observe();
-    if (action !== SIG_DFL || HARMLESS.has(this.#name)) return;
+    this.collect();
+    if (this.#actionInForce() !== SIG_DFL || HARMLESS.has(this.#name)) return;
     const handler = new BigUint64Array(32);
     libc.sigaction(this.#number, this.#action, handler);
     libc.kill(process.pid, this.#number);
@@ -53,29 +89,23 @@ export function signalFilter(knote, queue) {
   const name = Object.keys(constants.signals).find((key) => constants.signals[key] === number);
   if (!name) throw new Refusal("EINVAL");
   knote.flags |= EV.CLEAR;
-  if (UNCATCHABLE.has(name)) return { check: () => false };
+  if (UNCATCHABLE.has(name) || !Bun.isMainThread) return { check: () => false };
 
-  // Both witnesses may see one delivery. The handler sees them all, but late.
-  const seen = { handler: 0, signalfd: 0 };
-  const witness = (who) => {
-    const known = Math.max(seen.handler, seen.signalfd);
-    if (who === "handler") seen.handler++;
-    else seen.signalfd = known + 1;
-    knote.data += Math.max(seen.handler, seen.signalfd) - known;
-    queue.notify(knote);
-  };
-  const mask = new BigUint64Array(16).fill(1n << BigInt(number - 1), 0, 1);
-  const pending = new Owned(libc.signalfd(-1, mask, CLOEXEC | NONBLOCK));
-  const entry = queue.epoll.add(pending.fd, POLL.IN | POLL.EDGE, () => witness("signalfd"));
-  const observe = () => witness("handler");
   if (!taps.has(name)) taps.set(name, new Tap(name, number));
   const tap = taps.get(name);
+  tap.arm();
+  // What has been delivered so far was before this knote's time.
+  tap.collect();
+  const observe = (count) => {
+    knote.data += count;
+    queue.notify(knote);
+  };
   tap.observers.add(observe);
+  const entry = queue.epoll.add(tap.deliveries.fd, POLL.IN, () => tap.collect());
   return {
     check: () => knote.data > 0,
     detach() {
       entry.remove();
-      pending.close();
       tap.observers.delete(observe);
       if (tap.observers.size > 0) return;
       taps.delete(name);
