@@ -4,6 +4,7 @@ import type { KEvent } from "../kqueue/queue";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import { subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
+import { type DeviceKind, deviceKind } from "../sys/devices";
 import type { Stat } from "../sys/disk/stat";
 import { hasCode } from "../sys/errors";
 import { checkOpenDescriptor, closeIfSame } from "./open-descriptor";
@@ -13,7 +14,7 @@ export interface ReadyEvent {
   fd: number;
   /** How much there is to read, or room to write. For a listening socket, the connections that wait. */
   bytes: number;
-  /** The other end has closed. There may still be bytes to read. */
+  /** The other end has closed, a terminal got Ctrl-D, or it is /dev/null. There may still be bytes to read. */
   eof: boolean;
 }
 
@@ -30,18 +31,24 @@ export interface ReadySource extends Source<ReadyEvent> {
 
 /**
  * Yields whenever it is pulled and the descriptor has something to read. Between pulls it is not armed, so a
- * descriptor that nobody serves cannot spin the event loop.
+ * descriptor that nobody serves cannot spin the event loop. A regular file never has `eof`, since it may grow.
  *
  * @throws `EBADF` for a closed descriptor, and `EINVAL` for one that cannot be waited on, such as a folder.
  * @example
  * ```ts
- * import { readSync } from "node:fs";
+ * import { fstatSync, readSync } from "node:fs";
  * import { readable } from "bun-kqueue";
  *
- * for await (const { fd, bytes, eof } of readable(0)) {
- *   if (eof && bytes === 0) break;
- *   console.log(readSync(fd, Buffer.alloc(bytes)), "bytes");
+ * const input = fstatSync(0);
+ * const buffer = Buffer.alloc(65536);
+ * function read(): number {
+ *   const length = readSync(0, buffer);
+ *   if (length > 0) console.log(length, "bytes");
+ *   return length;
  * }
+ *
+ * if (input.isFile()) while (read() > 0);
+ * else for await (const { eof } of readable(0)) if (read() === 0 && (eof || !input.isSocket())) break;
  * ```
  */
 export function readable(fd: number, options?: ReadyOptions): ReadySource {
@@ -72,11 +79,16 @@ function ready(caller: string, filter: number, fd: number, options: ReadyOptions
   const file = checkOpenDescriptor(fd, caller);
   const closeFd = options?.closeFd ?? false;
   return Outlet.open({ fd }, options?.signal, (port: Port<ReadyEvent>): Feed<ReadyEvent> => {
-    const probe = probeFor(fd, filter, file, port);
+    const device = deviceKind(fd, file);
+    const probe = openProbe(fd, filter, file, device, port);
+    // Ctrl-D makes a terminal readable with nothing to read, and sets no EV_EOF.
+    const endsWhenEmpty = device === "terminal" && filter === EVFILT_READ;
     return {
       take() {
         const event = probe.look();
-        return event ? [{ fd, bytes: Math.max(0, event.data), eof: (event.flags & EV_EOF) !== 0 }] : NOTHING;
+        if (!event) return NOTHING;
+        const bytes = Math.max(0, event.data);
+        return [{ fd, bytes, eof: (event.flags & EV_EOF) !== 0 || (endsWhenEmpty && bytes === 0) }];
       },
       release() {
         probe.cancel();
@@ -86,13 +98,37 @@ function ready(caller: string, filter: number, fd: number, options: ReadyOptions
   });
 }
 
-/** Asks the kernel anew at each look, since an answer that was kept would be wrong once the descriptor is served. */
-function probeFor(
+interface Probe {
+  look(): Pick<KEvent, "flags" | "data"> | undefined;
+  cancel(): void;
+}
+
+function openProbe(
   fd: number,
   filter: number,
   file: Stat,
+  device: DeviceKind | undefined,
   port: Port<ReadyEvent>,
-): { look(): Pick<KEvent, "flags" | "data"> | undefined; cancel(): void } {
+): Probe {
+  const reads = filter === EVFILT_READ;
+  if (device === "null") return always(reads ? EV_EOF : 0, 0);
+  try {
+    return askKernel(fd, filter, file, port);
+  } catch (error) {
+    // FreeBSD refuses a pipe whose reader has gone already.
+    if (hasCode(error, "EPIPE")) return always(EV_EOF, 0);
+    // A device that never makes anyone wait, such as /dev/zero, has no way to be waited on. poll() calls it ready.
+    if (device === "other" && hasCode(error, "EINVAL", "ENODEV")) return always(0, reads ? 1 : 0);
+    throw error;
+  }
+}
+
+function always(flags: number, data: number): Probe {
+  return { look: () => ({ flags, data }), cancel() {} };
+}
+
+/** Asks anew at each look, since an answer that was kept would be wrong once the descriptor is served. */
+function askKernel(fd: number, filter: number, file: Stat, port: Port<ReadyEvent>): Probe {
   let latest: KEvent | undefined;
   const listener = {
     event(event: KEvent): void {
@@ -101,14 +137,7 @@ function probeFor(
     },
     fail: port.fail,
   };
-  let subscription: ReturnType<typeof subscribe>;
-  try {
-    subscription = subscribe({ ident: fd, filter, flags: EV_DISPATCH | EV_DISABLE, file }, listener);
-  } catch (error) {
-    // FreeBSD refuses a pipe whose reader has gone already.
-    if (hasCode(error, "EPIPE")) return { look: () => ({ flags: EV_EOF, data: 0 }), cancel() {} };
-    throw error;
-  }
+  const subscription = subscribe({ ident: fd, filter, flags: EV_DISPATCH | EV_DISABLE, file }, listener);
   return {
     look() {
       // FreeBSD ends the registration of a pipe whose reader has gone. Its last word holds from then on.

@@ -1,4 +1,6 @@
 import { expect, test } from "bun:test";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { readable, writable } from "../../src/index";
 import {
   CLOSED,
@@ -6,6 +8,7 @@ import {
   fill,
   inodeOf,
   openFile,
+  openPath,
   openPipe,
   receive,
   recycle,
@@ -14,8 +17,11 @@ import {
   socketPair,
 } from "../support/channels";
 import { kept, next, rejectionOf, staysPending, thrownBy } from "../support/events";
-import { sh, start } from "../support/processes";
+import { sh, start, startScript } from "../support/processes";
+import { scratch } from "../support/scratch";
 import { resultOf } from "../support/subjects";
+import { linuxOnly } from "../support/system";
+import { until } from "../support/until";
 
 test("a loop reads all that another process writes, and then sees the end", async () => {
   const { reader, writer } = openPipe();
@@ -145,4 +151,39 @@ test("a pipe whose reader left before the call is at its end", async () => {
   shut(reader);
   using source = writable(writer);
   expect([(await source.next()).value.eof, (await source.next()).value.eof]).toEqual([true, true]);
+});
+
+test("/dev/null is at its end for reading, and like /dev/zero always ready", async () => {
+  const stateOf = async (open, path) => {
+    const source = kept(open(openPath(path, "r+")));
+    await source.next();
+    const { bytes, eof } = await next(source);
+    return [bytes > 0, eof];
+  };
+  expect(await stateOf(readable, "/dev/null")).toEqual([false, true]);
+  expect((await stateOf(writable, "/dev/null"))[1]).toBe(false);
+  expect((await stateOf(readable, "/dev/zero"))[1]).toBe(false);
+});
+
+linuxOnly("a terminal has eof at Ctrl-D, and can be read on after it", async () => {
+  const terminal = kept(new Bun.Terminal({}));
+  const script = `
+    const seen = [];
+    for await (const { bytes, eof } of kq.readable(0)) {
+      fs.readSync(0, Buffer.alloc(64));
+      if (seen.push([bytes, eof]) === 2) break;
+      fs.writeFileSync("first", "");
+    }
+    fs.writeFileSync("seen", JSON.stringify(seen));
+  `;
+  const cwd = scratch();
+  const child = startScript(script, { terminal, cwd });
+  terminal.write("\x04");
+  await until(() => existsSync(join(cwd, "first")));
+  terminal.write("abc\n");
+  await child.exited;
+  expect(await Bun.file(join(cwd, "seen")).json()).toEqual([
+    [0, true],
+    [4, false],
+  ]);
 });

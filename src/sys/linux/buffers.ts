@@ -1,7 +1,7 @@
 // How much a descriptor holds or has room for: what kevent reports in `data`.
 
 import { isFifo, isSocket, type Stat } from "../disk/stat";
-import { bind } from "../libc";
+import { bind, errno } from "../libc";
 import { untyped } from "./untyped";
 
 const libc = bind({
@@ -10,6 +10,7 @@ const libc = bind({
   fcntl: { args: ["i32", "i32"], returns: "i32" },
 });
 
+const EIO = 5;
 const FIONREAD = 0x541b;
 const SIOCOUTQ = 0x5411;
 const F_GETPIPE_SZ = 1032;
@@ -36,8 +37,12 @@ function socketOption(fd: number, level: number, name: number, index: number): n
  * 1 where Linux does not count, as for a queue.
  */
 export function bytesToRead(fd: number, stat: Stat): number {
+  const bytes = ask(fd, FIONREAD);
+  if (bytes !== undefined) return bytes;
+  // A terminal that has hung up.
+  if (errno() === EIO) return 0;
   // Of sockets, only a listening one refuses FIONREAD. TCP keeps its backlog in tcpi_unacked.
-  return ask(fd, FIONREAD) ?? (isSocket(stat) ? socketOption(fd, IPPROTO_TCP, TCP_INFO, 6) : undefined) ?? 1;
+  return (isSocket(stat) ? socketOption(fd, IPPROTO_TCP, TCP_INFO, 6) : undefined) ?? 1;
 }
 
 export function isListening(fd: number): boolean {

@@ -1,5 +1,5 @@
 // A listening Unix socket's backlog reads as 1, and buffer sizes are Linux's. FreeBSD takes every device here, though
-// the real one asks the driver.
+// the real one asks the driver. Ctrl-D on a terminal reads as 0 bytes, where the real ones count it as 1.
 
 import { EV, NOTE_LOWAT } from "../abi";
 import { Epoll } from "../epoll";
