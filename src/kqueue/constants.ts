@@ -1,4 +1,4 @@
-// These have the same values on every system: macOS's. The native backend translates where FreeBSD differs.
+// These have the same values on every system: macOS's, where it has one. The native backend translates where FreeBSD differs.
 
 /** `ident` is a descriptor with something to read. `data` is the byte count, or a listening socket's backlog. */
 export const EVFILT_READ = -1;
@@ -53,6 +53,8 @@ export const NOTE_LINK = 0x10;
 export const NOTE_RENAME = 0x20;
 /** Vnode: access was revoked, or the filesystem was unmounted. */
 export const NOTE_REVOKE = 0x40;
+/** Vnode: a descriptor that was open for writing was closed. Linux and FreeBSD only. */
+export const NOTE_CLOSE_WRITE = 0x200;
 
 /** Process: it ended. */
 export const NOTE_EXIT = 0x80000000;

@@ -13,7 +13,9 @@ import {
   EVFILT_PROC,
   EVFILT_TIMER,
   EVFILT_USER,
+  EVFILT_VNODE,
   NOTE_ABSOLUTE,
+  NOTE_CLOSE_WRITE,
   NOTE_EXIT,
   NOTE_EXITSTATUS,
   NOTE_NSECONDS,
@@ -35,6 +37,11 @@ export class NativeBackend implements Backend {
   apply(change: RawEvent): void {
     const { abi } = this.#kernel;
     const { filter, flags, fflags } = change;
+    if (filter === EVFILT_VNODE && fflags & NOTE_CLOSE_WRITE && !abi.hasCloseWrite) {
+      const advice =
+        "macOS does not report that a file was closed. Wait for its writes to stop, with watch's debounce.";
+      throw systemError("ENOTSUP", "kevent", { advice });
+    }
     if (filter === EVFILT_USER) this.#applyUser(change);
     else if (filter === EVFILT_TIMER) this.#submit({ ...change, fflags: timerNotes(abi, fflags) });
     else if (filter === EVFILT_PROC && !(flags & EV_DELETE))

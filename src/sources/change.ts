@@ -18,6 +18,7 @@ import {
   EVFILT_VNODE,
   EVFILT_WRITE,
   NOTE_ABSOLUTE,
+  NOTE_CLOSE_WRITE,
   NOTE_EXEC,
   NOTE_EXIT,
   NOTE_EXITSTATUS,
@@ -44,7 +45,7 @@ const count = integer(0);
 const FILTERS: Readonly<Record<number, { ident: Check; notes: number; data: Check }>> = {
   [EVFILT_READ]: { ident: descriptor, notes: NOTE_LOWAT, data: anyInteger },
   [EVFILT_WRITE]: { ident: descriptor, notes: NOTE_LOWAT, data: anyInteger },
-  [EVFILT_VNODE]: { ident: descriptor, notes: NOTE_REVOKE * 2 - 1, data: anyInteger },
+  [EVFILT_VNODE]: { ident: descriptor, notes: (NOTE_REVOKE * 2 - 1) | NOTE_CLOSE_WRITE, data: anyInteger },
   [EVFILT_PROC]: {
     ident: integer(1, INT_MAX),
     notes: NOTE_EXIT | NOTE_EXITSTATUS | NOTE_FORK | NOTE_EXEC | NOTE_SIGNAL,
@@ -94,7 +95,9 @@ export function checkedChange(given: unknown): Change {
 function checkSignal(value: unknown, name: string): void {
   integer(1, 128)(value, name);
   const signal = signalName(value as number);
-  const reason = signal ? uncatchable(signal) : `There is no signal ${value} that Bun can catch.`;
+  const reason = signal
+    ? uncatchable(signal)
+    : `There is no signal ${value} that Bun can catch. It has no handler for real-time signals.`;
   if (reason) throw invalid(reason);
 }
 

@@ -5,6 +5,7 @@ import {
   EV_EOF,
   EVFILT_VNODE,
   NOTE_ATTRIB,
+  NOTE_CLOSE_WRITE,
   NOTE_DELETE,
   NOTE_EXTEND,
   NOTE_LINK,
@@ -22,7 +23,7 @@ import { hasCode, systemError } from "../sys/errors";
 import { checkOpenDescriptor, closeIfSame } from "./open-descriptor";
 
 /** One kind of change to a file: kqueue's `NOTE_` of that name. */
-export type VnodeFlag = "write" | "extend" | "attrib" | "link" | "rename" | "delete" | "revoke";
+export type VnodeFlag = "write" | "extend" | "attrib" | "link" | "rename" | "delete" | "revoke" | "close-write";
 
 /** All that has happened to the file since the last event. */
 export interface VnodeEvent {
@@ -32,7 +33,7 @@ export interface VnodeEvent {
 
 /** Options for `vnode`. */
 export interface VnodeOptions extends SourceOptions {
-  /** What to report. Default: everything. */
+  /** What to report. Default: all but `"close-write"`, which macOS lacks. */
   events?: readonly VnodeFlag[] | undefined;
   /** Close the given descriptor when the source ends. One that was opened from a path is always closed. */
   closeFd?: boolean | undefined;
@@ -63,6 +64,7 @@ const NOTES: Readonly<Record<VnodeFlag, number>> = {
   rename: NOTE_RENAME,
   delete: NOTE_DELETE,
   revoke: NOTE_REVOKE,
+  "close-write": NOTE_CLOSE_WRITE,
 };
 const FLAGS = Object.keys(NOTES) as VnodeFlag[];
 
@@ -70,7 +72,8 @@ const FLAGS = Object.keys(NOTES) as VnodeFlag[];
  * Follows one inode wherever it goes, in kqueue's own words. It ends when the filesystem is unmounted.
  * To follow a name through an editor's save, use `watch`.
  *
- * @throws `ENOENT`, `EACCES` or `EBADF`; `EINVAL` for a path that is neither a regular file nor a folder.
+ * @throws `ENOENT`, `EACCES` or `EBADF`; `EINVAL` for a path that is neither a regular file nor a folder; `ENOTSUP`
+ * for `"close-write"` on macOS.
  * @example
  * ```ts
  * import { vnode } from "bun-kqueue";
@@ -82,7 +85,7 @@ const FLAGS = Object.keys(NOTES) as VnodeFlag[];
  */
 export function vnode(pathOrFd: string | URL | number, options?: VnodeOptions): VnodeSource {
   checkOptions("vnode", options, { events: listOf(oneOf(FLAGS)), closeFd: boolean, signal: abortSignal });
-  const events = Object.freeze(FLAGS.filter((flag) => options?.events?.includes(flag) ?? true));
+  const events = Object.freeze(FLAGS.filter((flag) => options?.events?.includes(flag) ?? flag !== "close-write"));
   const target =
     typeof pathOrFd === "number" ? borrow(pathOrFd, options?.closeFd) : open(absolutePath(pathOrFd, "vnode: the path"));
   try {

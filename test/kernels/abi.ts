@@ -17,7 +17,17 @@ export const EV = {
 
 export const NOTE_LOWAT = 0x1;
 
-export const VNODE = { DELETE: 0x1, WRITE: 0x2, EXTEND: 0x4, ATTRIB: 0x8, LINK: 0x10, RENAME: 0x20, REVOKE: 0x40 };
+/** CLOSE_WRITE is FreeBSD's alone. */
+export const VNODE = {
+  DELETE: 0x1,
+  WRITE: 0x2,
+  EXTEND: 0x4,
+  ATTRIB: 0x8,
+  LINK: 0x10,
+  RENAME: 0x20,
+  REVOKE: 0x40,
+  CLOSE_WRITE: 0x200,
+};
 
 export const VQ = { MOUNT: 0x8, UNMOUNT: 0x10 };
 

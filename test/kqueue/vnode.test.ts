@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { appendFileSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import {
   EV_ADD,
@@ -7,6 +8,7 @@ import {
   EV_ENABLE,
   EVFILT_VNODE,
   NOTE_ATTRIB,
+  NOTE_CLOSE_WRITE,
   NOTE_DELETE,
   NOTE_EXTEND,
   NOTE_LINK,
@@ -17,7 +19,7 @@ import { openFile, openPath, openPipe } from "../support/channels";
 import { only, pending, queue, thrownBy } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { kernel } from "../support/system";
+import { kernel, needs } from "../support/system";
 
 const ALL = NOTE_WRITE | NOTE_EXTEND | NOTE_ATTRIB | NOTE_LINK | NOTE_RENAME | NOTE_DELETE;
 const UNLINKED = kernel === "freebsd" ? NOTE_DELETE : NOTE_DELETE | NOTE_LINK;
@@ -107,4 +109,23 @@ test("a folder that was moved elsewhere is still heard being removed", () => {
 
 test("a pipe has no vnode", () => {
   expect(thrownBy(() => queue(watching(openPipe().reader, ALL))).code).toBe("EINVAL");
+});
+
+needs("Linux or FreeBSD", kernel !== "darwin")("NOTE_CLOSE_WRITE is for a writer's close alone", () => {
+  const { folder, fd } = openFile();
+  const kq = queue(watching(fd, NOTE_CLOSE_WRITE), watching(openPath(folder), NOTE_CLOSE_WRITE));
+  sh(folder, "cat f");
+  expect(pending(kq)).toEqual([]);
+  sh(folder, "echo >> f");
+  expect(only(kq)).toMatchObject({ ident: fd, fflags: NOTE_CLOSE_WRITE });
+});
+
+needs("Linux", kernel === "linux")("a close is not lost when inotify overflows", () => {
+  const [written, untouched, ...busy] = [openFile(), openFile(), openFile(), openFile()];
+  const kq = queue(...[written, untouched].map(({ fd }) => watching(fd, NOTE_CLOSE_WRITE)));
+  kq.set(...busy.map(({ fd }) => watching(fd, NOTE_RENAME)));
+  const limit = Number(readFileSync("/proc/sys/fs/inotify/max_queued_events", "latin1"));
+  for (let i = 0; i <= limit; i++) appendFileSync(busy[i % 2].path, "x");
+  sh(written.folder, "echo >> f");
+  expect(only(kq)).toMatchObject({ ident: written.fd, fflags: NOTE_CLOSE_WRITE });
 });

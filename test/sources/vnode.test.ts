@@ -5,6 +5,7 @@ import { CLOSED, disown, inodeOf, openFile, recycle } from "../support/channels"
 import { kept, next, rejectionOf, staysPending, thrownBy } from "../support/events";
 import { linesOf, sh, start } from "../support/processes";
 import { scratch } from "../support/scratch";
+import { kernel, needs } from "../support/system";
 
 const flagsOf = async (source) => (await next(source)).flags;
 
@@ -100,4 +101,25 @@ test("bad arguments throw from the call", () => {
   expect(thrownBy(() => vnode(`/${"a/".repeat(10_000)}`)).code).toBe("ENAMETOOLONG");
   expect(thrownBy(() => vnode(path, { events: ["change"] })).message).toContain("'change'");
   expect(thrownBy(() => vnode(path, { events: [] })).message).toContain("not empty");
+});
+
+needs("Linux or FreeBSD", kernel !== "darwin")("close-write tells that an upload has ended, if asked", async () => {
+  const { path } = openFile();
+  const [closes, others] = [kept(vnode(path, { events: ["close-write"] })), kept(vnode(path))];
+  const uploader = start(["sh", "-c", 'exec >> "$0"; echo part; read line', path]);
+  const closed = flagsOf(closes);
+  while (!(await flagsOf(others)).includes("write"));
+  expect(await staysPending(closed)).toBe(true);
+  uploader.stdin.end();
+  expect(await closed).toEqual(["close-write"]);
+  expect(await staysPending(others.next())).toBe(true);
+  expect(others.events).not.toContain("close-write");
+});
+
+needs("macOS", kernel === "darwin")("close-write is refused, and other sources on the file go on", async () => {
+  const { folder, path } = openFile();
+  const writes = kept(vnode(path, { events: ["write"] }));
+  expect(thrownBy(() => vnode(path, { events: ["write", "close-write"] })).code).toBe("ENOTSUP");
+  sh(folder, "echo >> f");
+  expect(await flagsOf(writes)).toEqual(["write"]);
 });

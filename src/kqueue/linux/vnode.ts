@@ -8,6 +8,7 @@ import {
   EV_CLEAR,
   EV_EOF,
   NOTE_ATTRIB,
+  NOTE_CLOSE_WRITE,
   NOTE_DELETE,
   NOTE_EXTEND,
   NOTE_LINK,
@@ -32,6 +33,8 @@ class VnodeKnote implements Knote {
   #changed: Stat;
   #name: string | undefined;
   #nameless: boolean;
+  /** Written to since a writer last closed it. If events are lost then, the close may be among them. */
+  #awaitsClose = false;
   #watch: InotifyWatch | undefined;
   #parentWatch: InotifyWatch | undefined;
   #wanted = 0;
@@ -78,7 +81,7 @@ class VnodeKnote implements Knote {
 
   #maskFor(notes: number): number {
     let mask = IN.MOVE_SELF;
-    if (!this.#isFolder) return mask | IN.MODIFY | IN.ATTRIB;
+    if (!this.#isFolder) return mask | IN.MODIFY | IN.ATTRIB | (notes & NOTE_CLOSE_WRITE ? IN.CLOSE_WRITE : 0);
     if (notes & (NOTE_WRITE | NOTE_LINK)) mask |= IN_ENTRIES;
     if (notes & NOTE_ATTRIB) mask |= IN.ATTRIB;
     return mask;
@@ -123,11 +126,18 @@ class VnodeKnote implements Knote {
     if (mask & IN.MODIFY) this.#hearWrite(now);
     if (mask & IN.ATTRIB) this.#hearAttributes(now);
     if (mask & IN.MOVE_SELF) this.#hearRename();
+    if (mask & IN.CLOSE_WRITE) this.#hearClose();
+  }
+
+  #hearClose(): void {
+    this.#awaitsClose = false;
+    this.#post(NOTE_CLOSE_WRITE);
   }
 
   #hearWrite(now: Stat): void {
     const growth = now.size - this.#written.size;
     this.#written = now;
+    this.#awaitsClose = !this.#isFolder;
     // Truncation is NOTE_ATTRIB in kqueue. If bytes are left, they may have been written since.
     if (growth < 0) this.#post(now.size === 0 ? NOTE_ATTRIB : NOTE_ATTRIB | NOTE_WRITE);
     else this.#post(growth > 0 ? NOTE_WRITE | NOTE_EXTEND : NOTE_WRITE);
@@ -175,6 +185,7 @@ class VnodeKnote implements Knote {
       : sameState(this.#changed, now);
     if (!isUntouched) this.#hearAttributes(now);
     if (now.links > 0 && readLink(this.#procPath) !== this.#name) this.#hearRename();
+    if (this.#awaitsClose) this.#hearClose();
   }
 
   #now(): Stat | undefined {

@@ -11,6 +11,8 @@ export interface KeventAbi {
   readonly timer: { seconds: number; microseconds: number; nanoseconds: number; absolute: number };
   /** The process fflags that only macOS has; 0 on FreeBSD. */
   readonly proc: { exitStatus: number; signal: number };
+  /** Whether there is NOTE_CLOSE_WRITE. macOS uses its bit for leases. */
+  readonly hasCloseWrite: boolean;
   /** Whether kqueue() sets close-on-exec by itself. */
   readonly closesOnExec: boolean;
   /** Whether EVFILT_PROC gives ESRCH for a process that has ended and is not reaped yet. */
@@ -23,6 +25,7 @@ export const DARWIN: KeventAbi = {
   evfiltUser: -10,
   timer: { seconds: 1, microseconds: 2, nanoseconds: 4, absolute: 8 },
   proc: { exitStatus: 0x04000000, signal: 0x08000000 },
+  hasCloseWrite: false,
   closesOnExec: true,
   refusesZombies: true,
 };
@@ -33,6 +36,7 @@ export const FREEBSD: KeventAbi = {
   evfiltUser: -11,
   timer: { seconds: 1, microseconds: 4, nanoseconds: 8, absolute: 16 },
   proc: { exitStatus: 0, signal: 0 },
+  hasCloseWrite: true,
   closesOnExec: false,
   refusesZombies: false,
 };

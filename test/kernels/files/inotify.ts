@@ -3,6 +3,7 @@ import { CLOEXEC, cString, libc, NONBLOCK, Owned } from "../linux";
 export const IN = {
   MODIFY: 0x2,
   ATTRIB: 0x4,
+  CLOSE_WRITE: 0x8,
   MOVED_FROM: 0x40,
   MOVED_TO: 0x80,
   CREATE: 0x100,

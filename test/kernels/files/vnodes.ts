@@ -39,6 +39,7 @@ export class Vnodes {
     this.#all.add(vnode);
     return {
       hearAttributes: () => vnode.hearAttributes(),
+      hearCloses: () => vnode.hearCloses(),
       stop: () => {
         this.#all.delete(vnode);
         this.stirred.delete(vnode);
@@ -102,6 +103,12 @@ class Vnode {
   hearAttributes() {
     const { fd, first } = this.#file;
     if (first.isDirectory()) this.#vnodes.news.listen(`/proc/self/fd/${fd}`, "", ITSELF, this.#heard);
+  }
+
+  /** Only on request, since a close between two writes keeps inotify from merging them. */
+  hearCloses() {
+    const { fd, first } = this.#file;
+    if (first.isFile()) this.#vnodes.news.listen(`/proc/self/fd/${fd}`, "", IN.CLOSE_WRITE, this.#heard);
   }
 
   /** The hints, for adding one that calls for a look. */
@@ -169,6 +176,7 @@ class Vnode {
       if (mask & IN.MODIFY) this.hint().modified = true;
       if (mask & IN.ATTRIB) this.hint().attributes = true;
       if (mask & IN.MOVE_SELF) this.hint().moved = true;
+      if (mask & IN.CLOSE_WRITE) this.hint().certain.add("closeWriter");
       if (mask & IN.UNMOUNT) this.hint().certain.add("unmount");
     } else if (mask & (IN.CREATE | IN.DELETE)) {
       this.hint().certain.add(mask & IN.ISDIR ? "changeSubfolder" : "changeEntry");

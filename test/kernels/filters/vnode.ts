@@ -2,7 +2,7 @@ import { EV, VNODE } from "../abi";
 import { Vnodes } from "../files/vnodes";
 import { nameOf, Refusal } from "../linux";
 
-const { DELETE, WRITE, EXTEND, ATTRIB, LINK, RENAME, REVOKE } = VNODE;
+const { DELETE, WRITE, EXTEND, ATTRIB, LINK, RENAME, REVOKE, CLOSE_WRITE } = VNODE;
 
 /** What each kernel posts for an operation. Each element is one post, whose bits come all together or not at all. */
 const POSTS = {
@@ -18,6 +18,7 @@ const POSTS = {
   changeSubfolder: { darwin: [WRITE | LINK], freebsd: [WRITE | LINK] },
   moveEntry: { darwin: [WRITE], freebsd: [WRITE | EXTEND] },
   moveSubfolder: { darwin: [WRITE | LINK], freebsd: [WRITE | EXTEND | LINK] },
+  closeWriter: { darwin: [], freebsd: [CLOSE_WRITE] },
   unmount: { darwin: [REVOKE], freebsd: [REVOKE] },
 };
 
@@ -34,10 +35,13 @@ export function vnodeFilter(knote, queue) {
     }
     queue.notify(knote);
   };
-  const { hearAttributes, stop } = queue.facility(Vnodes).observe(knote.file, happened);
+  const { hearAttributes, hearCloses, stop } = queue.facility(Vnodes).observe(knote.file, happened);
   return {
-    // A rename over a folder shows as a change of its attributes.
-    toggle: () => knote.wanted & (ATTRIB | DELETE | LINK) && hearAttributes(),
+    toggle() {
+      // A rename over a folder shows as a change of its attributes.
+      if (knote.wanted & (ATTRIB | DELETE | LINK)) hearAttributes();
+      if (knote.wanted & CLOSE_WRITE) hearCloses();
+    },
     check: () => knote.fflags !== 0 || (knote.flags & EV.EOF) !== 0,
     detach: stop,
   };
