@@ -17,6 +17,7 @@ const libc = dlopen(libcName(), {
   listen: { args: ["i32", "i32"], returns: "i32" },
   connect: { args: ["i32", "ptr", "u32"], returns: "i32" },
   getsockname: { args: ["i32", "ptr", "ptr"], returns: "i32" },
+  send: { args: ["i32", "ptr", "usize", "i32"], returns: "i32" },
   shutdown: { args: ["i32", "i32"], returns: "i32" },
   dup: { args: ["i32"], returns: "i32" },
   dup2: { args: ["i32", "i32"], returns: "i32" },
@@ -26,6 +27,7 @@ const libc = dlopen(libcName(), {
 const AF_UNIX = 1;
 const AF_INET = 2;
 const SOCK_STREAM = 1;
+export const SOCK_DGRAM = 2;
 const POLLIN = 1;
 const POLLOUT = 4;
 const open = new Set();
@@ -57,10 +59,15 @@ export function openPipe() {
   return { reader, writer };
 }
 
-export function socketPair() {
+export function socketPair(type = SOCK_STREAM) {
   const ends = new Int32Array(2);
-  must(libc.socketpair(AF_UNIX, SOCK_STREAM, 0, ends), "socketpair");
+  must(libc.socketpair(AF_UNIX, type, 0, ends), "socketpair");
   return Array.from(ends, own);
+}
+
+/** One datagram, which may be empty. */
+export function sendDatagram(socket, text) {
+  must(libc.send(socket, Buffer.from(`${text}\0`), text.length, 0), "send");
 }
 
 export function stopSending(socket) {
