@@ -81,6 +81,24 @@ describe.each(SYSTEMS)("$name vnodes", (system) => {
     expect(queue.poll()).toEqual([]);
   });
 
+  linuxOnly("FreeBSD posts nothing for an append that ends no higher than the writer's old offset", () => {
+    const { folder, path, queue } = watched(system, "f");
+    const writer = open(path, "a");
+    const afterTruncation = (...writes) => {
+      appendFileSync(writer, "a long line\n");
+      sh(folder, ": > f");
+      queue.poll();
+      return writes.map(([to, text]) => {
+        appendFileSync(to, text);
+        return names(queue.poll());
+      });
+    };
+    const [heard, silent] = ["write extend", system.pick("write extend", "")];
+    expect(afterTruncation([writer, "x"], [writer, "x"])).toEqual([silent, heard]);
+    expect(afterTruncation([path, "x"], [writer, "x"])).toEqual([heard, silent]);
+    expect(afterTruncation([writer, "x".repeat(100)])).toEqual([heard]);
+  });
+
   linuxOnly("a folder that was moved still wakes the queue when it is removed", () => {
     const { folder, queue } = watched(system, "empty");
     sh(folder, "mv empty d/moved");

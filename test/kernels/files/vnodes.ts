@@ -1,5 +1,6 @@
 import { basename, dirname } from "node:path";
 import { CLOCK, libc, nameOf, POLL, Refusal, readClock } from "../linux";
+import { staleAppenders } from "./appenders";
 import { infer, noHints } from "./infer";
 import { IN, Inotify } from "./inotify";
 
@@ -22,6 +23,7 @@ export class Vnodes {
   #entry;
 
   constructor(queue) {
+    this.system = queue.system;
     try {
       this.tally = new Inotify();
     } catch (error) {
@@ -82,6 +84,7 @@ class Vnode {
   #name;
   #stops;
   #stopParent;
+  #staleAppenders = [];
 
   constructor(vnodes, file, listener) {
     this.#vnodes = vnodes;
@@ -131,7 +134,22 @@ class Vnode {
     const before = this.#last;
     this.#hints = noHints();
     if (stat) this.#last = this.#look(stat);
-    this.#listener(stat ? infer(hints, before, this.#last, this.#bytesBefore) : []);
+    const operations = stat ? infer(hints, before, this.#last, this.#bytesBefore) : new Set();
+    if (this.#vnodes.system.freebsd) this.#followAppenders(operations, hints, stat);
+    this.#listener(operations);
+  }
+
+  /**
+   * FreeBSD posts a write only if the writer's offset ends above where it began. After a truncation, an O_APPEND
+   * writer's first write begins at its old offset.
+   */
+  #followAppenders(operations, { writes }, stat) {
+    if (operations.has("truncate")) this.#staleAppenders = staleAppenders(stat);
+    else if (operations.has("append")) {
+      const writer = this.#staleAppenders.find(({ hasWritten }) => hasWritten());
+      this.#staleAppenders = this.#staleAppenders.filter((other) => other !== writer);
+      if (writer && writes <= 1 && stat.size <= writer.offset) operations.delete("append");
+    }
   }
 
   close() {
