@@ -3,7 +3,7 @@ import { EVFILT_FS, VQ_MOUNT, VQ_UNMOUNT } from "../kqueue/mounts";
 import { type KEvent, Queue } from "../kqueue/queue";
 import { type Stat, sameFile } from "../sys/disk/stat";
 import { hasCode, systemError } from "../sys/errors";
-import { PollThread } from "../sys/poll-thread";
+import { PollThread, type Start } from "../sys/poll-thread";
 import { threadState } from "../sys/thread-state";
 import { type Closable, Shared } from "./shared";
 
@@ -60,12 +60,13 @@ export class Reactor implements Closable {
   readonly #slots = new Map<string, Slot>();
   #failure: unknown;
 
-  constructor() {
+  constructor(start: Start = "from a call") {
     try {
       this.#thread = new PollThread(
         this.#queue.fd,
         () => this.drain(),
         (error) => this.#fail(error),
+        start,
       );
     } catch (error) {
       this.#queue.close();
@@ -205,9 +206,15 @@ export function subscribe(registration: Registration, listener: Listener): Subsc
 }
 
 /**
- * Hears that the mount table may have changed.
- * @throws `ENOENT` on a Linux without /proc.
+ * Hears that the mount table may have changed. On Linux, `table` is a descriptor of /proc/self/mountinfo.
+ *
+ * For a timer to call. No caller is then about to open thousands of files, so the helper thread starts unawaited.
  */
-export function subscribeToMounts(listener: Listener): Subscription {
-  return subscribe({ ident: 0, filter: EVFILT_FS, flags: EV_CLEAR, fflags: VQ_MOUNT | VQ_UNMOUNT }, listener);
+export function subscribeToMounts(listener: Listener, table = 0): Subscription {
+  reactor.acquire(() => new Reactor("from a timer"));
+  try {
+    return subscribe({ ident: table, filter: EVFILT_FS, flags: EV_CLEAR, fflags: VQ_MOUNT | VQ_UNMOUNT }, listener);
+  } finally {
+    reactor.release();
+  }
 }

@@ -20,8 +20,9 @@ export class Shared<T extends Closable> {
     this.#lingerMs = lingerMs;
   }
 
-  acquire(): T {
-    this.#value ??= this.#open();
+  /** `open` is another way to make it, should it not be there. */
+  acquire(open: () => T = this.#open): T {
+    this.#value ??= open();
     this.#linger?.cancel();
     this.#users++;
     return this.#value;

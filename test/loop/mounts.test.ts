@@ -18,7 +18,8 @@ needs("a mount namespace", canMount)("each mount and unmount is heard once", asy
     const before = await warmUp(() => runSync(["true"]));
     const counts = [];
     let heard = 0;
-    const subscription = subscribeToMounts({ event: () => heard++, fail: console.error });
+    const table = ${linuxBackend} ? fs.openSync("/proc/self/mountinfo") : 0;
+    const subscription = subscribeToMounts({ event: () => heard++, fail: console.error }, table);
     await kq.timer({ delay: 1 }).next();
     for (const command of [["mount", "-t", "tmpfs", "none", ${folder}], ["umount", ${folder}]]) {
       counts.push(heard);
@@ -27,6 +28,7 @@ needs("a mount namespace", canMount)("each mount and unmount is heard once", asy
       await kq.timer({ delay: 1 }).next();
     }
     subscription.cancel();
+    if (table) fs.closeSync(table);
     await until(() => descriptors().length === before.length);
     report([...counts, heard]);
   `;
