@@ -78,6 +78,8 @@ let buffer: Buffer | undefined;
 export class Inotify {
   readonly fd: number;
   readonly #watches = new Map<number, Map<string, Set<InotifyWatch>>>();
+  /** Most events name the same file as the last, whose string is then neither decoded nor hashed again. */
+  #lastName = "";
   #departure = { cookie: 0, wd: 0, name: "" };
   /** The masks that each large set of listeners has got from the bytes that are being delivered. */
   #told: Map<Set<InotifyWatch>, number> | undefined;
@@ -133,17 +135,22 @@ export class Inotify {
   }
 
   /** Delivers the whole events among bytes that were read from `fd`. Returns how many bytes they took. */
-  deliver(bytes: Buffer, length: number): number {
+  deliver(bytes: Uint8Array, length: number): number {
     let at = 0;
+    let text: Buffer | undefined;
     // struct inotify_event: i32 wd, u32 mask, u32 cookie, u32 len, then the name, padded with NULs.
     while (at + HEADER <= length) {
       const start = at + HEADER;
-      const next = start + bytes.readUInt32LE(at + 12);
+      const next = start + int32(bytes, at + 12);
       if (next > length) break;
-      let end = next;
-      while (end > start && bytes[end - 1] === 0) end--;
-      const name = end > start ? decodeName(bytes, start, end) : undefined;
-      this.#dispatch(bytes.readInt32LE(at), bytes.readUInt32LE(at + 4), bytes.readUInt32LE(at + 8), name);
+      if (next > start && !spells(bytes, start, this.#lastName)) {
+        text ??= Buffer.from(bytes.buffer, bytes.byteOffset, length);
+        let end = next;
+        while (bytes[end - 1] === 0) end--;
+        this.#lastName = decodeName(text, start, end);
+      }
+      const name = next > start ? this.#lastName : undefined;
+      this.#dispatch(int32(bytes, at), int32(bytes, at + 4), int32(bytes, at + 8) >>> 0, name);
       at = next;
     }
     this.#told = undefined;
@@ -180,6 +187,24 @@ export class Inotify {
     this.#told.set(crowd, told | mask);
     return (mask & ~told) !== 0;
   }
+}
+
+function int32(bytes: Uint8Array, at: number): number {
+  return (
+    (bytes[at] as number) |
+    ((bytes[at + 1] as number) << 8) |
+    ((bytes[at + 2] as number) << 16) |
+    ((bytes[at + 3] as number) << 24)
+  );
+}
+
+/** Whether the bytes from `at` up to a NUL are this name. Only ever true for one in ASCII. */
+function spells(bytes: Uint8Array, at: number, name: string): boolean {
+  for (let i = 0; i < name.length; i++) {
+    const byte = bytes[at + i] as number;
+    if (byte > 0x7f || byte !== name.charCodeAt(i)) return false;
+  }
+  return bytes[at + name.length] === 0;
 }
 
 function tell(watches: Set<InotifyWatch> | undefined, mask: number, name?: string): void {
