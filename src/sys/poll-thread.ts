@@ -42,7 +42,6 @@ let programUrl: string | undefined;
 export class PollThread {
   readonly #state = new Int32Array(new SharedArrayBuffer(4));
   readonly #lifeline: number;
-  readonly #onReadable: () => void;
 
   /** The descriptor is not polled again until `onReadable` returns. */
   constructor(fd: number, onReadable: () => void, onError: (error: Error) => void, start: Start) {
@@ -55,7 +54,6 @@ export class PollThread {
       for (const end of spare) close(end);
     }
     own(this.#lifeline);
-    this.#onReadable = onReadable;
     programUrl ??= URL.createObjectURL(new Blob([PROGRAM], { type: "text/javascript" }));
     const worker = new Worker(programUrl, { name: "bun-kqueue", ref: false, smol: true });
     worker.onerror = ({ message }) => onError(new Error(`bun-kqueue's helper thread failed: ${message}`));
@@ -65,7 +63,7 @@ export class PollThread {
     (worker as unknown as Bun.Worker).unref();
     // It opens those two on its own thread, and the caller must not get to them first.
     if (descriptorLimit() - lifeline < PLENTY[start]) Atomics.wait(started, 0, 0, LONGEST_START_MS);
-    this.#await();
+    void this.#listen(onReadable);
   }
 
   /** No more calls to `onReadable`. */
@@ -79,14 +77,16 @@ export class PollThread {
     close(this.#lifeline);
   }
 
-  #await(): void {
-    Promise.resolve(Atomics.waitAsync(this.#state, 0, POLLING).value).then(this.#woken);
+  async #listen(onReadable: () => void): Promise<void> {
+    const state = this.#state;
+    do {
+      Atomics.notify(state, 0);
+      await Atomics.waitAsync(state, 0, POLLING).value;
+      if (Atomics.load(state, 0) === READY) onReadable();
+      // Waking the helper thread is a system call, so the consumer goes first: one microtask makes its event, and
+      // the next hands it over.
+      await undefined;
+      await undefined;
+    } while (Atomics.compareExchange(state, 0, READY, POLLING) !== STOPPED);
   }
-
-  readonly #woken = (): void => {
-    if (Atomics.load(this.#state, 0) === READY) this.#onReadable();
-    if (Atomics.compareExchange(this.#state, 0, READY, POLLING) === STOPPED) return;
-    Atomics.notify(this.#state, 0);
-    this.#await();
-  };
 }

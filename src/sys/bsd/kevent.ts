@@ -26,6 +26,9 @@ export function loadKeventCalls(library: string): KeventCalls {
   }).symbols;
 }
 
+/** A `struct timespec` of 0. */
+const NO_WAIT = new Uint8Array(16);
+
 /** A kernel with `kevent`, spoken to through reused buffers. */
 export class Kernel {
   readonly abi: KeventAbi;
@@ -58,8 +61,7 @@ export class Kernel {
    */
   submit(kq: number, change: RawEvent): number {
     packKevent(this.#change.view, 0, change);
-    packTimespec(this.#timeout.view, 0, 0, 1000);
-    const count = this.#calls.kevent(kq, this.#change.bytes, 1, this.#events.bytes, 1, this.#timeout.bytes);
+    const count = this.#calls.kevent(kq, this.#change.bytes, 1, this.#events.bytes, 1, NO_WAIT);
     return check(count, "kevent") === 0 ? 0 : unpackKevent(this.#events.view, 0).data;
   }
 
@@ -67,8 +69,9 @@ export class Kernel {
   collect(kq: number, max: number, timeoutMs: number): RawEvent[] {
     const { size } = this.abi;
     if (this.#events.bytes.length < max * size) this.#events = new Block(max * size);
-    packTimespec(this.#timeout.view, 0, timeoutMs, 1000);
-    const count = this.#calls.kevent(kq, this.#change.bytes, 0, this.#events.bytes, max, this.#timeout.bytes);
+    if (timeoutMs > 0) packTimespec(this.#timeout.view, 0, timeoutMs, 1000);
+    const timeout = timeoutMs > 0 ? this.#timeout.bytes : NO_WAIT;
+    const count = this.#calls.kevent(kq, this.#change.bytes, 0, this.#events.bytes, max, timeout);
     if (count < 0) {
       const code = errno();
       if (code !== EINTR) throw systemError(code, "kevent");
