@@ -55,25 +55,25 @@ interface Entry {
 }
 
 /**
- * kqueue over epoll. Filters activate their registrations, which then wait their turn in one line, so that a
- * short event list loses and starves nothing. An eventfd keeps the epoll readable while that line is not empty.
+ * kqueue over epoll. Filters activate their registrations, which then wait their turn in one list, so that a
+ * short event list loses and starves nothing. An eventfd keeps the epoll readable while that list is not empty.
  */
 export class LinuxBackend implements Backend {
   readonly #poller = new Poller();
-  readonly #lineage = new Lineage(this.#poller);
+  readonly #activeage = new Lineage(this.#poller);
   readonly #entries = new Map<string, Entry>();
-  readonly #line = new Set<Entry>();
+  readonly #active = new Set<Entry>();
   /** The descriptors that live as long as the queue. */
   readonly #own: number[] = [this.#poller.fd];
-  readonly #bell: number;
+  readonly #eventfd: number;
   #writePoller: Poller | undefined;
   #inotify: Inotify | undefined;
-  #ringing = false;
+  #isSignalled = false;
   #busy = false;
 
   constructor() {
     try {
-      this.#bell = this.#keep(eventfd(), () => {});
+      this.#eventfd = this.#keep(eventfd(), () => {});
     } catch (error) {
       close(this.fd);
       throw error;
@@ -91,10 +91,10 @@ export class LinuxBackend implements Backend {
   collect(max: number, timeoutMs: number): RawEvent[] {
     const events: RawEvent[] = [];
     this.#work(() => {
-      this.#poller.run(this.#line.size > 0 ? 0 : timeoutMs);
-      // Those that are activated again join the end of the line, and wait for the next call.
-      let turns = this.#line.size;
-      for (const entry of this.#line) {
+      this.#poller.run(this.#active.size > 0 ? 0 : timeoutMs);
+      // Those that are activated again join the end of the list, and wait for the next call.
+      let turns = this.#active.size;
+      for (const entry of this.#active) {
         if (turns-- === 0 || events.length === max) break;
         const event = this.#harvest(entry);
         if (event) events.push(event);
@@ -140,7 +140,7 @@ export class LinuxBackend implements Backend {
       flags: entry.flags,
       activate: () => this.#activate(entry),
       poller: this.#poller,
-      lineage: this.#lineage,
+      lineage: this.#activeage,
       writePoller: () => this.#openWritePoller(),
       inotify: () => this.#openInotify(),
     });
@@ -150,19 +150,19 @@ export class LinuxBackend implements Backend {
 
   #activate(entry: Entry): void {
     entry.pending = true;
-    if (entry.enabled) this.#line.add(entry);
-    if (!this.#busy) this.#settleBell();
+    if (entry.enabled) this.#active.add(entry);
+    if (!this.#busy) this.#syncEventfd();
   }
 
   #setEnabled(entry: Entry, enabled: boolean): void {
     entry.enabled = enabled;
     entry.knote?.setEnabled?.(enabled);
-    if (enabled && entry.pending) this.#line.add(entry);
-    else this.#line.delete(entry);
+    if (enabled && entry.pending) this.#active.add(entry);
+    else this.#active.delete(entry);
   }
 
   #harvest(entry: Entry): RawEvent | undefined {
-    this.#line.delete(entry);
+    this.#active.delete(entry);
     entry.pending = false;
     if (entry.knote?.isOpen?.() === false) {
       this.#drop(entry);
@@ -180,10 +180,10 @@ export class LinuxBackend implements Backend {
   #drop(entry: Entry): void {
     entry.knote?.detach();
     this.#entries.delete(entry.key);
-    this.#line.delete(entry);
+    this.#active.delete(entry);
   }
 
-  /** Runs a stretch of work, during which the bell is left alone to save system calls. */
+  /** Runs a stretch of work, during which the eventfd is left alone to save system calls. */
   #work(work: () => void): void {
     const watches = this.#inotify?.size ?? 0;
     this.#busy = true;
@@ -193,15 +193,15 @@ export class LinuxBackend implements Backend {
       if (this.#inotify && this.#inotify.size < watches) this.#inotify.drain();
     } finally {
       this.#busy = false;
-      this.#settleBell();
+      this.#syncEventfd();
     }
   }
 
-  #settleBell(): void {
-    if (this.#ringing === this.#line.size > 0) return;
-    this.#ringing = !this.#ringing;
-    if (this.#ringing) eventfdRing(this.#bell);
-    else takeCount(this.#bell);
+  #syncEventfd(): void {
+    if (this.#isSignalled === this.#active.size > 0) return;
+    this.#isSignalled = !this.#isSignalled;
+    if (this.#isSignalled) eventfdRing(this.#eventfd);
+    else takeCount(this.#eventfd);
   }
 
   #openWritePoller(): Poller {

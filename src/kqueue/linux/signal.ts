@@ -17,11 +17,11 @@ export const signalFilter: Filter = ({ ident, poller, activate }) => {
     count++;
     activate();
   };
-  const glimpsed = (): void => {
+  const seenBySignalfd = (): void => {
     ahead++;
     arrived();
   };
-  const release = poller.adopt(signalfd(ident), glimpsed, EPOLLIN | EPOLLET);
+  const release = poller.adopt(signalfd(ident), seenBySignalfd, EPOLLIN | EPOLLET);
   try {
     const stop = catchSignal(ident, () => (ahead > 0 ? ahead-- : arrived()));
     return {
