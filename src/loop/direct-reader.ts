@@ -4,6 +4,7 @@ import { monotonicNow } from "../sys/time";
 import { after, afterTurn, type Timeout } from "./clock";
 import { isKeptAlive, observeKeepAlive } from "./keep-alive";
 import { subscribe } from "./reactor";
+import { noteWakeUp } from "./turn";
 
 /** Where the bytes of a descriptor go. */
 export interface Sink {
@@ -11,7 +12,7 @@ export interface Sink {
   /** Reads the descriptor dry. Returns whether there was anything. */
   drain(): boolean;
   /** Takes whole records from bytes that were read for it. Returns how many bytes they filled. */
-  deliver(bytes: Buffer, length: number): number;
+  deliver(bytes: Uint8Array, length: number): number;
   /** Bytes may have been lost. */
   overflow(): void;
 }
@@ -49,7 +50,7 @@ export class DirectReader {
   /** Delivers what the stream has read already. */
   #flush: (() => void) | undefined;
   /** The start of a record that the stream's last chunk cut short. */
-  #torn: Buffer | undefined;
+  #torn: Uint8Array | undefined;
   #lastWake = 0;
   #quickWakes = 0;
   #heardInNap = false;
@@ -125,8 +126,10 @@ export class DirectReader {
     };
     const pump = async (): Promise<void> => {
       while (isOpen) {
-        if (!(await reading).done) flush();
-        else if (isOpen) this.#enter("nap");
+        if (!(await reading).done) {
+          flush();
+          noteWakeUp(this.#lastWake);
+        } else if (isOpen) this.#enter("nap");
       }
     };
     this.#flush = flush;
@@ -167,8 +170,7 @@ export class DirectReader {
     this.#lastWake = now;
   }
 
-  #deliver(value: Uint8Array): void {
-    const fresh = Buffer.from(value.buffer, value.byteOffset, value.length);
+  #deliver(fresh: Uint8Array): void {
     const bytes = this.#torn ? Buffer.concat([this.#torn, fresh]) : fresh;
     const used = this.#sink.deliver(bytes, bytes.length);
     this.#torn = used < bytes.length ? bytes.subarray(used) : undefined;

@@ -1,7 +1,7 @@
 import { inMicrotask } from "./clock";
 import { keepAlive } from "./keep-alive";
 import type { Source } from "./source";
-import { inTurn, unlessSpent } from "./turn";
+import { inTurn } from "./turn";
 
 /** What a source's own code calls. */
 export interface Port<T> {
@@ -20,6 +20,11 @@ export interface Feed<T> {
    * `all` says that the consumer takes whole batches.
    */
   take(all: boolean): readonly T[];
+  /**
+   * Asked after a `take` that returned events. True says that the next would return nothing unless there is a `wake`,
+   * which saves that call.
+   */
+  isIdle?(): boolean;
   /** Called once. */
   release(): void;
   /** For a feed that leaves it to other sources to keep the process alive. */
@@ -219,7 +224,7 @@ export class Outlet<T> implements Source<T> {
     inMicrotask(this.#serveWoken);
   }
 
-  readonly #serveWoken = (): void => unlessSpent(this.#serveScheduled);
+  readonly #serveWoken = (): void => inTurn(this.#serveScheduled);
 
   readonly #serveScheduled = (): void => {
     this.#serve();
@@ -256,7 +261,7 @@ export class Outlet<T> implements Source<T> {
       if (this.#ended) this.#dropped += events.length;
       if (events.length === 0 || this.#ended) return;
       this.#taken = events;
-      this.#mayHaveMore = true;
+      if (!feed.isIdle?.()) this.#mayHaveMore = true;
     } catch (error) {
       this.#end(NOTHING, { error });
     }
@@ -267,8 +272,11 @@ export class Outlet<T> implements Source<T> {
     if (from < this.#taken.length) {
       this.#handedOut = all ? this.#taken.length : from + 1;
       const value = all ? (from === 0 ? (this.#taken as T[]) : this.#taken.slice(from)) : (this.#taken[from] as T);
-      // The batch is the consumer's now, to change as it likes.
-      if (all) [this.#taken, this.#handedOut] = [NOTHING, 0];
+      if (all) {
+        // The batch is the consumer's now, to change as it likes.
+        this.#taken = NOTHING;
+        this.#handedOut = 0;
+      }
       if (this.closed) this.#signal?.removeEventListener("abort", this.#abort);
       return { done: false, value };
     }

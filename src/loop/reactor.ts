@@ -5,7 +5,9 @@ import { type Stat, sameFile } from "../sys/disk/stat";
 import { hasCode, systemError } from "../sys/errors";
 import { PollThread, type Start } from "../sys/poll-thread";
 import { threadState } from "../sys/thread-state";
+import { monotonicNow } from "../sys/time";
 import { type Closable, Shared } from "./shared";
+import { noteWakeUp } from "./turn";
 
 /** What to register. All who subscribe to one ident and filter must give the same `flags`. */
 export interface Registration {
@@ -64,7 +66,10 @@ export class Reactor implements Closable {
     try {
       this.#thread = new PollThread(
         this.#queue.fd,
-        () => this.drain(),
+        () => {
+          noteWakeUp(monotonicNow());
+          this.drain();
+        },
         (error) => this.#fail(error),
         start,
       );

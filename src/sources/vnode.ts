@@ -141,6 +141,7 @@ function follow(target: Target, events: readonly VnodeFlag[], port: Port<VnodeEv
   );
   return {
     take,
+    isIdle: () => true,
     release() {
       subscription.cancel();
       target.release();

@@ -15,6 +15,7 @@ function listed(signal) {
         state.onTake?.();
         return state.ready.splice(0);
       },
+      isIdle: () => state.isIdle,
       release: () => state.releases++,
     };
   });
@@ -33,6 +34,20 @@ test("a feed is asked only when the consumer asks, and not again before a wake",
   await source.next();
   expect(await staysPending(Promise.race([source.next(), source.next()]))).toBe(true);
   expect(state.takes).toBe(2);
+});
+
+test("a feed that says it is idle is not asked a second time, unless it was woken meanwhile", async () => {
+  const { source, state, give } = listed();
+  state.isIdle = true;
+  give(1);
+  await source.next();
+  const second = next(source);
+  expect([await staysPending(second), state.takes]).toEqual([true, 1]);
+  state.onTake = state.port.wake;
+  give(2);
+  await second;
+  state.ready.push(3);
+  expect(await next(source)).toBe(3);
 });
 
 test("concurrent requests are answered in order", async () => {
