@@ -1,8 +1,16 @@
 import { abortSignal, boolean, checkOptions } from "../args/checks";
-import { EV_DISABLE, EV_DISPATCH, EV_EOF, EV_ONESHOT, EVFILT_READ, EVFILT_WRITE } from "../kqueue/constants";
+import {
+  EV_DISABLE,
+  EV_DISPATCH,
+  EV_EOF,
+  EV_ONESHOT,
+  EVFILT_READ,
+  EVFILT_WRITE,
+  NOTE_LOWAT,
+} from "../kqueue/constants";
 import type { KEvent } from "../kqueue/queue";
 import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
-import { subscribe } from "../loop/reactor";
+import { type Registration, subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
 import { type DeviceKind, deviceKind } from "../sys/devices";
 import type { Stat } from "../sys/disk/stat";
@@ -113,12 +121,15 @@ function openProbe(
   const reads = filter === EVFILT_READ;
   if (device === "null") return always(reads ? EV_EOF : 0, 0);
   try {
-    return askKernel(fd, filter, file, port);
+    return askKernel({ ident: fd, filter, file }, port);
   } catch (error) {
     // FreeBSD refuses a pipe whose reader has gone already.
     if (hasCode(error, "EPIPE")) return always(EV_EOF, 0);
     // A device that never makes anyone wait, such as /dev/zero, has no way to be waited on. poll() calls it ready.
     if (device === "other" && hasCode(error, "EINVAL", "ENODEV")) return always(0, reads ? 1 : 0);
+    // macOS takes /dev/tty only with this low-water mark.
+    if (device === "terminal" && hasCode(error, "EINVAL"))
+      return askKernel({ ident: fd, filter, file, fflags: NOTE_LOWAT, data: 1 }, port);
     throw error;
   }
 }
@@ -128,7 +139,7 @@ function always(flags: number, data: number): Probe {
 }
 
 /** Asks anew at each look, since an answer that was kept would be wrong once the descriptor is served. */
-function askKernel(fd: number, filter: number, file: Stat, port: Port<ReadyEvent>): Probe {
+function askKernel(registration: Omit<Registration, "flags">, port: Port<ReadyEvent>): Probe {
   let latest: KEvent | undefined;
   const listener = {
     event(event: KEvent): void {
@@ -137,7 +148,7 @@ function askKernel(fd: number, filter: number, file: Stat, port: Port<ReadyEvent
     },
     fail: port.fail,
   };
-  const subscription = subscribe({ ident: fd, filter, flags: EV_DISPATCH | EV_DISABLE, file }, listener);
+  const subscription = subscribe({ ...registration, flags: EV_DISPATCH | EV_DISABLE }, listener);
   return {
     look() {
       // FreeBSD ends the registration of a pipe whose reader has gone. Its last word holds from then on.

@@ -58,6 +58,13 @@ test.each(["abc\n\x04", "abcd\x04\x04", "abc\n\x04late\n"])("standard input: a t
   expect(totalOf(output)).toBe(4);
 });
 
+test("standard input: /dev/tty", async () => {
+  const cwd = folderWith("Standard input");
+  const child = start(["sh", "-c", 'exec "$@" < /dev/tty > out', "sh", ...BUN, "recipe.ts"], { cwd, terminal: {} });
+  kept(child.terminal).write("abc\n\x04");
+  expect([await child.exited, totalOf(textOf(join(cwd, "out")))]).toEqual([0, 4]);
+});
+
 test("standard input: a stream socket", async () => {
   const child = run(folderWith("Standard input"));
   child.stdin.write("abc");
