@@ -1,4 +1,5 @@
-// Puts another kernel behind the native backend, for `bun test`, `bun --preload` or a Worker's `preload`.
+// Puts another kernel behind the native backend, and gives the host that system's traits: for
+// `bun test`, `bun --preload` or a Worker's `preload`.
 //
 //   KQUEUE_TEST_ABI=darwin|freebsd   a simulated kernel of that system
 //   KQUEUE_TEST_LIBRARY=<path>       with it: `kqueue` and `kevent` from this shared object instead
@@ -9,6 +10,23 @@ import { resolve } from "node:path";
 
 const { KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: library } = process.env;
 
+/** The traits that no other system can lend: libc's names and numbers, and how Bun is built here. */
+const OWN_TRAITS = [
+  "libraries",
+  "errnoSymbol",
+  "statfsSymbol",
+  "fsTypeNameAt",
+  "cloexec",
+  "nonblock",
+  "readFlags",
+  "watchFlags",
+  "fioclex",
+  "monotonicClock",
+  "collectorSignal",
+  "hasFsEvents",
+  "hasFixedBirthTimes",
+];
+
 if (abi || library) install();
 
 function install() {
@@ -16,10 +34,17 @@ function install() {
   if (abi !== "darwin" && abi !== "freebsd") {
     throw new Error(`KQUEUE_TEST_ABI must be darwin or freebsd, not ${JSON.stringify(abi)}.`);
   }
+  adoptTraits();
   // As on a real Mac or FreeBSD, libc is loaded before the first call: loading it later would overwrite errno.
   require("../src/sys/libc").libcName();
   require("../src/sys/bsd/kevent").useKernel(abi, library ? fromLibrary() : simulated());
-  require("../src/sys/disk/files").useFiles(require("../src/sys/disk/portable-files").portableFiles);
+}
+
+/** Takes all the other traits from the system that is simulated. */
+function adoptTraits() {
+  const { host, pickHost, useHost } = require("../src/sys/host");
+  const own = Object.fromEntries(OWN_TRAITS.map((trait) => [trait, host()[trait]]));
+  useHost({ ...pickHost(abi, process.arch, Bun.version), ...own });
 }
 
 function simulated() {

@@ -4,6 +4,8 @@ export interface Host {
   /** Whose `kevent` libc has. Undefined where the Linux backend stands in for it. */
   readonly keventAbi: "darwin" | "freebsd" | undefined;
   readonly hasInotify: boolean;
+  /** Whether Bun's recursive `fs.watch` is FSEvents, which takes no descriptor or kernel watch for what is in the tree. */
+  readonly hasFsEvents: boolean;
   /** Whether to look at the disk through statx and getdents64, and not through `node:fs`. */
   readonly hasStatx: boolean;
   readonly hasPipe2: boolean;
@@ -15,6 +17,8 @@ export interface Host {
   readonly showsLocks: boolean;
   /** Whether EVFILT_VNODE hears every append. FreeBSD misses one that ends below its writer's previous offset. */
   readonly postsEveryAppend: boolean;
+  /** The file that lists the mounts. Without one, EVFILT_FS says only that some mount has come or gone. */
+  readonly mountTable: string | undefined;
   /** The first descriptor that cannot be passed to a child. macOS's posix_spawn gives EBADF from OPEN_MAX up. */
   readonly spawnLimit: number;
   /** The signal that JavaScriptCore stops threads with. On macOS it goes through Mach, and needs none. */
@@ -52,12 +56,14 @@ const HOSTS: Readonly<Record<string, Host>> = {
     name: "darwin",
     keventAbi: "darwin",
     hasInotify: false,
+    hasFsEvents: true,
     hasStatx: false,
     hasPipe2: false,
     hasFixedBirthTimes: false,
     listsDescriptors: true,
     showsLocks: false,
     postsEveryAppend: true,
+    mountTable: undefined,
     spawnLimit: 10_240,
     collectorSignal: undefined,
     monotonicClock: 8,
@@ -77,12 +83,14 @@ const HOSTS: Readonly<Record<string, Host>> = {
     name: "freebsd",
     keventAbi: "freebsd",
     hasInotify: false,
+    hasFsEvents: false,
     hasStatx: false,
     hasPipe2: true,
     hasFixedBirthTimes: false,
     listsDescriptors: false,
     showsLocks: false,
     postsEveryAppend: false,
+    mountTable: undefined,
     spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGUSR1",
     monotonicClock: 4,
@@ -102,12 +110,14 @@ const HOSTS: Readonly<Record<string, Host>> = {
     name: "linux",
     keventAbi: undefined,
     hasInotify: true,
+    hasFsEvents: false,
     hasStatx: true,
     hasPipe2: true,
     hasFixedBirthTimes: true,
     listsDescriptors: true,
     showsLocks: true,
     postsEveryAppend: true,
+    mountTable: "/proc/self/mountinfo",
     spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGPWR",
     monotonicClock: 1,

@@ -44,6 +44,13 @@ linuxOnly("it picks the ABI and the portable file code, and opens nothing", asyn
   for (const abi of ["darwin", "freebsd"]) expect(await evaluate(code, using(abi))).toEqual([abi, true, descriptors]);
 });
 
+linuxOnly("it gives the host that system's traits, and leaves it this libc", async () => {
+  const code = `console.log(JSON.stringify(require(${source("src/sys/host")}).host()));`;
+  const both = { hasInotify: false, showsLocks: false, errnoSymbol: "__errno_location" };
+  expect(await evaluate(code, using("darwin"))).toMatchObject({ ...both, hasPipe2: false, spawnLimit: 10_240 });
+  expect(await evaluate(code, using("freebsd"))).toMatchObject({ ...both, listsDescriptors: false });
+});
+
 linuxOnly("it works in a Worker, whose queues are freed when it is terminated", async () => {
   const file = join(scratch(), "worker.ts");
   writeFileSync(
