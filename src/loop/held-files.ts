@@ -9,6 +9,7 @@ import { files } from "../sys/disk/files";
 import { keyOf, kindOf, type Stat, sameFile } from "../sys/disk/stat";
 import { systemError } from "../sys/errors";
 import { mayHoldLock, otherDescriptors } from "../sys/locks";
+import { threadState } from "../sys/thread-state";
 import { after, type Timeout } from "./clock";
 
 /** A descriptor, shared by all on this thread that watch its file. */
@@ -25,16 +26,19 @@ const MOST_UNSWEPT = 32;
 const FIRST_CHECK_MS = 10;
 const LONGEST_CHECK_MS = 1000;
 
-const byFile = new Map<string, Held>();
-const ours = new Set<number>();
-/** Released since the last sweep. */
-const unswept = new Set<Held>();
-/** With the other descriptor that each waits for. */
-const parked = new Map<Held, number>();
-/** How many descriptors the rest of the process had at the last sweep. */
-let others = 0;
-let batches = 0;
-let check: { readonly ms: number; readonly timer: Timeout } | undefined;
+const state = threadState("held files", () => ({
+  byFile: new Map<string, Held>(),
+  ours: new Set<number>(),
+  /** Released since the last sweep. */
+  unswept: new Set<Held>(),
+  /** With the other descriptor that each waits for. */
+  parked: new Map<Held, number>(),
+  /** How many descriptors the rest of the process had at the last sweep. */
+  others: 0,
+  batches: 0,
+  check: undefined as { readonly ms: number; readonly timer: Timeout } | undefined,
+}));
+const { byFile, ours, unswept, parked } = state;
 
 /** How many descriptors are held. */
 export function heldCount(): number {
@@ -70,16 +74,16 @@ export function release(held: Held): void {
   if (--held.users > 0) return;
   if (!mayBeLocked(held)) return void forget(held);
   unswept.add(held);
-  if (batches === 0) sweepSoon();
+  if (state.batches === 0) sweepSoon();
 }
 
 /** Runs work that may release many descriptors, and looks through the process's other ones once for all of them. */
 export function releasingTogether<T>(work: () => T): T {
-  batches++;
+  state.batches++;
   try {
     return work();
   } finally {
-    if (--batches === 0 && unswept.size > 0) sweepSoon();
+    if (--state.batches === 0 && unswept.size > 0) sweepSoon();
   }
 }
 
@@ -105,7 +109,7 @@ export function closeReleased(): void {
 function lockHolders(keys: ReadonlySet<string>): Map<string, number> {
   const holders = new Map<string, number>();
   const descriptors = otherDescriptors(ours);
-  others = descriptors.length;
+  state.others = descriptors.length;
   for (const fd of descriptors) {
     const stat = files().fstat(fd);
     if (stat && keys.has(keyOf(stat)) && mayHoldLock(fd)) holders.set(keyOf(stat), fd);
@@ -119,7 +123,7 @@ function mayBeLocked({ fd, stat }: Held): boolean {
 }
 
 function isSweepWorthIt(): boolean {
-  return (unswept.size + 1) * PASSED_PER_CLOSE > ours.size + others;
+  return (unswept.size + 1) * PASSED_PER_CLOSE > ours.size + state.others;
 }
 
 function sweepSoon(): void {
@@ -129,14 +133,14 @@ function sweepSoon(): void {
 
 /** Nothing tells when the application closes a descriptor, so parked ones are checked at growing intervals. */
 function checkWithin(ms: number): void {
-  if (check && check.ms <= ms) return;
-  check?.timer.cancel();
+  if (state.check && state.check.ms <= ms) return;
+  state.check?.timer.cancel();
   const timer = after(ms, () => {
-    check = undefined;
+    state.check = undefined;
     closeReleased();
     if (parked.size > 0) checkWithin(Math.min(2 * ms, LONGEST_CHECK_MS));
   });
-  check = { ms, timer };
+  state.check = { ms, timer };
 }
 
 function forget(held: Held): void {

@@ -4,6 +4,7 @@ import { cPath } from "./disk/names";
 import { check } from "./errors";
 import { host } from "./host";
 import { bind, bindIfPresent } from "./libc";
+import { threadState } from "./thread-state";
 
 const libc = bind({
   // Without O_CREAT, open() reads no variadic argument.
@@ -105,7 +106,7 @@ export function closeAddress(): Pointer {
   return (libc().close as unknown as { ptr: Pointer }).ptr;
 }
 
-const guards = new Map<number, ArrayBuffer>();
+const guards = threadState("guards", () => new Map<number, ArrayBuffer>());
 
 /**
  * Takes charge of a new descriptor, so that it is closed even if this thread is a Worker that gets terminated.

@@ -6,10 +6,14 @@ import { host } from "./host";
 
 /** The kernel hands out the lowest free number, so this many closed ones in a row are taken for the end. */
 const LONGEST_GAP = 4096;
+/** About how many numbers can be probed in the time that listing one open descriptor takes. */
+const PROBES_PER_LISTED = 8;
 
 /** The process's open descriptors, but for those in `known`. */
 export function otherDescriptors(known: ReadonlySet<number>): number[] {
-  if (host().listsDescriptors) {
+  const limit = descriptorLimit();
+  const probesAll = limit < known.size * PROBES_PER_LISTED;
+  if (host().listsDescriptors && !probesAll) {
     try {
       const listed = nodeFs().readdirSync("/dev/fd").map(Number);
       return listed.filter((fd) => !known.has(fd));
@@ -18,8 +22,7 @@ export function otherDescriptors(known: ReadonlySet<number>): number[] {
     }
   }
   const found: number[] = [];
-  const limit = descriptorLimit();
-  for (let fd = 0, last = 0; fd < limit && fd - last < LONGEST_GAP; fd++) {
+  for (let fd = 0, last = 0; fd < limit && (probesAll || fd - last < LONGEST_GAP); fd++) {
     if (known.has(fd)) last = fd;
     else if (statusFlags(fd) >= 0) {
       last = fd;

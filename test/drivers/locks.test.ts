@@ -1,4 +1,5 @@
 import { expect, test } from "bun:test";
+import { INDEX, PRELOAD } from "../support/processes";
 import { inspect } from "../watch/inspect";
 import { BACKENDS, optionsFor } from "./backends";
 
@@ -31,9 +32,33 @@ test.each(BACKENDS)("%s: an SQLite database in a watched folder keeps its locks"
 
     db.close();
     locked.push(isLocked("db"));
-    kq.vnode("db").close();
     await until(() => openDescriptors() <= before);
     report(locked);`,
   );
   expect(result).toEqual([true, true, false]);
+});
+
+test("two threads that have watched one file do not wait for each other to close it", async () => {
+  const worker = `import { vnode } from ${JSON.stringify(INDEX)};
+    const source = vnode("f");
+    onmessage = () => source.close();
+    postMessage("open");`;
+  const counts = await inspect(
+    `fs.writeFileSync("f", "");
+    fs.writeFileSync("worker.ts", ${JSON.stringify(worker)});
+    const { dev, ino } = fs.statSync("f");
+    const isOfFile = (stats) => stats?.dev === dev && stats.ino === ino;
+    const count = () => descriptors().filter((fd) => isOfFile(attempt(() => fs.fstatSync(fd)))).length;
+    const source = kq.vnode("f");
+    const worker = new Worker("./worker.ts", { preload: [${JSON.stringify(PRELOAD)}] });
+    await new Promise((resolve) => (worker.onmessage = resolve));
+    const counts = [count()];
+    source.close();
+    counts.push(count());
+    worker.postMessage("close");
+    await until(() => count() === 0);
+    worker.terminate();
+    report(counts);`,
+  );
+  expect(counts).toEqual([2, 1]);
 });
