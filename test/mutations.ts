@@ -27,6 +27,14 @@ const MUTATIONS = [
   { abi: "freebsd", name: "macOS's EVFILT_USER", file: ABI, from: "evfiltUser: -11", to: "evfiltUser: -10" },
   { abi: "darwin", name: "FreeBSD's NOTE_USECONDS", file: ABI, from: "microseconds: 2", to: "microseconds: 4" },
   { abi: "freebsd", name: "macOS's NOTE_USECONDS", file: ABI, from: "microseconds: 4", to: "microseconds: 2" },
+  {
+    abi: "freebsd",
+    name: "every append is taken to post an event",
+    file: "src/sys/host.ts",
+    from: "postsEveryAppend: false",
+    to: "postsEveryAppend: true",
+    tests: ["./test/drivers/silent-appends.test.ts"],
+  },
   ...onBoth({
     name: "udata is sent only with EV_ADD",
     file: "src/kqueue/native.ts",
@@ -41,7 +49,7 @@ const MUTATIONS = [
   }),
   ...onBoth({
     name: "watch does not subscribe to NOTE_ATTRIB",
-    file: "src/drivers/kqueue.ts",
+    file: "src/drivers/vnode-watch.ts",
     from: "NOTE_DELETE | NOTE_ATTRIB",
     to: "NOTE_DELETE",
     tests: TRUNCATION_TESTS,

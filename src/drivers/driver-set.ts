@@ -1,19 +1,20 @@
 import { nativeKernel } from "../sys/bsd/kevent";
 import { remoteFilesystem } from "../sys/disk/mounts";
-import { isDenied, isGone, isSystemError, quote, systemError } from "../sys/errors";
+import { isDenied, isGone, isSystemError, quote, type SystemError, systemError } from "../sys/errors";
 import { host } from "../sys/host";
 import type { Driver, Handle, Interest, WatchTarget } from "./driver";
 import { InotifyDriver } from "./inotify";
 import { KqueueDriver } from "./kqueue";
 import type { Notify } from "./notice";
 import type { FollowOptions } from "./options";
-import { PollDriver } from "./poll";
+import { DEFAULT_INTERVAL_MS, PollDriver } from "./poll";
+import { PollingNotice } from "./polling-notice";
 
 /**
  * Why the kernel does not watch a target:
  * - `gone`: the path has changed since it was seen.
  * - `denied`: it may not be read.
- * - `full`: a limit was reached.
+ * - `full`: a limit was reached. For `self` and `children`, kqueue gives a handle that polls instead.
  * - `polled`: polling was asked for, or the filesystem needs it.
  */
 export type Refusal = "gone" | "denied" | "full" | "polled";
@@ -24,41 +25,48 @@ export class DriverSet {
   readonly pollInterval: number;
   /** Whether the kernel's driver says which name in a folder changed. */
   readonly hasNames: boolean;
+  /** Set by a source that lists in slices. The `polling` notice waits while it holds, to count all that is polled. */
+  isListing: () => boolean = () => false;
   readonly #kernel: Driver | undefined;
   readonly #poller: PollDriver;
   /** By device: whether it has to be polled. Undefined unless the backend is `auto`. */
   readonly #remote: Map<number, boolean> | undefined;
-  #saidPolling = false;
+  readonly #pollingNotice: PollingNotice;
 
-  constructor({ backend = "auto", pollInterval = 250 }: FollowOptions, notify: Notify, fail: (error: unknown) => void) {
+  constructor({ backend = "auto", pollInterval }: FollowOptions, notify: Notify, fail: (error: unknown) => void) {
     const name = backend !== "auto" ? backend : nativeKernel() ? "kqueue" : "inotify";
     if (name === "inotify" && !host().hasInotify) {
       throw systemError("ENOTSUP", "inotify_init1", { advice: 'inotify is for Linux. Use backend: "auto".' });
     }
     this.notify = notify;
-    this.pollInterval = pollInterval;
+    this.pollInterval = pollInterval ?? DEFAULT_INTERVAL_MS;
     this.hasNames = name === "inotify";
     this.#poller = new PollDriver(pollInterval);
     this.#remote = backend === "auto" ? new Map() : undefined;
-    this.#kernel = name === "poll" ? undefined : name === "kqueue" ? new KqueueDriver(fail) : new InotifyDriver(fail);
+    this.#pollingNotice = new PollingNotice(this.#poller, notify, () => this.isListing());
+    const onFull = (target: WatchTarget, error: () => SystemError): void => this.#pollingNotice.sayFull(target, error);
+    if (name === "kqueue") this.#kernel = new KqueueDriver(this.#poller, onFull, fail);
+    else if (name === "inotify") this.#kernel = new InotifyDriver(fail);
   }
 
   /** Has the kernel watch a target, or says why not. Undefined for a kind of file that it cannot watch. */
   listen(target: WatchTarget, interest: Interest, only?: string): Handle | Refusal | undefined {
     if (!this.#kernel || this.#isRemote(target)) return "polled";
+    if (interest === "children") this.#pollingNotice.suggestsIgnore = true;
     try {
       return this.#kernel.watch(target, interest, only);
     } catch (error) {
       if (isGone(error)) return "gone";
       if (isDenied(error)) return "denied";
       if (!isSystemError(error)) throw error;
-      this.#sayPolling(target.path(), `what the kernel cannot watch. ${error.message}`);
+      this.#pollingNotice.sayFull(target, () => error);
       return "full";
     }
   }
 
-  poll(target: WatchTarget, interest: Interest, _refusal?: Refusal): Handle {
-    return this.#poller.watch(target, interest);
+  /** `refusal` is what `listen` said. What exceeds a limit is polled in rounds that may be stretched. */
+  poll(target: WatchTarget, interest: Interest, refusal?: Refusal): Handle {
+    return this.#poller.watch(target, interest, refusal === "full");
   }
 
   sayWaiting(path: string): void {
@@ -80,6 +88,7 @@ export class DriverSet {
   close(): void {
     this.#kernel?.close();
     this.#poller.close();
+    this.#pollingNotice.close();
   }
 
   #isRemote(target: WatchTarget): boolean {
@@ -89,13 +98,7 @@ export class DriverSet {
     if (known !== undefined) return known;
     const type = remoteFilesystem(target.path());
     this.#remote.set(device, type !== undefined);
-    if (type)
-      this.#sayPolling(target.path(), `${quote(target.path())}: a ${type} mount does not report others' changes.`);
+    if (type) this.#pollingNotice.sayRemote(target.path(), type, this.pollInterval);
     return type !== undefined;
-  }
-
-  #sayPolling(path: string, what: string): void {
-    if (!this.#saidPolling) this.notify("polling", path, `Polling, every ${this.pollInterval} ms, ${what}`);
-    this.#saidPolling = true;
   }
 }

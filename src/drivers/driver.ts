@@ -24,7 +24,7 @@ export const Hint = {
   LOST: 1 << 8,
   /** A file was made or linked under the name. */
   CREATED: 1 << 9,
-  /** Set by the reconciler, where a write's hint is missing or was dropped. Without it, the write passes for `attrib`. */
+  /** Set where a write's hint is missing or was dropped, or predates the kernel watch. Without it, the write passes for `attrib`. */
   UNSURE: 1 << 10,
 } as const;
 
@@ -65,7 +65,16 @@ export interface Handle {
   close(): void;
 }
 
+/** A handle that the kernel hears for. */
+export interface KernelHandle extends Handle {
+  readonly target: WatchTarget;
+  readonly interest: Interest;
+}
+
+/** A way to hear from the kernel. */
 export interface Driver {
+  /** Those that have a kernel watch now. */
+  readonly handles: ReadonlySet<KernelHandle>;
   /**
    * Undefined for a kind of file that the driver cannot watch.
    * @throws a system error, whose message names the limit if one was reached.

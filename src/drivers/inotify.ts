@@ -3,7 +3,8 @@ import { type Closable, Shared } from "../loop/shared";
 import { closeInBackground } from "../sys/descriptors";
 import { systemError } from "../sys/errors";
 import { IN, IN_ENTRIES, Inotify, inotifyWatchLimit } from "../sys/linux/inotify";
-import { type Driver, type Handle, Hint, type Interest, type WatchTarget } from "./driver";
+import { threadState } from "../sys/thread-state";
+import { type Driver, type Handle, Hint, type Interest, type KernelHandle, type WatchTarget } from "./driver";
 
 const PLACE = IN.MOVE_SELF | IN.DELETE_SELF;
 const MASKS: Readonly<Record<Interest, number>> = {
@@ -45,10 +46,11 @@ class Instance implements Closable {
 /** Long enough for a script that is ending to end first. */
 const LINGER_MS = 5;
 
-const shared = new Shared(() => new Instance(), LINGER_MS);
+const shared = threadState("inotify", () => new Shared(() => new Instance(), LINGER_MS));
 
 /** One watch for each folder, which names the child that changed. It opens no file. */
 export class InotifyDriver implements Driver {
+  readonly handles: Set<KernelHandle> = new Set();
   readonly #instance = shared.acquire();
   readonly #fail: (error: unknown) => void;
 
@@ -65,7 +67,15 @@ export class InotifyDriver implements Driver {
     const child = interest === "place" || interest === "self" ? "." : only;
     const watch = inotify.add(path, MASKS[interest], (mask, name) => target.hear(hintFor(mask), name), child);
     // Counted after adding, since a second listener on an inode takes no new watch.
-    if (inotify.size <= budget) return { reach: "named", close: () => inotify.remove(watch) };
+    if (inotify.size <= budget) {
+      const close = (): void => {
+        this.handles.delete(handle);
+        inotify.remove(watch);
+      };
+      const handle: KernelHandle = { reach: "named", target, interest, close };
+      this.handles.add(handle);
+      return handle;
+    }
     inotify.remove(watch);
     const advice = `Our share of ${budget} inotify watches is used up: raise \`sysctl fs.inotify.max_user_watches\`.`;
     throw systemError("ENOSPC", "inotify_add_watch", { path, advice });

@@ -8,7 +8,7 @@ export interface FollowOptions extends SourceOptions {
   allowMissing?: boolean | undefined;
   /** Default `auto`: kqueue on macOS and FreeBSD, inotify on Linux, and poll on network and FUSE mounts. */
   backend?: "auto" | "kqueue" | "inotify" | "poll" | undefined;
-  /** Milliseconds between two rounds of whatever is polled. Default 250. */
+  /** Milliseconds between two rounds of whatever is polled. Default 250, stretched for what exceeds a kernel limit. */
   pollInterval?: number | undefined;
   /** Takes the notices. Without it, those that mean worse service or possible loss become process warnings. */
   onNotice?: ((notice: Notice) => void) | undefined;

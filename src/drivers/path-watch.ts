@@ -148,7 +148,7 @@ export class PathWatch {
 
   #poll(end: Stat | undefined): void {
     const target: WatchTarget = { path: this.#path, stat: () => end, follows: () => true, hear: this.#hear };
-    this.#handles.push(this.#drivers.poll(target, "place"));
+    this.#handles.push(this.#drivers.poll(target, "place", this.#refusal));
   }
 }
 

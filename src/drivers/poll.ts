@@ -1,138 +1,90 @@
-import { after, type Timeout } from "../loop/clock";
-import { hold, release } from "../loop/held-files";
-import { readAt } from "../sys/descriptors";
-import { listLater, statLater } from "../sys/disk/portable-files";
-import { isFresh, kindOf, type Stat, sameAccess, sameFile, sameState } from "../sys/disk/stat";
-import { type Driver, type Handle, Hint, type Interest, type WatchTarget } from "./driver";
+import { files } from "../sys/disk/files";
+import { isLocalDisk } from "../sys/disk/mounts";
+import { systemNow } from "../sys/time";
+import type { Interest } from "./driver";
+import { type Lane, type PolledTarget, Probe } from "./probe";
+import { Rounds } from "./rounds";
 
-/** How many looks are under way at once. */
-const LANES = 8;
-const DIGEST_BYTES = 1 << 20;
+export const DEFAULT_INTERVAL_MS = 250;
 
-/** Looks at every target in turn, on Bun's thread pool, so that a slow mount does not hold up the event loop. */
-export class PollDriver implements Driver {
-  readonly #probes = new Set<Probe>();
-  readonly #intervalMs: number;
-  #timer: Timeout | undefined;
+/** How many stats are timed to tell how long a round will be. */
+const SAMPLES = 64;
 
-  constructor(intervalMs: number) {
+/**
+ * Polls one source's targets. Those on a local disk and the rest have rounds of their own, so that a slow mount holds
+ * up neither the event loop nor the others.
+ */
+export class PollDriver {
+  readonly #intervalMs: number | undefined;
+  /** Made on first use. */
+  readonly #lanes: Lane[] = [];
+  /** By device. */
+  readonly #isLocal = new Map<number, boolean>();
+
+  /** Without an interval, the rounds of what lags are stretched. */
+  constructor(intervalMs: number | undefined) {
     this.#intervalMs = intervalMs;
   }
 
-  watch(target: WatchTarget, interest: Interest): Handle {
-    const probe = new Probe(target, interest, this.#probes);
-    this.#schedule();
-    return probe;
+  /** `lags` says that the target is polled only because a kernel limit was reached. */
+  watch(target: PolledTarget, interest: Interest, lags: boolean): Probe {
+    return new Probe(target, interest, this.#lane(this.#isOnLocalDisk(target), lags));
   }
 
-  drain(): void {}
+  /** Rounds at the interval, or longer if they are stretched. */
+  newRounds(mayStretch: boolean): Rounds {
+    return new Rounds(this.#intervalMs ?? DEFAULT_INTERVAL_MS, mayStretch && this.#intervalMs === undefined);
+  }
+
+  /** How many targets lag, and about how long a round of them takes. */
+  backlog(): { count: number; roundMs: number } {
+    let count = 0;
+    let roundMs = this.#intervalMs ?? DEFAULT_INTERVAL_MS;
+    for (const { rounds, isLocal, lags } of this.#lanes) {
+      if (!lags) continue;
+      count += rounds.members.size;
+      const isWorthTiming = isLocal && this.#intervalMs === undefined && rounds.members.size > SAMPLES;
+      roundMs = Math.max(roundMs, rounds.lengthMs(isWorthTiming ? typicalLookMs(rounds) : undefined));
+    }
+    return { count, roundMs };
+  }
+
+  /** After a mount or an unmount, a device number may stand for another filesystem. */
+  forgetDevices(): void {
+    this.#isLocal.clear();
+  }
 
   close(): void {
-    this.#timer?.cancel();
+    for (const { rounds } of this.#lanes) rounds.close();
   }
 
-  #schedule(): void {
-    if (this.#probes.size > 0) this.#timer ??= after(this.#intervalMs, () => this.#sweep());
+  #lane(isLocal: boolean, lags: boolean): Lane {
+    for (const lane of this.#lanes) if (lane.isLocal === isLocal && lane.lags === lags) return lane;
+    const lane = { rounds: this.newRounds(lags), isLocal, lags };
+    this.#lanes.push(lane);
+    return lane;
   }
 
-  async #sweep(): Promise<void> {
-    const hints = new Map<Probe, number>();
-    await this.#lookAtAll(hints);
-    // A file may have moved to a place that had been looked at already. Both halves of a rename go out together.
-    if (hints.values().some((hint) => hint & (Hint.NAME | Hint.LISTING))) await this.#lookAtAll(hints);
-    for (const [probe, hint] of hints) if (this.#probes.has(probe)) probe.target.hear(hint);
-    this.#timer = undefined;
-    this.#schedule();
-  }
-
-  async #lookAtAll(hints: Map<Probe, number>): Promise<void> {
-    const line = [...this.#probes].filter((probe) => !hints.has(probe)).values();
-    const lane = async (): Promise<void> => {
-      for (const probe of line) {
-        const hint = this.#probes.has(probe) ? await probe.look() : undefined;
-        if (hint !== undefined) hints.set(probe, hint);
-      }
-    };
-    await Promise.all(Array.from({ length: LANES }, lane));
+  #isOnLocalDisk(target: PolledTarget): boolean {
+    const device = target.stat()?.dev;
+    if (device === undefined) return false;
+    const isLocal = this.#isLocal.get(device) ?? isLocalDisk(target.path());
+    if (isLocal !== undefined) this.#isLocal.set(device, isLocal);
+    return isLocal ?? false;
   }
 }
 
-class Probe implements Handle {
-  readonly reach = "polled";
-  readonly target: WatchTarget;
-  readonly #interest: Interest;
-  readonly #open: Set<Probe>;
-  #failing = false;
-  #folderTime: number | undefined;
-  /** Of the contents, for as long as a write could leave the file's times as they are. */
-  #digest: bigint | number | undefined;
-
-  constructor(target: WatchTarget, interest: Interest, open: Set<Probe>) {
-    this.target = target;
-    this.#interest = interest;
-    this.#open = open.add(this);
-    this.#folderTime = target.stat()?.ctime;
-  }
-
-  noted(): void {
-    const stat = this.target.stat();
-    this.#digest =
-      stat && kindOf(stat) === "file" && isFresh(stat.ctime) ? digestOf(this.target.path(), stat) : undefined;
-  }
-
-  close(): void {
-    this.#open.delete(this);
-  }
-
-  async look(): Promise<number | undefined> {
-    const wasFailing = this.#failing;
-    let hint: number | undefined;
+/** The median, which a stall of the process does not move. */
+function typicalLookMs({ members }: Rounds): number {
+  const times: number[] = [];
+  for (const { target } of (members as ReadonlySet<Probe>).values().take(SAMPLES)) {
+    const start = systemNow();
     try {
-      hint = await this.#compare();
-      this.#failing = false;
+      files().stat(target.path(), target.follows());
     } catch {
-      // The watcher meets the same error when it looks, and says so.
-      this.#failing = true;
+      // A refusal takes its time too.
     }
-    return this.#failing === wasFailing ? hint : (hint ?? 0) | Hint.NAME;
+    times.push(systemNow() - start);
   }
-
-  async #compare(): Promise<number | undefined> {
-    const target = this.target;
-    const now = await statLater(target.path(), target.follows());
-    const known = target.stat();
-    if (!known || !sameFile(known, now)) return known || now ? Hint.NAME | Hint.LEFT : undefined;
-    if (this.#interest === "place") return undefined;
-    if (kindOf(now) === "file") return sameState(known, now) ? this.#compareContents(now) : Hint.LOOK;
-    if (!sameAccess(known, now)) return Hint.LOOK;
-    if (this.#interest !== "children") return undefined;
-    const before = this.#folderTime;
-    this.#folderTime = now.ctime;
-    // Some mounts do not keep a folder's times, so the names are compared too.
-    return now.ctime === before && target.lists?.(await listLater(target.path())) ? undefined : Hint.LISTING;
-  }
-
-  #compareContents(now: Stat): number | undefined {
-    const before = this.#digest;
-    if (before === undefined || !this.#open.has(this)) return undefined;
-    const fresh = isFresh(now.ctime);
-    const digest = digestOf(this.target.path(), now);
-    this.#digest = fresh ? digest : undefined;
-    return digest === undefined || digest === before ? undefined : Hint.WROTE;
-  }
-}
-
-function digestOf(path: string, stat: Stat): bigint | number | undefined {
-  try {
-    const held = hold(path, stat);
-    try {
-      const bytes = Buffer.allocUnsafe(Math.min(stat.size, DIGEST_BYTES) + 1);
-      return Bun.hash(bytes.subarray(0, readAt(held.fd, bytes, 0)));
-    } finally {
-      release(held);
-    }
-  } catch {
-    // It is gone or unreadable, which its next stat shows.
-    return undefined;
-  }
+  return times.sort((a, b) => a - b)[SAMPLES / 2] as number;
 }

@@ -1,10 +1,13 @@
 import { expect, onTestFinished } from "bun:test";
+import { appendFileSync, readFileSync, statSync } from "node:fs";
 import { tail, watch } from "../../src/index";
+import { isFresh } from "../../src/sys/disk/stat";
 import { next } from "../support/events";
 import { sh } from "../support/processes";
 import { runSync } from "../support/run-sync";
 import { makeFolder, removeFolder } from "../support/scratch";
 import { needs, onLinux, simulated } from "../support/system";
+import { until } from "../support/until";
 import { spell } from "../watch/scenario";
 
 const succeeds = (cwd, commands) => runSync(["sh", "-ec", commands], { cwd }).success;
@@ -33,7 +36,9 @@ function mountable(what, mount) {
 
 const onFuse = mountable(
   "Linux, bindfs and the right to mount",
-  "bindfs -o attr_timeout=0,entry_timeout=0 backing d/mounted",
+  // In the foreground, so that its pid is known.
+  `bindfs -f -o attr_timeout=0,entry_timeout=0 backing d/mounted & echo $! > pid
+  until [ -e d/mounted/f ]; do kill -0 $!; sleep 0.01; done`,
 );
 const onTmpfs = mountable("Linux and the right to mount", "mount -t tmpfs none d/mounted; : > d/mounted/f");
 
@@ -102,3 +107,26 @@ if (!simulated) {
     ]);
   });
 }
+
+onFuse("a polled mount that hangs holds up neither the event loop nor local files", async (folder) => {
+  // A fresh file is read on this thread.
+  await until(() => !isFresh(statSync(`${folder}/backing/f`).ctimeMs));
+  using watcher = watch(`${folder}/d`, { backend: "poll", recursive: true, pollInterval: 1 });
+  sh(folder, "mkdir d/local; : > d/local/f");
+  for (let i = 0; i < 2; i++) await next(watcher);
+  const daemon = Number(readFileSync(`${folder}/pid`, "latin1"));
+  process.kill(daemon, "SIGSTOP");
+  const sizes = [];
+  void (async () => {
+    for await (const { size } of watcher) sizes.push(size);
+  })();
+  try {
+    for (let size = 1; size <= 5; size++) {
+      appendFileSync(`${folder}/d/local/f`, "x");
+      await until(() => sizes.includes(size));
+    }
+  } finally {
+    process.kill(daemon, "SIGCONT");
+  }
+  expect(sizes.at(-1)).toBe(5);
+});

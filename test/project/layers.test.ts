@@ -33,7 +33,11 @@ function breaches(file, text) {
   ) {
     found.push("asks for the platform");
   }
-  if (/(\bfs|Fs\(\)|promises)\.watch|\bwatchFile\b|\bwatch\b[^}]*\} (from "node:fs|= nodeFs)/.test(code)) {
+  // FSEvents only hastens the poll.
+  if (
+    file !== "src/drivers/fsevents.ts" &&
+    /(\bfs|Fs\(\)|promises)\.watch|\bwatchFile\b|\bwatch\b[^}]*\} (from "node:fs|= nodeFs)/.test(code)
+  ) {
     found.push("uses fs.watch");
   }
   if (/(host\(\)|abi)\.name\b|\bname\b[^}]*\} = host\(\)/.test(code)) found.push("asks for the host's name");

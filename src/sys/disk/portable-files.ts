@@ -55,6 +55,10 @@ export async function statLater(path: string, follow: boolean): Promise<Stat | u
   }
 }
 
+export function listNow(folder: string): string[] {
+  return nodeFs().readdirSync(fsPath(folder), "buffer").map(decode);
+}
+
 /** The names in a folder, read on Bun's thread pool. */
 export async function listLater(folder: string): Promise<string[]> {
   return (await nodeFs().promises.readdir(fsPath(folder), "buffer")).map(decode);

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { remoteFilesystem, remoteType } from "../../../src/sys/disk/mounts";
+import { isLocalType, remoteFilesystem, remoteType } from "../../../src/sys/disk/mounts";
 import { pickHost } from "../../../src/sys/host";
 
 const hostOf = (system) => pickHost(system, "arm64", Bun.version);
@@ -30,6 +30,14 @@ test.each([
   };
   expect(remote.map(typeOf)).toEqual(remote);
   expect(local.filter(typeOf)).toEqual([]);
+});
+
+test("only types that are known to be quick are local, and an unknown one is not", () => {
+  const onLinux = (magic) => isLocalType(hostOf("linux"), Buffer.from(BigUint64Array.of(BigInt(magic)).buffer));
+  const LUSTRE = 0x0bd00bd0;
+  expect([0xef53, 0x9123683e, 0x6969, LUSTRE].map(onLinux)).toEqual([true, true, false, false]);
+  const onMac = (name) => isLocalType(hostOf("darwin"), Buffer.from(`${"\0".repeat(72)}${name}\0`));
+  expect(["apfs", "smbfs", "osxfuse_zfs", "acfs"].map(onMac)).toEqual([true, false, false, false]);
 });
 
 test("neither /dev nor a missing path is remote", () => {

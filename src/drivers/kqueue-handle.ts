@@ -1,0 +1,206 @@
+import { isHeld } from "../loop/held-files";
+import type { Reactor } from "../loop/reactor";
+import { files } from "../sys/disk/files";
+import { type Inode, kindOf, type Stat } from "../sys/disk/stat";
+import { isDenied, isGone, isSystemError, type SystemError, systemError } from "../sys/errors";
+import { host } from "../sys/host";
+import { wallNow } from "../sys/time";
+import { budget, type Holder } from "./descriptor-budget";
+import { type Handle, Hint, type Interest, type KernelHandle, type WatchTarget } from "./driver";
+import type { FsEvents, Hastened } from "./fsevents";
+import type { PollDriver } from "./poll";
+import type { PolledTarget, Probe } from "./probe";
+import type { Rounds } from "./rounds";
+import { SilentAppends } from "./silent-appends";
+import { type VnodeListener, VnodeWatch } from "./vnode-watch";
+
+/** What the handles of one source share. */
+export interface KqueueContext {
+  readonly reactor: Reactor;
+  readonly poller: PollDriver;
+  /** The rounds of `SilentAppends`. */
+  readonly truncated: Rounds;
+  readonly fsEvents: FsEvents | undefined;
+  /** Those that have a descriptor. */
+  readonly handles: Set<KernelHandle>;
+  readonly drain: () => void;
+  readonly fail: (error: unknown) => void;
+  /** Told when a target has to be polled. The error says which limit was reached. */
+  readonly onFull: (target: WatchTarget, error: () => SystemError) => void;
+}
+
+/** Watches a file or folder through a descriptor while the budget allows one, and polls it otherwise. */
+export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener, PolledTarget, Hastened {
+  readonly target: WatchTarget;
+  readonly interest: Interest;
+  changedAt: number;
+  readonly #isFile: boolean;
+  readonly #ino: Inode;
+  readonly #context: KqueueContext;
+  /** It has one of these two, both while it is being evicted, and neither once it is closed. */
+  #vnode: VnodeWatch | undefined;
+  #probe: Probe | undefined;
+  #silentAppends: SilentAppends | undefined;
+
+  /** @throws if it is gone or may not be read. A step on the way to a path also throws if a limit was reached. */
+  constructor(target: WatchTarget, file: Stat, interest: Interest, context: KqueueContext) {
+    this.target = target;
+    this.interest = interest;
+    this.changedAt = lastWritten(file);
+    this.#isFile = kindOf(file) === "file";
+    this.#ino = file.ino;
+    this.#context = context;
+    // A path watch polls the whole path instead, which is one stat for all of its steps.
+    const mayBePolled = interest === "self" || interest === "children";
+    const { drain } = context;
+    if (isHeld(file) || (this.#isFile ? budget.admitsFound(this.changedAt, drain) : budget.admitsFolder(drain))) {
+      try {
+        this.#listen(file);
+      } catch (error) {
+        if (!mayBePolled || !isSystemError(error) || isGone(error) || isDenied(error)) throw error;
+        this.#poll(() => error);
+      }
+    } else if (mayBePolled) this.#poll(overBudget);
+    else throw overBudget();
+    if (interest === "children") context.fsEvents?.addFolder(this);
+  }
+
+  get reach(): "bare" | "polled" {
+    return this.#vnode ? "bare" : "polled";
+  }
+
+  get lags(): boolean {
+    return !this.#vnode;
+  }
+
+  noted(): void {
+    if (!this.#probe) return;
+    // The watcher can find a change before the poll does, when it lists the folder.
+    const changedAt = lastWritten(this.stat());
+    const isPromoted = this.#isFile && changedAt > this.changedAt && this.#promoteChanged();
+    if (isPromoted) this.target.hear(Hint.UNSURE);
+    else this.#probe.noted();
+  }
+
+  close(): void {
+    this.#stopPolling();
+    this.stopListening();
+    if (this.interest === "children") this.#context.fsEvents?.deleteFolder(this);
+  }
+
+  hasten(): void {
+    this.#probe?.lookNow();
+  }
+
+  // As the target of its probe.
+
+  path(): string {
+    return this.target.path();
+  }
+
+  stat(): Stat {
+    return this.target.stat() as Stat;
+  }
+
+  follows(): boolean {
+    return this.target.follows();
+  }
+
+  lists(names: readonly string[]): boolean {
+    return this.target.lists?.(names) ?? false;
+  }
+
+  hear(hint: number): void {
+    // The descriptor comes first, so that the look that follows the hint covers a write made while it is opened.
+    const isPromoted = this.#isFile && !(hint & Hint.NAME) && this.#promoteChanged();
+    this.target.hear(isPromoted ? hint | Hint.UNSURE : hint);
+  }
+
+  unchanged(): void {
+    if (!this.#probe || !budget.admitsIdle(!this.#isFile, this.#context.drain) || !this.#promote()) return;
+    // For a change between that look and the descriptor.
+    this.target.hear(Hint.UNSURE | (this.interest === "children" ? Hint.LISTING : 0));
+  }
+
+  // As the listener of its vnode.
+
+  hearKernel(hint: number): void {
+    this.changedAt = wallNow();
+    this.#silentAppends?.observe(hint);
+    this.target.hear(hint);
+  }
+
+  fail(error: unknown): void {
+    this.#context.fail(error);
+  }
+
+  // As a holder in the budget.
+
+  startPolling(): void {
+    const { fd } = (this.#vnode as VnodeWatch).held;
+    this.#poll(overBudget).takeOver(files().fstat(fd));
+    this.#silentAppends?.flush();
+  }
+
+  stopListening(): void {
+    this.#silentAppends?.close();
+    this.#vnode?.close();
+    this.#vnode = this.#silentAppends = undefined;
+    this.#context.handles.delete(this);
+    budget.deleteHolder(this);
+  }
+
+  #listen(file: Stat): void {
+    const { reactor, handles, truncated } = this.#context;
+    this.#vnode = new VnodeWatch(reactor, this.path(), file, this.interest, this);
+    handles.add(this);
+    if (!this.#isFile) return;
+    budget.addHolder(this);
+    if (host().postsEveryAppend) return;
+    const { fd } = this.#vnode.held;
+    this.#silentAppends = new SilentAppends(fd, file, this.target, truncated);
+  }
+
+  #poll(why: () => SystemError): Probe {
+    this.#probe = this.#context.poller.watch(this, this.interest, true);
+    budget.countWaiting(1);
+    if (this.#isFile) this.#context.fsEvents?.addPolled(this.#ino, this);
+    this.#context.onFull(this.target, why);
+    return this.#probe;
+  }
+
+  #stopPolling(): void {
+    if (!this.#probe) return;
+    budget.countWaiting(-1);
+    this.#context.fsEvents?.deletePolled(this.#ino, this);
+    this.#probe.close();
+    this.#probe = undefined;
+  }
+
+  #promoteChanged(): boolean {
+    this.changedAt = wallNow();
+    return (isHeld(this.stat()) || budget.admitsChanged(this.#context.drain)) && this.#promote();
+  }
+
+  /** Goes from the poll to a descriptor, if one can be opened. The kernel knows nothing of the time before. */
+  #promote(): boolean {
+    try {
+      this.#listen(this.stat());
+    } catch (error) {
+      if (!isSystemError(error)) this.fail(error);
+      else if (!isGone(error) && !isDenied(error)) budget.noteRefusal();
+      return false;
+    }
+    this.#stopPolling();
+    return true;
+  }
+}
+
+function overBudget(): SystemError {
+  return systemError("EMFILE", "open", { advice: budget.advice });
+}
+
+/** An mtime may lie in the future. A ctime alone would make all that a package manager has just linked look new. */
+function lastWritten({ mtime, ctime }: Stat): number {
+  return Math.min(mtime, ctime);
+}

@@ -1,0 +1,82 @@
+import {
+  EV_CLEAR,
+  EV_EOF,
+  EVFILT_VNODE,
+  NOTE_ATTRIB,
+  NOTE_DELETE,
+  NOTE_EXTEND,
+  NOTE_LINK,
+  NOTE_RENAME,
+  NOTE_REVOKE,
+  NOTE_WRITE,
+} from "../kqueue/constants";
+import type { KEvent } from "../kqueue/queue";
+import { type Held, hold, release } from "../loop/held-files";
+import type { Listener, Reactor, Subscription } from "../loop/reactor";
+import { kindOf, type Stat } from "../sys/disk/stat";
+import { Hint, type Interest } from "./driver";
+
+const PLACE = NOTE_RENAME | NOTE_REVOKE;
+// Truncation is NOTE_ATTRIB alone.
+const SELF = PLACE | NOTE_DELETE | NOTE_ATTRIB;
+const FILE = SELF | NOTE_WRITE | NOTE_EXTEND | NOTE_LINK;
+const FOLDER: Readonly<Record<Interest, number>> = {
+  place: PLACE,
+  entry: PLACE | NOTE_DELETE | NOTE_WRITE,
+  removal: NOTE_WRITE,
+  self: SELF,
+  children: SELF | NOTE_WRITE,
+};
+
+function hintFor(notes: number, isFolder: boolean): number {
+  let hint: number = Hint.LOOK;
+  if (notes & NOTE_WRITE) hint |= isFolder ? Hint.LISTING : Hint.WROTE;
+  if (notes & (NOTE_ATTRIB | NOTE_LINK)) hint |= Hint.TOUCHED;
+  // It comes for any of a file's links, so it does not prove that the file is gone.
+  if (notes & NOTE_DELETE) hint |= isFolder ? Hint.NAME : Hint.TOUCHED;
+  if (notes & NOTE_RENAME) hint |= Hint.NAME | Hint.LEFT;
+  if (notes & NOTE_REVOKE) hint |= Hint.NAME | Hint.DEAD;
+  return hint;
+}
+
+export interface VnodeListener {
+  hearKernel(hint: number): void;
+  fail(error: unknown): void;
+}
+
+/** A descriptor of a file or folder, and its EVFILT_VNODE events as hints. */
+export class VnodeWatch implements Listener {
+  readonly held: Held;
+  readonly #fflags: number;
+  readonly #listener: VnodeListener;
+  readonly #subscription: Subscription;
+
+  /** @throws the refusal of open() or kevent(). */
+  constructor(reactor: Reactor, path: string, file: Stat, interest: Interest, listener: VnodeListener) {
+    this.held = hold(path, file);
+    this.#fflags = kindOf(file) === "file" ? FILE : FOLDER[interest];
+    this.#listener = listener;
+    try {
+      const { fd, stat } = this.held;
+      const registration = { ident: fd, filter: EVFILT_VNODE, flags: EV_CLEAR, fflags: this.#fflags, file: stat };
+      this.#subscription = reactor.subscribe(registration, this);
+    } catch (error) {
+      release(this.held);
+      throw error;
+    }
+  }
+
+  event({ flags, fflags }: KEvent): void {
+    const notes = (fflags & this.#fflags) | (flags & EV_EOF ? NOTE_REVOKE : 0);
+    if (notes !== 0) this.#listener.hearKernel(hintFor(notes, this.#fflags !== FILE));
+  }
+
+  fail(error: unknown): void {
+    this.#listener.fail(error);
+  }
+
+  close(): void {
+    this.#subscription.cancel();
+    release(this.held);
+  }
+}

@@ -1,0 +1,66 @@
+// On FreeBSD, an O_APPEND writer's first write after a truncation posts nothing. The other kernels must pass too.
+
+import { expect, onTestFinished, test } from "bun:test";
+import { closeSync, openSync, truncateSync, utimesSync, writeSync } from "node:fs";
+import { tail, watch } from "../../src/index";
+import { kept, next, staysPending } from "../support/events";
+import { countLooks, wrapLooks } from "../support/looks";
+import { scratch } from "../support/scratch";
+
+const OPTIONS = { backend: "kqueue", pollInterval: 5, onNotice() {} };
+const OLD = `${"old ".repeat(20)}\n`;
+
+/** A log, and writers that have each appended to it and keep it open. */
+function logWithWriters(count) {
+  const path = `${scratch()}/log`;
+  const writers = Array.from({ length: count }, () => openSync(path, "a"));
+  onTestFinished(() => writers.forEach(closeSync));
+  for (const fd of writers) writeSync(fd, OLD);
+  return { path, writers };
+}
+
+test("tail reads the first line of each writer after a truncation", async () => {
+  const { path, writers } = logWithWriters(3);
+  using lines = tail(path, OPTIONS);
+  truncateSync(path);
+  for (const fd of writers) {
+    const line = next(lines);
+    expect(await staysPending(line)).toBe(true);
+    writeSync(fd, `from ${fd}\n`);
+    expect(await line).toBe(`from ${fd}`);
+  }
+});
+
+test("tail reads it if the log was emptied before the call", async () => {
+  const { path, writers } = logWithWriters(1);
+  // A simulated kernel has to see the truncation.
+  const earlier = kept(watch(path, OPTIONS));
+  truncateSync(path);
+  await next(earlier);
+  const later = new Date(Date.now() + 60_000);
+  utimesSync(path, later, later);
+  await next(earlier);
+  using lines = tail(path, OPTIONS);
+  earlier.close();
+  const line = next(lines);
+  expect(await staysPending(line)).toBe(true);
+  writeSync(writers[0], "new\n");
+  expect(await line).toBe("new");
+});
+
+test("watch reports it, and looks no more once the file is larger than before", async () => {
+  const { path, writers } = logWithWriters(1);
+  using watcher = watch(path, OPTIONS);
+  truncateSync(path, 4);
+  expect(await next(watcher)).toMatchObject({ cause: "truncate", size: 4 });
+  writeSync(writers[0], "new\n");
+  expect(await next(watcher)).toMatchObject({ cause: "extend", size: 8 });
+  writeSync(writers[0], OLD);
+  expect(await next(watcher)).toMatchObject({ cause: "extend" });
+  const pending = watcher.next();
+  await staysPending(pending);
+  const counter = countLooks();
+  wrapLooks((real) => ({ fstat: (fd) => ++counter.looks && real.fstat(fd) }));
+  await Bun.sleep(10 * OPTIONS.pollInterval);
+  expect(counter.looks).toBe(0);
+});
