@@ -1,107 +1,257 @@
+import { wrongValue } from "../args/checks";
 import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
-import { after, type Timeout } from "../loop/clock";
+import { after, inMicrotask, type Timeout } from "../loop/clock";
 import { type Feed, NOTHING, type Port } from "../loop/outlet";
-import { monotonicNow } from "../sys/time";
-import { EVENT_TYPES, type Report, type WatchEvent } from "./events";
+import { isWithin } from "../sys/disk/names";
+import { monotonicNow, wallNow } from "../sys/time";
+import type { WatchEvent } from "./events";
 import { Debouncer } from "./filters/debounce";
+import type { IsIgnored } from "./filters/ignore";
+import { TypeFilter } from "./filters/types";
+import { Outbox } from "./outbox";
 import { Reconciler } from "./reconcile/reconciler";
-import type { Scope } from "./roots";
+import { Resumption, store } from "./reconcile/resume";
+import { addRoot, openRoots, removeRoot } from "./reconcile/root-changes";
+import { WrittenFiles } from "./reconcile/written-files";
+import { Roots, type Scope } from "./roots";
+import { beginSlice, complete, Jobs, type Sliced } from "./slices";
 
 export interface FeedOptions extends FollowOptions {
   readonly events: readonly WatchEvent["type"][];
   readonly initial?: boolean | undefined;
+  readonly background?: boolean | undefined;
+  readonly since?: Uint8Array | undefined;
   readonly debounce?: number | undefined;
   readonly maxWait?: number | undefined;
+  /** For `tailAll`, which hears its logs itself. Files get no handles, and a write in place may go untold. */
+  readonly namesOnly?: boolean | undefined;
+}
+
+/** Carries what an `ignore` function threw past the code that would take it for an error of the disk's. */
+class Thrown {
+  readonly error: unknown;
+
+  constructor(error: unknown) {
+    this.error = error;
+  }
 }
 
 /** One watch, from its drivers to its events: reconcile, debounce, filter. */
 export class WatchFeed implements Feed<WatchEvent> {
-  readonly #types: readonly WatchEvent["type"][];
-  readonly #wake: () => void;
-  readonly #drivers: DriverSet;
+  readonly ready: Promise<void>;
+  readonly #port: Port<WatchEvent>;
+  readonly #options: FeedOptions;
+  readonly #roots: Roots;
+  readonly #outbox: Outbox;
   readonly #reconciler: Reconciler;
-  readonly #debouncer: Debouncer | undefined;
-  #initial: readonly WatchEvent[];
+  readonly #written: WrittenFiles;
+  /** No event goes out while a job is under way, since each is taken to cover the writes until the job's end. */
+  readonly #jobs: Jobs;
+  readonly #readiness = Promise.withResolvers<void>();
+  /** Until the first pass after `since` has ended. */
+  #resumption: Resumption | undefined;
+  #stage: "loading" | "opening" | "open";
+  /** The roots whose removal is waiting for its turn, or is under way. */
+  readonly #leaving = new Set<string>();
   #timer: Timeout | undefined;
-  #state: "idle" | "reconciling" | "closing" = "idle";
-  /** What the caller's `ignore` function threw. It waits for the pass to end, where it cannot pass for the disk's. */
-  #thrown: { error: unknown } | undefined;
+  /** Whether one of this feed's methods is on the stack. */
+  #isWorking = false;
+  /** By the wall clock. */
+  #closedAt: number | undefined;
 
   constructor(scope: Scope, options: FeedOptions, port: Port<WatchEvent>) {
-    this.#types = options.events;
-    this.#wake = port.wake;
-    this.#debouncer = options.debounce ? new Debouncer(options.debounce, options.maxWait) : undefined;
-    this.#drivers = new DriverSet(options, notifier(options.onNotice, port.fail), port.fail);
-    this.#reconciler = new Reconciler({ ...scope, isIgnored: this.#guard(scope.isIgnored) }, this.#drivers, port.wake);
+    const { since, background, debounce, namesOnly = false } = options;
+    const fail = (error: unknown): void => this.#fail(error);
+    this.ready = this.#readiness.promise;
+    this.ready.catch(() => {});
+    this.#port = port;
+    this.#options = options;
+    this.#roots = new Roots({ ...scope, isIgnored: scope.isIgnored && guarded(scope.isIgnored) });
+    // A copy, where it is read after the call has returned.
+    this.#resumption = since && new Resumption(background ? new Uint8Array(since) : since, this.#roots);
+    this.#stage = since ? "loading" : "opening";
+    if (!since) this.#work(() => this.#roots.pickRoots());
+    const debouncer = debounce ? new Debouncer(debounce, options.maxWait) : undefined;
+    this.#outbox = new Outbox(this.#roots, new TypeFilter(options.events, this.#roots.paths), debouncer);
+    this.#jobs = new Jobs(port.wake, fail);
+    const drivers = new DriverSet(options, notifier(options.onNotice, fail), fail);
+    drivers.isListing = () => this.#jobs.isBusy;
+    const report = this.#outbox.add.bind(this.#outbox);
+    this.#reconciler = new Reconciler(this.#roots, drivers, { namesOnly, report, wake: port.wake });
+    this.#written = new WrittenFiles(this.#reconciler);
     try {
-      this.#initial = this.#wanted(eventsOf(this.#reconciler.open(options.initial ?? false)));
-      if (this.#thrown) throw this.#thrown.error;
+      if (background) this.#jobs.defer(this.#open());
+      else this.#work(() => complete(this.#open()));
     } catch (error) {
       this.release();
       throw error;
     }
   }
 
-  take(): readonly WatchEvent[] {
-    const initial = this.#initial;
-    this.#initial = NOTHING;
-    if (initial.length > 0) return initial;
-    const reports = this.#reconcile();
-    return this.#wanted(this.#debouncer ? this.#debounce(this.#debouncer, reports) : eventsOf(reports));
+  get paths(): ReadonlySet<string> {
+    return this.#roots.paths;
+  }
+
+  take(all: boolean): readonly WatchEvent[] {
+    this.#isWorking = true;
+    try {
+      if (!this.#jobs.isBusy && !this.#outbox.hasReady) this.#pull();
+      if (this.#jobs.isBusy || this.#closedAt !== undefined) return NOTHING;
+      const events = this.#outbox.take(all);
+      if (events.length === 0 && !this.isIdle()) this.#port.wake();
+      this.#awaitDue();
+      return events;
+    } catch (error) {
+      throw unwrapped(error);
+    } finally {
+      this.#isWorking = false;
+    }
+  }
+
+  isIdle(): boolean {
+    const { pending } = this.#reconciler;
+    return !this.#outbox.hasReady && !pending.hasWritten && pending.dirty.size === 0;
+  }
+
+  /** All that the kernel has told of so far, however long it takes. */
+  catchUp(): readonly WatchEvent[] {
+    if (this.#closedAt !== undefined) return NOTHING;
+    this.#jobs.start(this.#pass());
+    this.#jobs.finish();
+    return this.take(true);
+  }
+
+  add(path: string): void {
+    this.#checkCaller("add");
+    const roots = this.#roots;
+    if (this.#closedAt !== undefined || roots.paths.has(path)) return;
+    const overlaps = (other: string): boolean => isWithin(path, other) || isWithin(other, path);
+    if (this.#stage === "loading" || this.#leaving.values().some(overlaps)) this.#jobs.finish();
+    const coverage = this.#work(() => roots.coverageOf(path));
+    // A paused pass may have the name among its findings.
+    if (coverage === "name") this.#jobs.finish();
+    if (this.#closedAt !== undefined) return;
+    if (coverage !== "all") this.#work(() => addRoot(this.#reconciler, path, coverage, this.#options.initial ?? false));
+    roots.setWatched(path, true);
+    if (this.#jobs.isBusy) return;
+    this.#jobs.start(this.#filter(true));
+    if (this.#outbox.hasReady) this.#port.wake();
+  }
+
+  remove(path: string): void {
+    this.#checkCaller("remove");
+    if (this.#stage === "loading") this.#jobs.finish();
+    if (this.#closedAt !== undefined) return;
+    this.#roots.setWatched(path, false);
+    this.#outbox.onRemoved(path);
+    if (!this.#roots.roots.has(path)) return;
+    this.#leaving.add(path);
+    this.#jobs.start(this.#remove(path));
+  }
+
+  snapshot(): Uint8Array {
+    this.#checkCaller("snapshot");
+    if (this.#stage !== "open" && this.#closedAt === undefined) this.#jobs.finish();
+    const resumption = this.#resumption;
+    if (resumption && this.#stage === "loading") return new Uint8Array(resumption.bytes);
+    const rest = { closedAt: this.#closedAt, unchecked: resumption?.unchecked };
+    return this.#work(() => store(this.#reconciler, { unsent: this.#outbox.unsent(), ...rest }));
   }
 
   release(): void {
-    // An `ignore` function may close the watch in the middle of a pass, which would go on opening handles.
-    if (this.#state === "reconciling") {
-      this.#state = "closing";
-      return;
-    }
-    this.#timer?.cancel();
-    this.#reconciler.close();
-    this.#drivers.close();
+    if (this.#closedAt !== undefined) return;
+    this.#closedAt = wallNow();
+    const { signal } = this.#options;
+    if (signal?.aborted) this.#readiness.reject(signal.reason);
+    else this.#readiness.resolve();
+    // An `ignore` function may close the watch in the middle of a slice, which would go on opening handles.
+    if (this.#isWorking || this.#jobs.isRunning) inMicrotask(() => this.#close());
+    else this.#close();
   }
 
-  #reconcile(): readonly Report[] {
-    this.#state = "reconciling";
+  #close(): void {
+    this.#timer?.cancel();
+    this.#jobs.cancel();
+    this.#jobs.start(this.#reconciler.close());
+  }
+
+  #fail(error: unknown): void {
+    this.#readiness.reject(unwrapped(error));
+    this.#port.fail(unwrapped(error));
+  }
+
+  #pull(): void {
+    const { pending, tree } = this.#reconciler;
+    beginSlice();
+    if (pending.hasWritten) this.#written.pull();
+    if (pending.dirty.size > 0 || (!pending.hasWritten && tree.table.needsTrim)) this.#jobs.start(this.#pass());
+    else if (!this.#outbox.filter(false)) this.#jobs.defer(this.#filter(false));
+  }
+
+  *#open(): Sliced {
+    const resumption = this.#resumption;
+    if (resumption) {
+      yield* resumption.load(this.#reconciler);
+      this.#outbox.restore(resumption.unsent);
+      this.#stage = "opening";
+      yield* this.#reconciler.pass(() => resumption.checkDigests(this.#reconciler));
+      this.#resumption = undefined;
+    } else yield* openRoots(this.#reconciler, this.#options.initial ?? false);
+    yield* this.#filter(true);
+    this.#stage = "open";
+    this.#readiness.resolve();
+  }
+
+  *#pass(): Sliced {
+    yield* this.#reconciler.pass();
+    yield* this.#filter(false);
+  }
+
+  *#remove(root: string): Sliced {
+    yield* removeRoot(this.#reconciler, root);
+    this.#leaving.delete(root);
+  }
+
+  *#filter(isPrompt: boolean): Sliced {
+    while (!this.#outbox.filter(isPrompt)) yield;
+  }
+
+  #awaitDue(): void {
+    if (this.#outbox.hasReady) return;
+    const { due } = this.#outbox;
+    this.#timer?.cancel();
+    this.#timer = due === undefined ? undefined : after(due - monotonicNow(), this.#port.wake);
+  }
+
+  #work<Result>(work: () => Result): Result {
+    this.#isWorking = true;
     try {
-      const reports = this.#reconciler.pull();
-      if (this.#thrown) throw this.#thrown.error;
-      return reports;
+      return work();
+    } catch (error) {
+      throw unwrapped(error);
     } finally {
-      if (this.#state === "reconciling") this.#state = "idle";
-      else this.release();
+      this.#isWorking = false;
     }
   }
 
-  #debounce(debouncer: Debouncer, reports: readonly Report[]): readonly WatchEvent[] {
-    const now = monotonicNow();
-    for (const report of reports) debouncer.add(report, now);
-    const events = debouncer.take(now);
-    const { due } = debouncer;
-    this.#timer?.cancel();
-    if (due !== undefined) this.#timer = after(due - now, this.#wake);
-    return events;
-  }
-
-  #wanted(events: readonly WatchEvent[]): readonly WatchEvent[] {
-    return this.#types.length === EVENT_TYPES.length ? events : events.filter(({ type }) => this.#types.includes(type));
-  }
-
-  #guard(isIgnored: Scope["isIgnored"]): Scope["isIgnored"] {
-    if (!isIgnored) return undefined;
-    return (root, relativePath, stat) => {
-      try {
-        return this.#thrown !== undefined || isIgnored(root, relativePath, stat);
-      } catch (error) {
-        this.#thrown = { error };
-        return true;
-      }
-    };
+  #checkCaller(method: string): void {
+    if (this.#isWorking || this.#jobs.isRunning)
+      throw wrongValue(`watch: ${method}() cannot be called from the watcher's own ignore function.`);
   }
 }
 
-function eventsOf(reports: readonly Report[]): readonly WatchEvent[] {
-  return reports.length === 0 ? NOTHING : reports.map(({ event }) => event);
+function guarded(isIgnored: IsIgnored): IsIgnored {
+  return (path, kind, mayLead) => {
+    try {
+      return isIgnored(path, kind, mayLead);
+    } catch (error) {
+      throw new Thrown(error);
+    }
+  };
+}
+
+function unwrapped(error: unknown): unknown {
+  return error instanceof Thrown ? error.error : error;
 }

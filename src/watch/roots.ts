@@ -1,21 +1,16 @@
 import { files } from "../sys/disk/files";
-import { childPath, splitPath } from "../sys/disk/names";
-import { kindOf, type Stat } from "../sys/disk/stat";
+import { ancestorsOf, childPath } from "../sys/disk/names";
+import { type Kind, kindOf } from "../sys/disk/stat";
 import { compileIgnore, type IsIgnored, type Matcher } from "./filters/ignore";
+import { Anchor, type Folder } from "./snapshot/entry";
 
-interface Reach {
-  readonly recursive: boolean;
-  readonly followSymlinks: boolean;
-  readonly isIgnored: IsIgnored | undefined;
-}
-
-/** What a watch of some paths takes in. */
+/** What a watch takes in. */
 export interface Scope {
-  readonly roots: readonly string[];
+  readonly paths: readonly string[];
   readonly recursive: boolean;
   readonly followSymlinks: boolean;
   /** Undefined if nothing is left out. */
-  readonly isIgnored: ((root: string, relativePath: string, stat: Stat) => boolean) | undefined;
+  readonly isIgnored: IsIgnored | undefined;
 }
 
 export interface ScopeOptions {
@@ -26,42 +21,132 @@ export interface ScopeOptions {
 
 export function scopeOf(paths: readonly string[], options: ScopeOptions): Scope {
   const { recursive = false, followSymlinks = false } = options;
-  const isIgnored = compileIgnore(options.ignore);
-  const roots = new Set(distinctRoots(paths, { recursive, followSymlinks, isIgnored }));
-  // A watched path that lies under another speaks for itself.
-  const isLeftOut: Scope["isIgnored"] = (root, relativePath, stat) =>
-    roots.has(childPath(root, relativePath)) || Boolean(isIgnored?.(relativePath, kindOf(stat)));
-  return {
-    roots: [...roots],
-    recursive,
-    followSymlinks,
-    isIgnored: isIgnored || areNested(roots) ? isLeftOut : undefined,
-  };
+  return { paths, recursive, followSymlinks, isIgnored: compileIgnore(options.ignore, recursive) };
 }
 
-/** Leaves out the paths that the watch of another one reports in full, so that no event comes twice. */
-function distinctRoots(paths: readonly string[], reach: Reach): string[] {
-  const all = new Set(paths);
-  return [...all].filter((path) => !ancestorsOf(path).some((outer) => all.has(outer) && covers(outer, path, reach)));
+/** How much of a path the root above it would report: all that the path's own watch would, only its name, or nothing. */
+export type Coverage = "all" | "name" | "none";
+
+/**
+ * The watched paths. Those that have a tree of their own in the snapshot are the roots, and the rest are reported in
+ * full by a root above them. A root leaves out any other that lies in it, so that no event comes twice.
+ */
+export class Roots {
+  readonly recursive: boolean;
+  readonly followSymlinks: boolean;
+  readonly #isIgnored: IsIgnored | undefined;
+  readonly #paths = new Set<string>();
+  readonly #roots = new Set<string>();
+  /** By folder: the paths and roots at any depth under it. */
+  readonly #under = new Map<string, Set<string>>();
+
+  /** No path is a root yet. */
+  constructor({ paths, recursive, followSymlinks, isIgnored }: Scope) {
+    this.recursive = recursive;
+    this.followSymlinks = followSymlinks;
+    this.#isIgnored = isIgnored;
+    for (const path of paths) this.setWatched(path, true);
+  }
+
+  get paths(): ReadonlySet<string> {
+    return this.#paths;
+  }
+
+  get roots(): ReadonlySet<string> {
+    return this.#roots;
+  }
+
+  /** Makes a root of each path that no other covers. */
+  pickRoots(): void {
+    for (const path of outermostFirst(this.#paths)) if (this.coverageOf(path) !== "all") this.setRoot(path, true);
+  }
+
+  setWatched(path: string, on: boolean): void {
+    this.#set(this.#paths, path, on);
+  }
+
+  setRoot(path: string, on: boolean): void {
+    this.#set(this.#roots, path, on);
+  }
+
+  /** The paths and roots under a folder, with those above before those below. */
+  under(folder: string): string[] {
+    return outermostFirst(this.#under.get(folder) ?? []);
+  }
+
+  /** Whether a root is this folder, or lies above it. */
+  isInRoot(folder: string): boolean {
+    return this.#roots.has(folder) || ancestorsOf(folder).some((above) => this.#roots.has(above));
+  }
+
+  /** False if nothing under a folder can be left out. */
+  mayIgnoreIn(folder: string): boolean {
+    return this.#isIgnored !== undefined || this.#under.has(folder);
+  }
+
+  /** Whether a path below a folder of the snapshot is left out. `mayLead` is as for `IsIgnored`. */
+  ignores(folder: Folder, below: string, kind: Kind, mayLead = false): boolean {
+    if (!this.mayIgnoreIn(folder.path)) return false;
+    let top = folder;
+    while (top.parent?.parent) top = top.parent;
+    const root = top instanceof Anchor ? childPath(top.path, below.split("/")[0] as string) : top.path;
+    const path = childPath(folder.path, below);
+    return this.#roots.has(path) || Boolean(this.#isIgnored?.(relative(root, path), kind, mayLead));
+  }
+
+  coverageOf(path: string): Coverage {
+    const outer = ancestorsOf(path).find((above) => this.#roots.has(above));
+    if (outer === undefined || relative(outer, path).split("/").includes("..")) return "none";
+    for (const step of stepsTo(path, outer)) {
+      const kind = this.#kindAt(step);
+      if (this.#isIgnored?.(relative(outer, step), kind)) return "none";
+      if (kind === "symlink" || (kind === "directory" && !this.recursive)) return step === path ? "name" : "none";
+    }
+    return "all";
+  }
+
+  /** Whether an event for a path concerns any of the paths that are watched now. */
+  includes(path: string, kind: Kind): boolean {
+    const reaches = (outer: string, depth: number): boolean =>
+      this.#paths.has(outer) &&
+      (this.recursive || depth === 0) &&
+      !stepsTo(path, outer).some((step) =>
+        this.#isIgnored?.(relative(outer, step), step === path ? kind : "directory"),
+      );
+    return this.#paths.has(path) || ancestorsOf(path).some(reaches);
+  }
+
+  /** What is missing or cannot be looked at may turn out to be a folder. */
+  #kindAt(path: string): Kind {
+    try {
+      const stat = files().stat(path, this.followSymlinks);
+      return stat ? kindOf(stat) : "directory";
+    } catch {
+      return "directory";
+    }
+  }
+
+  #set(set: Set<string>, path: string, on: boolean): void {
+    if (on) set.add(path);
+    else set.delete(path);
+    const isKept = this.#paths.has(path) || this.#roots.has(path);
+    for (const folder of ancestorsOf(path)) {
+      const under = this.#under.get(folder) ?? new Set();
+      if (isKept) this.#under.set(folder, under.add(path));
+      else if (under.delete(path) && under.size === 0) this.#under.delete(folder);
+    }
+  }
 }
 
-/** Whether one of the paths lies under another. */
-function areNested(paths: ReadonlySet<string>): boolean {
-  return [...paths].some((path) => ancestorsOf(path).some((outer) => paths.has(outer)));
+export function outermostFirst(paths: Iterable<string>): string[] {
+  return [...paths].sort((a, b) => a.length - b.length);
 }
 
-export function ancestorsOf(path: string): string[] {
-  const [parent] = splitPath(path);
-  return parent === path ? [] : [parent, ...ancestorsOf(parent)];
+function relative(folder: string, path: string): string {
+  return path.slice(folder === "/" ? 1 : folder.length + 1);
 }
 
-function covers(outer: string, inner: string, { recursive, followSymlinks, isIgnored }: Reach): boolean {
-  const names = inner.slice(childPath(outer, "").length).split("/");
-  if (names.includes("..")) return false;
-  return names.every((_, index) => {
-    const relativePath = names.slice(0, index + 1).join("/");
-    const stat = files().stat(childPath(outer, relativePath), followSymlinks);
-    const kind = stat ? kindOf(stat) : "directory";
-    return kind !== "symlink" && (recursive || kind !== "directory") && !isIgnored?.(relativePath, kind);
-  });
+/** The paths on the way down from a folder to a path under it, with the path itself. */
+function stepsTo(path: string, folder: string): string[] {
+  return [path, ...ancestorsOf(path).filter((above) => above.length > folder.length)].reverse();
 }

@@ -1,8 +1,9 @@
-import { boolean, checkOptions, duration, listOf, oneOf, wrongValue } from "../args/checks";
+import { boolean, checkOptions, duration, listOf, oneOf, wrongType, wrongValue } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
 import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
 import { Outlet, type Port } from "../loop/outlet";
 import type { Source } from "../loop/source";
+import { quote } from "../sys/errors";
 import { EVENT_TYPES, type WatchEvent } from "./events";
 import { WatchFeed } from "./feed";
 import { checkIgnore, type Matcher } from "./filters/ignore";
@@ -14,6 +15,10 @@ export interface WatchOptions<Type extends WatchEvent["type"] = WatchEvent["type
   events?: readonly Type[] | undefined;
   /** Begin with a `create` for everything that is there, the watched path included. Default false. */
   initial?: boolean | undefined;
+  /** Return at once, and list in slices until `ready`. Default false: all is listed and armed on return. */
+  background?: boolean | undefined;
+  /** What `snapshot()` returned for the same paths. The watch begins with the net changes since then. */
+  since?: Uint8Array | undefined;
   /** Watch a folder's whole tree, and not only its children. Default false. */
   recursive?: boolean | undefined;
   /** What to leave out. An ignored folder is neither entered nor watched. */
@@ -30,13 +35,35 @@ export interface WatchOptions<Type extends WatchEvent["type"] = WatchEvent["type
 export interface Watcher<Event extends WatchEvent = WatchEvent> extends Source<Event> {
   /** The watched path, made absolute. Of several, the first. */
   readonly path: string;
+  /** All of them, as `add` and `remove` have left them. */
   readonly paths: readonly string[];
   readonly events: readonly WatchEvent["type"][];
+  /**
+   * Resolves once all is listed and armed, or the watcher is closed. Without `background` it already has.
+   * If the start fails or is aborted, it rejects as `next()` does, but never as an unhandled rejection.
+   */
+  readonly ready: Promise<void>;
+  /**
+   * Watches one more path, under the same options. It is armed on return. A path that is in `paths` is left as it is.
+   * @throws what `watch` would for that path. The watcher then goes on without it.
+   */
+  add(path: string | URL): void;
+  /**
+   * Stops watching one of `paths`, and gives no events for that. What another path covers stays watched.
+   * @throws a `TypeError` for any other path.
+   */
+  remove(path: string | URL): void;
+  /** What the consumer has been told so far, as bytes to store and pass as `since`. It also works after `close()`. */
+  snapshot(): Uint8Array;
 }
 
 const OPTIONS = {
   events: listOf(oneOf(EVENT_TYPES)),
   initial: boolean,
+  background: boolean,
+  since: (value: unknown, name: string): void => {
+    if (!(value instanceof Uint8Array)) throw wrongType(name, "the Uint8Array that snapshot() returned", value);
+  },
   recursive: boolean,
   ignore: checkIgnore,
   followSymlinks: boolean,
@@ -72,9 +99,45 @@ export function watch(path: string | URL | readonly (string | URL)[], options: W
   checkOptions("watch", options, OPTIONS);
   if (options.maxWait !== undefined && options.debounce === undefined)
     throw wrongValue("watch: maxWait needs debounce.");
-  for (const one of paths) checkFollowable(one, options.allowMissing, "watch");
+  if (options.since && options.initial) throw wrongValue("watch: since cannot be used together with initial.");
+  const { allowMissing } = options;
+  for (const one of paths) checkFollowable(one, allowMissing, "watch");
   const events = Object.freeze(EVENT_TYPES.filter((type) => options.events?.includes(type) ?? true));
   const scope = scopeOf(paths, options);
-  const open = (port: Port<WatchEvent>): WatchFeed => new WatchFeed(scope, { ...options, events }, port);
-  return Outlet.open({ path: first, paths, events }, options.signal, open);
+  let feed!: WatchFeed;
+  const outlet = Outlet.open({ events }, options.signal, (port: Port<WatchEvent>) => {
+    feed = new WatchFeed(scope, { ...options, events }, port);
+    return feed;
+  });
+  // Made when it is asked for, or ten thousand `add` calls would each copy the list.
+  let shown: readonly string[] | undefined = paths;
+  const currentPaths = (): readonly string[] => {
+    shown ??= Object.freeze([...feed.paths]);
+    return shown;
+  };
+
+  function add(given: string | URL): void {
+    const added = absolutePath(given, "watch: the path to add");
+    if (outlet.closed || feed.paths.has(added)) return;
+    checkFollowable(added, allowMissing, "watch");
+    feed.add(added);
+    shown = undefined;
+  }
+
+  function remove(given: string | URL): void {
+    const removed = absolutePath(given, "watch: the path to remove");
+    if (outlet.closed) return;
+    if (!feed.paths.has(removed)) throw wrongValue(`watch: ${quote(removed)} is not one of the watcher's paths.`);
+    feed.remove(removed);
+    shown = undefined;
+  }
+
+  return Object.defineProperties(outlet, {
+    path: { get: () => feed.paths.values().next().value ?? first, enumerable: true },
+    paths: { get: currentPaths, enumerable: true },
+    ready: { value: feed.ready },
+    add: { value: add },
+    remove: { value: remove },
+    snapshot: { value: () => feed.snapshot() },
+  }) as typeof outlet & Watcher;
 }

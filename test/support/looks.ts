@@ -6,7 +6,9 @@ import { files, useFiles } from "../../src/sys/disk/files";
 /** `replace` gets the real calls, and returns those that are to stand in for them. */
 export function wrapLooks(replace) {
   const real = files();
-  useFiles({ ...real, ...replace(real) });
+  const replaced = replace(real);
+  // Without a `list`, listings are made of `scan` and `stat`, so that a hook on `scan` alone sees them too.
+  useFiles({ ...real, ...(replaced.scan && { list: undefined }), ...replaced });
   onTestFinished(() => useFiles(real));
 }
 
@@ -36,6 +38,13 @@ export function aroundLooks(between) {
     scan: around((folder, visit) =>
       real.scan(folder, (name, { ino, stat }) => visit(name, { ino, stat: around(stat) })),
     ),
+    list:
+      real.list &&
+      around((folder) => {
+        const listing = real.list(folder);
+        for (const call of ["stat", "close"]) listing[call] = around(listing[call].bind(listing));
+        return listing;
+      }),
   }));
 }
 

@@ -31,7 +31,7 @@ describe.each(BACKENDS)("%s", (backend) => {
 
   test("any one of a file's many links can be renamed", async () => {
     const folder = scratch();
-    sh(folder, `: > f; perl -e 'link "f", $_ for 1..20'`);
+    sh(folder, `: > f; for i in $(seq 20); do ln f $i; done`);
     using watcher = watch(folder, { ...options, events: ["create", "rename", "delete"] });
     for (let i = 1; i <= 20; i++) {
       sh(folder, `mv ${i} n${i}`);

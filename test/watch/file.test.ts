@@ -11,7 +11,7 @@ scenarios({
       ["printf de >> f", "extend f 3>5"],
       [OVERWRITE, "overwrite f 5>5"],
       ["printf 12345 > t; mv t f", "replace f 5>5"],
-      ["chmod 600 f", "attrib f"],
+      ["chmod 600 f", "attrib f", "polled: overwrite f 5>5"],
     ],
     notices: [],
   },
@@ -28,9 +28,15 @@ scenarios({
     path: "f",
     steps: [[`${OVERWRITE}; touch -t 200101010000 f`, "overwrite f 3>3"]],
   },
+  "cp -a of other contents with the same size and mtime and another mode is a write": {
+    setup: "printf abc > f; printf xyz > g; chmod 600 g; touch -t 200101010000 f g",
+    path: "f",
+    steps: [["cp -a g f", "overwrite f 3>3", "attrib f"]],
+  },
   "a write and a chmod are two events": { ...file, steps: [["echo >> f; chmod 600 f", "extend f 3>4", "attrib f"]] },
   "save after save by rename": {
     ...file,
+    reusesInodes: true,
     steps: [
       ["printf 1 > t; mv t f", "replace f 3>1"],
       ["sed -i.old s/1/22/ f; rm f.old", "replace f 1>2"],
@@ -50,6 +56,7 @@ scenarios({
   },
   "deleted and made again": {
     ...file,
+    reusesInodes: true,
     steps: [
       ["rm f", "delete f"],
       ["printf 1 > f", "create f"],
@@ -83,8 +90,8 @@ scenarios({
     path: "f",
     steps: [
       ["printf d >> away/g", "extend f 3>4"],
-      ["rm away/g", "attrib f"],
-      ["ln f away/h", "attrib f"],
+      ["rm away/g", "attrib f", "polled: overwrite f 4>4"],
+      ["ln f away/h", "attrib f", "polled: overwrite f 4>4"],
       ["printf e >> away/h", "extend f 4>5"],
       ["rm f", "delete f"],
     ],
@@ -101,6 +108,25 @@ scenarios({
     ...file,
     options: { events: ["delete"] },
     steps: [["echo >> f; chmod 600 f"], ["rm f", "delete f"]],
+  },
+  "with write alone, a name that comes back is a write": {
+    setup: "printf 1 > f; mkdir away",
+    path: "f",
+    options: { events: ["write"] },
+    steps: [
+      ["echo 22 > t; mv f old"],
+      ["mv t f", "replace f 1>3"],
+      ["mv f away"],
+      ["printf 4444 > t; mv t f", "replace f 3>4"],
+    ],
+  },
+  "the same with debounce": {
+    ...file,
+    options: { events: ["write", "delete"], debounce: 1 },
+    steps: [
+      ["rm f", "delete f"],
+      ["printf 1 > t; mv t f", "replace f 3>1"],
+    ],
   },
   "initial begins with what is there": { ...file, options: { initial: true }, steps: [[":", "create f"]] },
 });

@@ -1,9 +1,12 @@
+import { js } from "../support/processes";
 import { onLinux } from "../support/system";
 import { scenarios } from "./scenario";
 
 const folder = { setup: "mkdir d; printf 1 > d/a; printf 22 > d/b", path: "d" };
 const many = (spell) => Array.from({ length: 300 }, (_, i) => spell(i));
-const SOCKET = `perl -MIO::Socket::UNIX -e 'IO::Socket::UNIX->new(Local => "d/socket", Listen => 1)'`;
+const SOCKET = js(
+  `Bun.listen({ unix: "d/bound", socket: { data() {} } }); fs.renameSync("d/bound", "d/socket"); process.exit();`,
+);
 
 scenarios({
   "each child is reported by its own name": {
@@ -11,7 +14,7 @@ scenarios({
     steps: [
       ["printf 333 > d/c", "create d/c"],
       ["echo >> d/a", "extend d/a 1>2"],
-      ["chmod 600 d/b", "attrib d/b"],
+      ["chmod 600 d/b", "attrib d/b", "polled: overwrite d/b 2>2"],
       ["mv d/c d/e", "rename d/c d/e"],
       ["echo >> d/e", "extend d/e 3>4"],
       ["rm d/a", "delete d/a"],
@@ -26,7 +29,10 @@ scenarios({
     steps: [
       [many((i) => `: > d/${i}`).join(";"), ...many((i) => `create d/${i}`)],
       [many((i) => `echo >> d/${i}`).join(";"), ...many((i) => `extend d/${i} 0>1`)],
-      [`perl -e 'rename "d/$_", "d/x$_" for 0..299'`, ...many((i) => `rename d/${i} d/x${i}`)],
+      [
+        js(`for (let i = 0; i < 300; i++) fs.renameSync("d/" + i, "d/x" + i);`),
+        ...many((i) => `rename d/${i} d/x${i}`),
+      ],
       ["rm d/*", ...many((i) => `delete d/x${i}`)],
     ],
   },
@@ -39,9 +45,15 @@ scenarios({
       ["echo >> d/a", "extend d/a 3>4"],
     ],
   },
+  "with write alone, a child's name that comes back is a write, and a new name is not": {
+    ...folder,
+    options: { events: ["write"] },
+    steps: [["printf 333 > d/t; mv d/a d/old"], ["mv d/t d/a; rm d/old", "replace d/a 1>3"], ["echo > d/new"]],
+  },
   "a file that came and went is nothing": { ...folder, steps: [["echo > d/t; rm d/t"], ["rm d/a", "delete d/a"]] },
   "a new file that gets a deleted one's inode number is no rename": {
     ...folder,
+    reusesInodes: true,
     steps: [["rm d/a; printf 1 > d/z", "delete d/a", "create d/z"]],
   },
   "a rotation keeps its order": {
@@ -94,16 +106,16 @@ scenarios({
     path: "d",
     steps: [
       ["echo >> out", "extend d/a 1>2"],
-      ["rm out", "attrib d/a"],
+      ["rm out", "attrib d/a", "polled: overwrite d/a 2>2"],
       ["echo >> d/a", "extend d/a 2>3"],
     ],
   },
   "a new link inside makes both names heard": {
     ...folder,
     steps: [
-      ["ln d/a d/c", "create d/c", "attrib d/a"],
+      ["ln d/a d/c", "create d/c", "attrib d/a", "polled: overwrite d/a 1>1"],
       ["echo >> d/c", "extend d/a 1>2", "extend d/c 1>2"],
-      ["rm d/a", "delete d/a", "attrib d/c"],
+      ["rm d/a", "delete d/a", "attrib d/c", "polled: overwrite d/c 2>2"],
     ],
   },
   "names with spaces, newlines and emoji": {

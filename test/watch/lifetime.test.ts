@@ -153,7 +153,7 @@ describe.each(KERNEL_BACKENDS)("%s", (backend) => {
       process.exit();`,
     );
     expect(result.timers).toBe(0);
-    expect(result.threads).toBeLessThanOrEqual(backend === "inotify" ? 0 : 1);
+    expect(result.threads).toBeLessThanOrEqual(1);
   });
 
   linuxOnly("every descriptor of a watch closes on exec", async () => {

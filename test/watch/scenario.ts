@@ -1,10 +1,11 @@
-import { describe, expect, onTestFinished, test } from "bun:test";
+import { describe, expect, onTestFinished } from "bun:test";
 import { closeSync, openSync } from "node:fs";
 import { watch } from "../../src/index";
 import { BACKENDS, optionsFor } from "../drivers/backends";
 import { staysPending } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
+import { hasBirthTimes, needs } from "../support/system";
 import { until } from "../support/until";
 import { Replay } from "./listing";
 
@@ -37,12 +38,14 @@ export function record(watcher) {
  * Runs each scenario on every driver, against one answer. `setup` and the steps are shell commands in a new folder.
  * A step's events are pulled once it has ended. Those that depend on each other must come in an order that can be
  * replayed; the rest may come in any. `held` is a path that is kept open throughout.
+ * An event that starts with `polled: ` comes only from polling, which cannot rule that write out.
  */
 export function scenarios(table) {
   for (const backend of BACKENDS) {
     describe(backend, () => {
       for (const [name, scenario] of Object.entries(table)) {
-        if (!scenario.only || scenario.only.includes(backend)) test(name, () => play(scenario, backend));
+        const run = needs("birth times", hasBirthTimes || backend !== "poll" || !scenario.reusesInodes);
+        if (!scenario.only || scenario.only.includes(backend)) run(name, () => play(scenario, backend));
       }
     });
   }
@@ -62,7 +65,10 @@ async function play({ setup = ":", held, path, options, steps, notices }, backen
   const replay = new Replay(roots, await startingListing(roots, settings));
   using watcher = watch(roots, { ...settings, onNotice });
   const { events } = record(watcher);
-  for (const [commands, ...expected] of steps) {
+  for (const [commands, ...all] of steps) {
+    const expected = all
+      .filter((text) => backend === "poll" || !text.startsWith("polled: "))
+      .map((text) => text.replace(/^polled: /, ""));
     sh(folder, commands);
     const spelled = () => events.map((event) => spell(event, folder));
     await until(

@@ -1,3 +1,4 @@
+import { js } from "../support/processes";
 import { scenarios } from "./scenario";
 
 const tree = (setup) => ({ setup: `mkdir d; ${setup}`, path: "d", options: { recursive: true, followSymlinks: true } });
@@ -43,14 +44,21 @@ scenarios({
       [": > d/f", "create d/f"],
     ],
   },
-  "a link out to the watched folder's parent does not come round again": {
+  "a link out to the watched folder's parent stays a link": {
     setup: "mkdir -p p/d",
     path: "p/d",
     options: tree().options,
     steps: [
-      ["ln -s .. p/d/up", "create p/d/up/", "create p/d/up/d/"],
-      [": > p/d/f", "create p/d/f"],
+      ["ln -s .. p/d/up", "create p/d/up@"],
+      ["ln -s ../.. p/d/top; ln -s / p/d/all", "create p/d/top@", "create p/d/all@"],
+      [": > p/d/f; : > p/g", "create p/d/f"],
     ],
+  },
+  "so does one from a linked folder to what is above either of them": {
+    setup: "mkdir -p p/d out/x; ln -s ../../out/x p/d/x",
+    path: "p/d",
+    options: tree().options,
+    steps: [["ln -s .. out/x/up; ln -s ../../p out/x/p", "create p/d/x/up@", "create p/d/x/p@"]],
   },
   "two folders link to each other": {
     ...tree("mkdir d/a d/b; ln -s ../b d/a/b; ln -s ../a d/b/a"),
@@ -66,7 +74,7 @@ scenarios({
     options: { followSymlinks: true, ignore: "..*" },
     steps: [
       [
-        `cd d; mkdir ..2; printf 22 > ..2/f; ln -s ..2 ..tmp; perl -e 'rename "..tmp", "..data"'; rm -r ..1`,
+        `cd d; mkdir ..2; printf 22 > ..2/f; ln -s ..2 ..tmp; ${js('fs.renameSync("..tmp", "..data")')}; rm -r ..1`,
         "replace d/f 1>2",
       ],
     ],

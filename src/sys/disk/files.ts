@@ -1,7 +1,8 @@
 import { host } from "../host";
 import { linuxFiles } from "../linux/files";
+import { childPath, encodeName } from "./names";
 import { portableFiles } from "./portable-files";
-import type { Files } from "./stat";
+import type { Files, Listing } from "./stat";
 
 let picked: Files | undefined;
 
@@ -9,6 +10,23 @@ let picked: Files | undefined;
 export function files(): Files {
   picked ??= (host().hasStatx ? linuxFiles() : undefined) ?? portableFiles;
   return picked;
+}
+
+/** Starts to read a folder. The caller closes the listing. */
+export function openListing(folder: string): Listing {
+  const { list } = files();
+  if (list) return list(folder);
+  const names: string[] = [];
+  files().scan(folder, (name) => names.push(name));
+  let index = -1;
+  const name = (): string => names[index] as string;
+  return {
+    next: () => ++index < names.length,
+    name,
+    nameBytes: () => encodeName(name()),
+    stat: () => files().stat(childPath(folder, name()), false),
+    close() {},
+  };
 }
 
 /** A seam for tests, which run what macOS and FreeBSD use on Linux too. */

@@ -1,13 +1,14 @@
 // A file name is bytes. Each byte that is not part of valid UTF-8 becomes the lone surrogate U+DC00 + byte,
 // so that two names never collapse into one string and every string leads back to its file.
 
-import { isUtf8 } from "node:buffer";
+import type { NameBytes } from "./stat";
 
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
 
 export function decodeName(bytes: Buffer, start: number, end: number): string {
   const name = bytes.toString("utf8", start, end);
   if (!name.includes("\ufffd")) return name;
+  const { isUtf8 } = process.getBuiltinModule("node:buffer");
   let escaped = "";
   for (let at = start; at < end; ) {
     const lead = bytes[at] as number;
@@ -36,6 +37,19 @@ export function pathBytes(path: string): Buffer {
   return Buffer.concat(parts.map((part, i) => (i % 2 ? Buffer.of(part.charCodeAt(0) - 0xdc00) : Buffer.from(part))));
 }
 
+const encoded = { bytes: Buffer.alloc(256), start: 0, end: 0 };
+
+/** The reverse of `decodeName`. Valid until the next call. */
+export function encodeName(name: string): NameBytes {
+  const { bytes } = encoded;
+  let end = 0;
+  while (end < name.length && end < bytes.length && name.charCodeAt(end) < 0x80) bytes[end] = name.charCodeAt(end++);
+  encoded.end = end;
+  if (end === name.length) return encoded;
+  const whole = name.isWellFormed() ? Buffer.from(name) : pathBytes(name);
+  return { bytes: whole, start: 0, end: whole.length };
+}
+
 /** A path as `node:fs` takes it. */
 export function fsPath(path: string): string | Buffer {
   return path.isWellFormed() ? path : pathBytes(path);
@@ -62,6 +76,16 @@ export function childPath(folder: string, name: string): string {
 /** Whether a path is spelled as the folder, or as something under it. */
 export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(childPath(folder, ""));
+}
+
+/** The folders that an absolute path is spelled under, the nearest first. */
+export function ancestorsOf(path: string): string[] {
+  const ancestors: string[] = [];
+  for (let slash = path.lastIndexOf("/"); slash > 0; slash = path.lastIndexOf("/", slash - 1)) {
+    ancestors.push(path.slice(0, slash));
+  }
+  if (path !== "/") ancestors.push("/");
+  return ancestors;
 }
 
 /** The folder and the last name of an absolute path. The name of `/` is empty. */

@@ -20,12 +20,40 @@ export interface Stat {
   readonly ctime: number;
 }
 
+export type WritableStat = { -readonly [Field in keyof Stat]: Stat[Field] };
+
+export function blankStat(): WritableStat {
+  return { dev: 0, ino: 0, born: 0, mode: 0, uid: 0, gid: 0, links: 0, size: 0, mtime: 0, ctime: 0 };
+}
+
 /** One name in a folder that is being read. Valid only during the visit. */
 export interface FolderEntry {
   /** The inode number, where the listing gives it for free. */
   readonly ino: Inode | undefined;
   /** Undefined if the name has gone since it was listed. */
   stat(): Stat | undefined;
+}
+
+/** A name as the disk has it: some of a buffer's bytes. */
+export interface NameBytes {
+  readonly bytes: Buffer;
+  readonly start: number;
+  readonly end: number;
+}
+
+/**
+ * A folder that is read name by name, so that the reader can pause, and need make no object for a name.
+ * All that it gives is valid only until the following `next`.
+ */
+export interface Listing {
+  /** Steps to the next name. False at the end. */
+  next(): boolean;
+  name(): string;
+  /** Valid only until the following `encodeName`, too. */
+  nameBytes(): NameBytes;
+  /** Undefined if the name has gone since it was listed. */
+  stat(): Stat | undefined;
+  close(): void;
 }
 
 /** The calls that look at the disk. `files.ts` picks an implementation. */
@@ -35,6 +63,8 @@ export interface Files {
   /** Undefined for a closed descriptor. */
   fstat(fd: number): Stat | undefined;
   scan(folder: string, visit: (name: string, entry: FolderEntry) => void): void;
+  /** Where the system has a better one than `openListing` makes of `scan`. */
+  list?: ((folder: string) => Listing) | undefined;
 }
 
 const S_IFMT = 0o170000;
@@ -72,11 +102,25 @@ export function keyOf({ dev, ino }: Stat): string {
 }
 
 /** Whether the clock that stamps files may not have moved on since a time, so that another change would not show. */
-export function isFresh(time: number): boolean {
+export function isFresh(time: number, now: number = wallNow()): boolean {
   const tick = time % 1000 === 0 ? 2000 : 20;
-  return Math.abs(wallNow() - time) <= tick;
+  return Math.abs(now - time) <= tick;
 }
 
 export function toInode(ino: bigint): Inode {
   return ino <= Number.MAX_SAFE_INTEGER ? Number(ino) : ino;
+}
+
+/** From two unsigned halves. */
+export function inodeOf(low: number, high: number): Inode {
+  if (high === 0) return low;
+  return high < 2 ** 21 ? high * 2 ** 32 + low : (BigInt(high) << 32n) | BigInt(low);
+}
+
+export function lowHalf(ino: Inode): number {
+  return typeof ino === "number" ? ino >>> 0 : Number(ino & 0xffffffffn);
+}
+
+export function highHalf(ino: Inode): number {
+  return typeof ino === "number" ? (ino / 2 ** 32) >>> 0 : Number(ino >> 32n);
 }

@@ -1,7 +1,17 @@
 import { type Pointer, ptr } from "bun:ffi";
 import { close, own } from "../descriptors";
 import { childPath, cPath, decodeName } from "../disk/names";
-import { type Files, type FolderEntry, type Inode, type Stat, toInode } from "../disk/stat";
+import {
+  blankStat,
+  type Files,
+  type FolderEntry,
+  type Inode,
+  inodeOf,
+  type Listing,
+  type NameBytes,
+  type Stat,
+  type WritableStat,
+} from "../disk/stat";
 import { check, systemError } from "../errors";
 import { isX64 } from "../host";
 import { bindIfPresent, EBADF, ENOENT, ENOTDIR, errno } from "../libc";
@@ -23,33 +33,32 @@ const WANTED = 0x7ff | STATX_BTIME;
 const ELOOP = 40;
 const ESTALE = 116;
 const OPEN_FOLDER = 0x80000 | (isX64 ? 0x10000 : 0x4000); // O_CLOEXEC | O_DIRECTORY
+const RECORDS_BYTES = 32768;
+const DOT = 0x2e;
+
+type Libc = NonNullable<ReturnType<typeof libc>>;
 
 const statx = new Uint32Array(64);
 const word = (offset: number): number => statx[offset >> 2] as number;
 const time = (offset: number): number =>
   ((word(offset + 4) | 0) * 2 ** 32 + word(offset)) * 1e3 + word(offset + 8) / 1e6;
 
-function inode(low: number, high: number): Inode {
-  return high === 0 ? low : toInode((BigInt(high) << 32n) | BigInt(low));
-}
-
-function unpack(): Stat {
+function unpack(stat: WritableStat): Stat {
   const major = word(136);
   const minor = word(140);
-  return {
-    dev: (minor & 0xff) + major * 0x100 + (minor >>> 8) * 0x100000,
-    ino: inode(word(32), word(36)),
-    // Filesystems on a disk reuse inode numbers at once, and keep birth times. Among the rest is overlayfs,
-    // where a file is born again when it is first written.
-    born: major !== 0 && word(0) & STATX_BTIME ? time(80) : 0,
-    mode: word(28) & 0xffff,
-    uid: word(20),
-    gid: word(24),
-    links: word(16),
-    size: word(44) * 2 ** 32 + word(40),
-    mtime: time(112),
-    ctime: time(96),
-  };
+  stat.dev = (minor & 0xff) + major * 0x100 + (minor >>> 8) * 0x100000;
+  stat.ino = inodeOf(word(32), word(36));
+  // Filesystems on a disk reuse inode numbers at once, and keep birth times. Among the rest is overlayfs,
+  // where a file is born again when it is first written.
+  stat.born = major !== 0 && word(0) & STATX_BTIME ? time(80) : 0;
+  stat.mode = word(28) & 0xffff;
+  stat.uid = word(20);
+  stat.gid = word(24);
+  stat.links = word(16);
+  stat.size = word(44) * 2 ** 32 + word(40);
+  stat.mtime = time(112);
+  stat.ctime = time(96);
+  return stat;
 }
 
 function missing(code: number, path: string): undefined {
@@ -57,56 +66,107 @@ function missing(code: number, path: string): undefined {
   throw systemError(code, "stat", { path });
 }
 
+/** The buffer of the last listing that was closed. Several may be open at once. */
+let spare: Buffer | undefined;
+
+/** Steps through `struct linux_dirent64`: u64 ino, i64 off, u16 reclen, u8 type, then the name. */
+class Dirents implements Listing, NameBytes {
+  readonly bytes: Buffer;
+  start = 0;
+  end = 0;
+  readonly #c: Libc;
+  readonly #folder: string;
+  readonly #fd: number;
+  readonly #address: number;
+  readonly #stat = blankStat();
+  #nextRecord = 0;
+  #filled = 0;
+
+  constructor(c: Libc, folder: string) {
+    this.#c = c;
+    this.#folder = folder;
+    this.#fd = own(check(c.open(cPath(folder), OPEN_FOLDER), "scandir", folder));
+    this.bytes = spare ?? Buffer.allocUnsafeSlow(RECORDS_BYTES);
+    spare = undefined;
+    this.#address = ptr(this.bytes);
+  }
+
+  get ino(): Inode {
+    return inodeOf(this.bytes.readUInt32LE(this.start - 19), this.bytes.readUInt32LE(this.start - 15));
+  }
+
+  next(): boolean {
+    const { bytes } = this;
+    for (;;) {
+      if (this.#nextRecord === this.#filled) {
+        this.#filled = check(this.#c.getdents64(this.#fd, bytes, RECORDS_BYTES), "scandir", this.#folder);
+        this.#nextRecord = 0;
+        if (this.#filled === 0) return false;
+      }
+      const start = this.#nextRecord + 19;
+      this.#nextRecord += (bytes[start - 3] as number) | ((bytes[start - 2] as number) << 8);
+      let end = start + 1;
+      while (bytes[end] !== 0) end++;
+      this.start = start;
+      this.end = end;
+      if (end - start > 2 || bytes[start] !== DOT || bytes[end - 1] !== DOT) return true;
+    }
+  }
+
+  name(): string {
+    return decodeName(this.bytes, this.start, this.end);
+  }
+
+  nameBytes(): NameBytes {
+    return this;
+  }
+
+  stat(): Stat | undefined {
+    const result = this.#c.statx(this.#fd, (this.#address + this.start) as Pointer, LSTAT, WANTED, statx);
+    return result < 0 ? missing(errno(), childPath(this.#folder, this.name())) : unpack(this.#stat);
+  }
+
+  close(): void {
+    spare = this.bytes;
+    close(this.#fd);
+  }
+}
+
 /** statx and getdents64 into reused buffers. Undefined where libc lacks them or a seccomp filter denies them. */
 export function linuxFiles(): Files | undefined {
   const c = libc();
   if (!c || c.statx(AT_FDCWD, cPath("/"), 0, WANTED, statx) < 0) return undefined;
-  let spare: Buffer | undefined;
 
   return {
     stat(path, follow) {
-      return c.statx(AT_FDCWD, cPath(path), follow ? 0 : LSTAT, WANTED, statx) < 0 ? missing(errno(), path) : unpack();
+      const result = c.statx(AT_FDCWD, cPath(path), follow ? 0 : LSTAT, WANTED, statx);
+      return result < 0 ? missing(errno(), path) : unpack(blankStat());
     },
 
     fstat(fd) {
-      if (c.statx(fd, cPath(""), AT_EMPTY_PATH, WANTED, statx) === 0) return unpack();
+      if (c.statx(fd, cPath(""), AT_EMPTY_PATH, WANTED, statx) === 0) return unpack(blankStat());
       const code = errno();
       if (code === EBADF) return undefined;
       throw systemError(code, "fstat");
     },
 
+    list: (folder) => new Dirents(c, folder),
+
     scan(folder, visit) {
-      const fd = own(check(c.open(cPath(folder), OPEN_FOLDER), "scandir", folder));
-      // A visitor may start a scan of its own.
-      const records = spare ?? Buffer.allocUnsafeSlow(32768);
-      spare = undefined;
-      const address = ptr(records);
-      let at = 0;
-      let name = "";
+      const dirents = new Dirents(c, folder);
       const entry: FolderEntry = {
         get ino() {
-          return inode(records.readUInt32LE(at), records.readUInt32LE(at + 4));
+          return dirents.ino;
         },
-        stat: () =>
-          c.statx(fd, (address + at + 19) as Pointer, LSTAT, WANTED, statx) < 0
-            ? missing(errno(), childPath(folder, name))
-            : unpack(),
+        stat() {
+          const stat = dirents.stat();
+          return stat && { ...stat };
+        },
       };
       try {
-        for (;;) {
-          const end = check(c.getdents64(fd, records, records.length), "scandir", folder);
-          if (end === 0) return;
-          // struct linux_dirent64: u64 ino, i64 off, u16 reclen, u8 type, then the name.
-          for (at = 0; at < end; at += records.readUInt16LE(at + 16)) {
-            let nul = at + 20;
-            while (records[nul] !== 0) nul++;
-            name = decodeName(records, at + 19, nul);
-            if (name !== "." && name !== "..") visit(name, entry);
-          }
-        }
+        while (dirents.next()) visit(dirents.name(), entry);
       } finally {
-        spare = records;
-        close(fd);
+        dirents.close();
       }
     },
   };

@@ -1,6 +1,6 @@
 import { isWithin, splitPath } from "../../sys/disk/names";
 import type { Kind } from "../../sys/disk/stat";
-import { type Report, type WatchEvent, writeEvent } from "../events";
+import { type Report, writeEvent } from "../events";
 
 /** A file that the consumer knows under some path. */
 interface Before {
@@ -45,7 +45,7 @@ export class Debouncer {
   /** The same records, in the order of their first change and of their last. */
   readonly #byFirst = new Set<Pending>();
   readonly #byLast = new Set<Pending>();
-  #out: WatchEvent[] = [];
+  #out: Report[] = [];
 
   constructor(quietMs: number, maxWaitMs: number = Number.POSITIVE_INFINITY) {
     this.#quietMs = quietMs;
@@ -71,12 +71,31 @@ export class Debouncer {
     }
   }
 
-  /** The events that are due. */
-  take(now: number): WatchEvent[] {
-    for (let next = this.#next(); next && next.due <= now; next = this.#next()) this.#settle(next.record);
-    const events = this.#out;
+  /** The events that are due, or as many as there was time for when `mustStop` says so. */
+  take(now: number, mustStop?: () => boolean): Report[] {
+    for (let next = this.#next(); next && next.due <= now; next = this.#next()) {
+      this.#settle(next.record);
+      if (mustStop?.()) break;
+    }
+    const reports = this.#out;
     this.#out = [];
-    return events;
+    return reports;
+  }
+
+  /** All that it holds, as it would go out if nothing more were added. It goes on holding it. */
+  held(): Report[] {
+    const copy = new Debouncer(0);
+    const copies = new Map([...this.#byLast].map((record) => [record, { ...record }]));
+    // A record that has gone out stays the origin of its file, but is never changed again.
+    const copyOf = (record: Pending | undefined): Pending | undefined => record && (copies.get(record) ?? record);
+    for (const record of copies.values()) {
+      record.heir = copyOf(record.heir);
+      record.after &&= { ...record.after, origin: copyOf(record.after.origin) };
+      copy.#byFirst.add(record);
+      copy.#byLast.add(record);
+      copy.#file(record);
+    }
+    return [...this.#out, ...copy.take(Number.POSITIVE_INFINITY)];
   }
 
   /** When `take` will next have something, if nothing more is added. */
@@ -109,7 +128,7 @@ export class Debouncer {
     if (record && !record.before) this.#touch(from, undefined, now);
     else {
       this.#settleAbove(to);
-      this.#out.push({ type: "rename", path: to, kind: "directory", from });
+      this.#out.push({ event: { type: "rename", path: to, kind: "directory", from }, size: 0 });
     }
     for (const moved of this.#byFirst) {
       if (!isWithin(moved.path, from)) continue;
@@ -126,7 +145,7 @@ export class Debouncer {
     const { path, before, after } = record;
     if (before && after?.origin === record) this.#tellEdits(path, before, after);
     else if (before && after?.kind === before.kind && after.kind !== "directory" && !after.outside) {
-      this.#out.push(writeEvent(path, after.kind, before.size, after.size, true));
+      this.#out.push({ event: writeEvent(path, after.kind, before.size, after.size, true), size: after.size });
     } else {
       this.#tellRemoval(record);
       if (after) this.#tellArrival(path, after);
@@ -153,25 +172,26 @@ export class Debouncer {
         if (!child.after && !child.busy) this.#forget(child);
       }
     }
-    this.#out.push({ type: "delete", path, kind: before.kind });
+    this.#out.push({ event: { type: "delete", path, kind: before.kind }, size: before.size });
   }
 
   #tellArrival(path: string, after: After): void {
     const { origin, kind } = after;
     // If the old name has a new file, as after an editor's backup, that is a save and this is a new file.
     if (origin?.before && !origin.after) {
-      this.#out.push({ type: "rename", path, kind, from: origin.path });
+      this.#out.push({ event: { type: "rename", path, kind, from: origin.path }, size: origin.before.size });
       if (!after.outside) this.#tellEdits(path, origin.before, after);
       origin.before = undefined;
       if (!origin.busy) this.#forget(origin);
     } else if (!after.outside) {
-      this.#out.push({ type: "create", path, kind });
+      this.#out.push({ event: { type: "create", path, kind }, size: after.size });
     }
   }
 
   #tellEdits(path: string, before: Before, { kind, size, written, attributes }: After): void {
-    if (written) this.#out.push(writeEvent(path, kind, before.size, size, false));
-    if (attributes === "distinct" || (attributes && !written)) this.#out.push({ type: "attrib", path, kind });
+    if (written) this.#out.push({ event: writeEvent(path, kind, before.size, size, false), size });
+    if (attributes === "distinct" || (attributes && !written))
+      this.#out.push({ event: { type: "attrib", path, kind }, size });
   }
 
   #isUnderBusy(path: string): boolean {

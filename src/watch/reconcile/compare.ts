@@ -14,29 +14,36 @@ export interface Evidence {
   readonly renamed: boolean;
   /** The kernel has had a watch on the inode itself all along. */
   readonly heard: boolean;
+  /** The kernel has had no watch on it, nor on its name. */
+  readonly polled: boolean;
 }
 
 /** Tells a write from a change of attributes. Where that cannot be told, it is a write, so that nobody goes stale. */
-export function compare(before: Stat, after: Stat, { hint, renamed, heard }: Evidence): Difference {
-  const touched = (hint & Hint.TOUCHED) !== 0;
-  const changed = after.ctime !== before.ctime;
-  const retimed = after.mtime !== before.mtime;
+export function compare(before: Stat, after: Stat, evidence: Evidence): Difference {
+  const touched = (evidence.hint & Hint.TOUCHED) !== 0 && after.ctime !== before.ctime && !evidence.renamed;
   if (kindOf(after) !== "file") {
     // A folder's times and link count move with its entries, and a device's with its use.
-    const times = touched && changed && !renamed;
-    return { written: false, attributes: !sameAccess(before, after) ? "distinct" : times ? "times" : undefined };
+    return { written: false, attributes: !sameAccess(before, after) ? "distinct" : touched ? "times" : undefined };
   }
   const distinct = !sameAccess(before, after) || after.links !== before.links;
-  const written = after.size !== before.size || (hint & Hint.WROTE) !== 0 || isUnexplained();
-  const times = !written && (retimed || (changed && touched && !renamed));
+  const written =
+    after.size !== before.size || (evidence.hint & Hint.WROTE) !== 0 || mayHideWrite(before, after, distinct, evidence);
+  const times = !written && (touched || after.mtime !== before.mtime);
   return { written, attributes: distinct ? "distinct" : times ? "times" : undefined };
+}
 
-  function isUnexplained(): boolean {
-    // There is no WROTE hint after an overflow, after it was dropped as answered, or for a write under an earlier name.
-    const hintsAreWhole = !(hint & (Hint.LOST | Hint.UNSURE)) && (heard || !(hint & Hint.NAME));
-    if (touched && hintsAreWhole) return false;
-    if (retimed) return true;
-    // Only ctime is left to show an overwrite whose mtime was put back. It also moves when another link is renamed.
-    return changed && !distinct && !renamed && !(heard && hintsAreWhole && after.links > 1);
-  }
+/** Whether a file whose size is the same, and for which no write was heard, may have been written all the same. */
+function mayHideWrite(before: Stat, after: Stat, distinct: boolean, evidence: Evidence): boolean {
+  const { hint, renamed, heard, polled } = evidence;
+  // There is no WROTE hint after an overflow, after it was dropped as answered, or for a write under an earlier name.
+  const wasLost = (hint & (Hint.LOST | Hint.UNSURE)) !== 0;
+  const hintsAreWhole = !wasLost && (heard || !(hint & Hint.NAME));
+  if (hint & Hint.TOUCHED && hintsAreWhole) return false;
+  if (after.mtime !== before.mtime) return true;
+  // Only ctime is left to show an overwrite whose mtime was put back.
+  if (after.ctime === before.ctime) return false;
+  // `cp -a` writes, puts the mtime back and sets the mode. Only the kernel can tell that from a chmod.
+  if (distinct) return polled || wasLost;
+  // ctime also moves when the file, or another link to it, is renamed.
+  return !renamed && !(heard && hintsAreWhole && after.links > 1);
 }

@@ -13,8 +13,10 @@ export class EntryHandles {
   readonly #pending: PendingHints;
   /** The entries that are polled only because the kernel refused them last time. */
   readonly #refused = new WeakMap<Entry, string>();
+  readonly #namesOnly: boolean;
 
-  constructor(drivers: DriverSet, pending: PendingHints) {
+  constructor(drivers: DriverSet, pending: PendingHints, namesOnly: boolean) {
+    this.#namesOnly = namesOnly;
     this.#drivers = drivers;
     this.#pending = pending;
   }
@@ -22,6 +24,12 @@ export class EntryHandles {
   /** Gives a folder a fresh handle. List it after this: a file made between a listing and the handle would be missed. */
   coverFolder(folder: Folder): void {
     this.#attach(folder);
+  }
+
+  /** Whether a child needs a handle of its own. A folder's hears only what is done through the names in that folder. */
+  isNeeded(folder: Folder, child: Stat): boolean {
+    const isFile = kindOf(child) === "file";
+    return !(isFile && this.#namesOnly) && (folder.handle?.reach !== "named" || (isFile && child.links > 1));
   }
 
   /** Whether an entry has no handle, or is polled only because the kernel refused it. */
@@ -34,7 +42,7 @@ export class EntryHandles {
    * `stat` and a new handle would go unheard, so that is read again.
    */
   cover(entry: Entry, afresh: boolean): void {
-    if (!needsHandle(entry)) {
+    if (!this.#needsHandle(entry)) {
       // Closing a handle drops its queued hints, and a same-size write among them would be lost.
       if (entry.hasKernelWatch) this.#drivers.drain();
       this.#replace(entry, undefined);
@@ -68,6 +76,10 @@ export class EntryHandles {
     if (entry instanceof Folder) for (const name of entry.pathWatches?.keys() ?? []) this.dropPathWatch(entry, name);
   }
 
+  #needsHandle(entry: Entry): boolean {
+    return entry.isFollowed || this.isNeeded(entry.parent as Folder, entry.stat);
+  }
+
   #attach(entry: Entry): void {
     const target = new EntryTarget(entry, this.#pending);
     const interest = entry instanceof Folder ? "children" : "self";
@@ -80,8 +92,8 @@ export class EntryHandles {
     if (result !== "polled") this.#refused.set(entry, result);
     // A folder's own notice comes when it cannot be listed.
     if (result === "denied" && before !== result && interest === "self") this.#drivers.sayUnreadable(entry.path);
-    if (result === "denied" && interest === "children" && !needsHandle(entry)) this.#replace(entry, undefined);
-    else if (entry.handle?.reach !== "polled") this.#replace(entry, this.#drivers.poll(target, interest));
+    if (result === "denied" && interest === "children" && !this.#needsHandle(entry)) this.#replace(entry, undefined);
+    else if (entry.handle?.reach !== "polled") this.#replace(entry, this.#drivers.poll(target, interest, result));
     if (result === "gone" && before !== result) this.#pending.hear(entry, Hint.NAME);
   }
 
@@ -102,12 +114,6 @@ export class EntryHandles {
     }
     this.#pending.hear(entry, Hint.NAME | Hint.UNSURE);
   }
-}
-
-/** A folder's handle hears only what is done through the names in that folder. */
-function needsHandle(entry: Entry): boolean {
-  const { parent, stat } = entry;
-  return parent?.handle?.reach !== "named" || entry.isFollowed || (stat.links > 1 && kindOf(stat) === "file");
 }
 
 class EntryTarget implements WatchTarget {

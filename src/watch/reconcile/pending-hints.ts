@@ -1,4 +1,5 @@
 import { Hint } from "../../drivers/driver";
+import { Queue } from "../queue";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
 
 /** How many names that are not in the snapshot a folder keeps hints for, before it settles for a listing. */
@@ -8,47 +9,100 @@ const MOST_UNKNOWN_NAMES = 1024;
 export class PendingHints {
   /** The folders that have something to look at. */
   readonly dirty = new Set<Folder>();
+  /**
+   * The known files that were written, each with its `writeHint`, for as long as nothing else has been heard.
+   * Any other hint files them under their folders, so this and `dirty` are never both in use.
+   */
+  readonly #written = new Queue<Entry>();
   /** The folders that may have moved, so that a look by path may have seen another. */
-  readonly shifted = new Set<Folder>();
+  shifted = new Set<Folder>();
   /** Whether hints were lost. */
   overflowed = false;
+  /** How many passes and listings are under way. They read hints by name, so none may go to `#written` meanwhile. */
+  #readers = 0;
   readonly #wake: () => void;
+  readonly #namesOnly: boolean;
 
-  constructor(wake: () => void) {
+  constructor(wake: () => void, namesOnly: boolean) {
     this.#wake = wake;
+    this.#namesOnly = namesOnly;
+  }
+
+  get hasReaders(): boolean {
+    return this.#readers > 0;
+  }
+
+  get hasWritten(): boolean {
+    return this.#written.length > 0;
+  }
+
+  /** The caller takes over the entry's `writeHint`, and clears it. */
+  nextWritten(): Entry | undefined {
+    return this.#written.shift();
+  }
+
+  addReader(): void {
+    this.#readers++;
+    this.#fileWritten();
+  }
+
+  removeReader(): void {
+    this.#readers--;
   }
 
   /** Takes a hint from an entry's own handle: about the entry, or about its `child`. */
   hear(entry: Entry, hint: number, child?: string): void {
+    if (hint === Hint.WROTE && (this.#namesOnly || this.#hearWrite(entry, child))) return;
     if (entry instanceof Folder) {
       if (child !== undefined) return void this.#hearChild(entry, child, hint);
-      if (hint & (Hint.LISTING | Hint.LOST)) this.markScan(entry, hint & Hint.LOST ? Scan.THOROUGH : Scan.NAMES);
+      if (hint & (Hint.LISTING | Hint.LOST)) this.markScan(entry, hint & Hint.LOST ? Scan.AFTER_LOSS : Scan.NAMES);
       if (hint === Hint.LISTING) return;
     }
-    if (hint & Hint.DEAD) entry.dead = true;
+    if (hint & Hint.DEAD) entry.markDead();
     if (entry.parent && child === undefined) this.mark(entry.parent, entry.name, hint);
   }
 
   /** Has a name looked at when the consumer next pulls. */
   mark(folder: Folder, name: string, hint: number): void {
     if (hint & Hint.LOST) this.overflowed = true;
-    const entry = hint & Hint.NAME ? folder.children.get(name) : undefined;
+    const entry = hint & Hint.NAME ? folder.peek(name) : undefined;
     if (entry instanceof Folder) this.shifted.add(entry);
     addHint(folder, name, hint);
-    this.dirty.add(folder);
-    this.#wake();
+    this.markScan(folder, Scan.NONE);
   }
 
   markScan(folder: Folder, scan: number): void {
+    this.#fileWritten();
     folder.scan = Math.max(folder.scan, scan);
     this.dirty.add(folder);
     this.#wake();
   }
 
+  /** Returns whether that has dealt with the hint. */
+  #hearWrite(target: Entry, child: string | undefined): boolean {
+    if (this.dirty.size > 0 || this.#readers > 0) return false;
+    const entry = child === undefined ? target : target instanceof Folder ? target.child(child) : undefined;
+    if (!entry || entry instanceof Folder || entry.parent?.hints || (entry !== target && entry.handle)) return false;
+    if (!entry.writeHint) this.#written.push(entry);
+    entry.writeHint |= Hint.WROTE;
+    this.#wake();
+    return true;
+  }
+
+  #fileWritten(): void {
+    for (let entry = this.#written.shift(); entry; entry = this.#written.shift()) {
+      if (entry.parent) {
+        addHint(entry.parent, entry.name, entry.writeHint);
+        this.dirty.add(entry.parent);
+      }
+      entry.writeHint = 0;
+    }
+  }
+
   #hearChild(folder: Folder, name: string, given: number): void {
     let hint = given;
     if (!(hint & Hint.NAME) && folder.ignored?.has(name)) return;
-    if (folder.children.get(name)?.hasKernelWatch) {
+    if (folder.peek(name)?.hasKernelWatch) {
       // The folder's hint may be about an earlier file of this name. The entry's own handle reports on the right one.
       if (!(hint & Hint.NAME)) return;
       hint = Hint.NAME;
@@ -56,9 +110,9 @@ export class PendingHints {
       hint |= Hint.UNLINKED;
     }
     this.mark(folder, name, hint);
-    const { hints, children } = folder;
-    if (!hints || hints.size <= 2 * children.size + MOST_UNKNOWN_NAMES) return;
-    for (const unknown of hints.keys()) if (!children.has(unknown)) hints.delete(unknown);
+    const { hints } = folder;
+    if (!hints || hints.size <= 2 * folder.size + MOST_UNKNOWN_NAMES) return;
+    for (const unknown of hints.keys()) if (!folder.rowOf(unknown)) hints.delete(unknown);
     this.markScan(folder, Scan.NAMES);
   }
 }
@@ -66,4 +120,12 @@ export class PendingHints {
 export function addHint(folder: Folder, name: string, hint: number): void {
   folder.hints ??= new Map();
   folder.hints.set(name, (folder.hints.get(name) ?? 0) | hint);
+}
+
+/**
+ * A look often sees a write whose hint is still queued. The event goes out after that hint has come, so it follows
+ * that write too, and the hint must not force another. The name is still looked at again.
+ */
+export function withoutAnswered(hint: number, answered: number): number {
+  return (hint & ~answered) | (hint & answered & Hint.WROTE ? Hint.UNSURE : 0);
 }

@@ -1,236 +1,314 @@
 import { Hint } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
-import { after, type Timeout } from "../../loop/clock";
-import { releasingTogether } from "../../loop/held-files";
-import { NOTHING } from "../../loop/outlet";
-import { childPath, splitPath } from "../../sys/disk/names";
-import type { Stat } from "../../sys/disk/stat";
-import { hasCode, quote, type SystemError } from "../../sys/errors";
+import { childPath } from "../../sys/disk/names";
+import { quote, type SystemError } from "../../sys/errors";
 import type { Report } from "../events";
-import type { Scope } from "../roots";
+import type { Roots } from "../roots";
+import { isSpent, type Sliced } from "../slices";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
+import type { Row } from "../snapshot/rows";
 import { Tree } from "../snapshot/tree";
+import { Anchors } from "./anchors";
+import { BlockedFolders } from "./blocked-folders";
 import { EntryHandles } from "./entry-handles";
-import { Nesting } from "./nesting";
-import { addHint, PendingHints } from "./pending-hints";
+import { Links } from "./links";
+import { addHint, PendingHints, withoutAnswered } from "./pending-hints";
 import { RenameMatcher } from "./rename-matcher";
 import { newNameOf } from "./renamed-root";
-import { Scanner, type ScanResult } from "./scanner";
+import { type Findings, Scanner, type ScanResult } from "./scanner";
+
+export interface ReconcilerOptions {
+  readonly namesOnly: boolean;
+  report(report: Report): void;
+  wake(): void;
+}
+
+export interface ListingOptions {
+  /** Whether the name itself gets a `create`, and whether what is under it does. */
+  readonly tellsName: boolean;
+  readonly tellsContents: boolean;
+  /** Whether a root that cannot be read is an error, and not a notice. */
+  readonly isStrict: boolean;
+}
 
 /** Compares the disk with the snapshot wherever the drivers point, when the consumer pulls. */
 export class Reconciler {
-  readonly #scope: Scope;
-  readonly #drivers: DriverSet;
-  readonly #pending: PendingHints;
-  readonly #handles: EntryHandles;
-  readonly #tree: Tree;
+  readonly roots: Roots;
+  readonly drivers: DriverSet;
+  readonly pending: PendingHints;
+  readonly handles: EntryHandles;
+  readonly tree: Tree;
+  readonly anchors: Anchors;
+  readonly #links: Links;
   readonly #scanner: Scanner;
   readonly #matcher: RenameMatcher;
-  readonly #anchors = new Map<string, Anchor>();
-  /** The watched paths that are known to be missing. */
+  readonly #blocked: BlockedFolders;
+  /** The roots that are known to be missing. */
   readonly #awaited = new Set<string>();
-  /** The folders to scan in this pull, and those that have been. */
-  readonly #toScan = new Set<Folder>();
+  /** The folders to scan in this round and in the next. */
+  #round = new Set<Folder>();
+  #nextRound = new Set<Folder>();
+  /** The folders that this pass has scanned, and the hints that it has taken from them. */
   #visited: Folder[] = [];
-  /** Folders with hints that could not be followed up: not at their path, or not readable. */
+  #taken: [Folder, Map<string, number>][] = [];
+  /** Folders with hints that could not be followed up, because they were not at their path. */
   readonly #movedFolders = new Set<Folder>();
-  readonly #blocked = new Set<Folder>();
-  #nesting: Nesting | undefined;
-  #retry: Timeout | undefined;
-  #isOpening = true;
+  #isStrict = false;
 
-  constructor(scope: Scope, drivers: DriverSet, wake: () => void) {
-    this.#scope = scope;
-    this.#drivers = drivers;
-    this.#pending = new PendingHints(wake);
-    this.#handles = new EntryHandles(drivers, this.#pending);
-    this.#tree = new Tree(this.#handles, (directory) => this.#deleteRootsUnder(directory));
-    const isIgnoredAt = scope.isIgnored && this.#isIgnored.bind(this);
-    this.#scanner = new Scanner(this.#handles, {
-      followSymlinks: scope.followSymlinks,
-      isIgnored: isIgnoredAt ?? (() => false),
+  constructor(roots: Roots, drivers: DriverSet, { namesOnly, report, wake }: ReconcilerOptions) {
+    this.roots = roots;
+    this.drivers = drivers;
+    this.pending = new PendingHints(wake, namesOnly);
+    this.handles = new EntryHandles(drivers, this.pending, namesOnly);
+    this.tree = new Tree(this.handles, { report, onLeaving: (directory) => this.#deleteRootsUnder(directory) });
+    this.anchors = new Anchors(this.tree.table, roots);
+    this.#links = new Links(roots.recursive, this.handles, drivers);
+    this.#blocked = new BlockedFolders(drivers, this.pending);
+    this.#scanner = new Scanner(roots, this.handles, this.#links, {
       isMissing: (entry) => this.#matcher.missing.has(entry),
-      onNewAccess: (folder) => this.#pending.hear(folder, Hint.LOOK),
+      onNewAccess: (folder) => this.pending.hear(folder, Hint.LOOK),
       onUnreadable: (folder, name, error) => this.#block(folder, name, error),
     });
-    this.#matcher = new RenameMatcher(this.#tree, {
-      recursive: scope.recursive,
-      isIgnoredAt,
-      visit: (folder) => this.#toScan.add(folder),
-      onOpening: (kind) => this.#reopen(kind === "moved" ? this.#movedFolders : this.#blocked),
+    this.#matcher = new RenameMatcher(this.tree, roots, this.#links, {
+      findsRenames: true,
+      visit: (folder) => this.#nextRound.add(folder),
+      onOpening: (kind, directory) => this.#reopen(kind, directory),
     });
   }
 
-  /** Takes the first snapshot. With `initial`, returns it as events. */
-  open(initial: boolean): readonly Report[] {
-    for (const root of this.#scope.roots) {
-      const [path, name] = splitPath(root);
-      const anchor = this.#anchors.get(path) ?? new Anchor(path);
-      this.#anchors.set(path, anchor);
-      this.#pending.mark(anchor, name, Hint.NAME);
-    }
-    this.#nesting = Nesting.of(this.#scope.roots, this.#anchors.values());
-    const reports = this.#pass(initial ? [] : undefined);
-    this.#isOpening = false;
-    return reports;
-  }
-
-  /** The changes since the last pull. */
-  pull(): readonly Report[] {
-    return this.#pending.dirty.size === 0 ? NOTHING : this.#pass([]);
-  }
-
-  close(): void {
-    this.#retry?.cancel();
-    const uncover = (entry: Entry): void => {
-      this.#handles.uncover(entry);
-      if (entry instanceof Folder) for (const child of entry.children.toArray()) uncover(child);
-    };
-    releasingTogether(() => this.#anchors.forEach(uncover));
-  }
-
-  #pass(reports: Report[] | undefined): readonly Report[] {
-    this.#tree.reports = reports;
-    releasingTogether(() => {
-      this.#drivers.drain();
-      if (this.#pending.shifted.size > 0) this.#pending.shifted.clear();
-      this.#settle();
-      if (this.#matcher.missing.size > 0) this.#settleMissing();
-    });
-    this.#tree.reports = undefined;
-    this.#tree.answered.clear();
+  /** Reports the changes since the last pass. `beforeEnd` runs while the tree still knows which hints it has answered. */
+  *pass(beforeEnd?: () => Sliced): Sliced {
+    const { pending, tree } = this;
+    pending.addReader();
+    this.drivers.drain();
+    if (pending.shifted.size > 0) pending.shifted.clear();
+    yield* this.#settle();
+    if (this.#matcher.missing.size > 0) yield* this.#settleMissing();
+    if (beforeEnd) yield* beforeEnd();
+    if (tree.table.needsTrim) yield* tree.table.trim();
+    tree.forgetAnswered();
     this.#visited = [];
-    return reports ?? NOTHING;
+    this.#taken = [];
+    pending.removeReader();
+  }
+
+  /** Takes a name that the snapshot lacks into it, with all that is under it. It may run while a pass is paused. */
+  *list(parent: Folder, name: string, { tellsName, tellsContents, isStrict }: ListingOptions): Sliced {
+    const { pending, tree } = this;
+    const outer = { isSilent: tree.isSilent, isStrict: this.#isStrict, hasReaders: pending.hasReaders };
+    const folders: Folder[] = [];
+    const matcher = new RenameMatcher(tree, this.roots, this.#links, {
+      findsRenames: false,
+      // One that has been listed is visited for the sake of a file's other names. The next pass sees to that.
+      visit: (folder) => (folder.first || folder.handle ? pending.markScan(folder, Scan.NONE) : folders.push(folder)),
+      onOpening() {},
+    });
+    pending.addReader();
+    try {
+      this.#isStrict = isStrict;
+      tree.isSilent = !tellsName;
+      yield* this.#match(this.#scanner.scanName(parent, name), matcher);
+      yield* matcher.placeAll();
+      tree.isSilent = !tellsContents;
+      for (const folder of folders) {
+        const found = yield* this.#scanner.scan(folder);
+        if (found) yield* this.#match(found, matcher);
+        else if (!this.#blocked.folders.has(folder)) {
+          // It is not at its path any more. The next pass finds out where it went.
+          pending.markScan(folder, Scan.THOROUGH);
+          pending.hear(folder, Hint.NAME);
+        }
+        if (matcher.isWaiting) yield* matcher.placeAll();
+      }
+      this.drivers.drain();
+      if (!outer.hasReaders) yield* this.#dropAnsweredHints();
+      yield* this.#repeatDoubtfulScans(folders, pending.shifted);
+    } finally {
+      if (!outer.hasReaders) tree.forgetAnswered();
+      tree.isSilent = outer.isSilent;
+      this.#isStrict = outer.isStrict;
+      pending.removeReader();
+    }
+  }
+
+  /** Forgets all but the entry of a path that is no longer a root. */
+  leave(root: string): void {
+    const [anchor, name] = this.anchors.placeOf(root);
+    this.handles.dropPathWatch(anchor, name);
+    anchor.hints?.delete(name);
+    anchor.unreadable?.delete(name);
+    this.#awaited.delete(root);
+    this.anchors.dropIfUnused(anchor);
+  }
+
+  /** The files for which a write has been heard, and may not have been reported. */
+  unreportedWrites(): Set<Row> {
+    const entries = [...this.tree.table.entries()];
+    const rows = new Set(entries.filter(({ writeHint }) => writeHint & Hint.WROTE).map(({ row }) => row));
+    for (const [{ row }, hint] of this.#matcher.missing) if (hint & Hint.WROTE) rows.add(row);
+    const folders = entries.filter((entry) => entry instanceof Folder);
+    for (const [folder, hints] of [...this.#taken, ...folders.map((folder) => [folder, folder.hints] as const)]) {
+      for (const [name, hint] of hints ?? []) if (hint & Hint.WROTE) rows.add(folder.rowOf(name));
+    }
+    return rows;
+  }
+
+  /** Closes all handles, and then the drivers. The snapshot stays. */
+  *close(): Sliced {
+    this.#blocked.close();
+    try {
+      // For `unreportedWrites`.
+      this.drivers.drain();
+    } catch {
+      // A driver that has failed has said so, and its handles still have to be closed.
+    }
+    for (const entry of this.tree.table.entries()) {
+      if (entry instanceof Folder) {
+        for (const name of entry.pathWatches?.keys() ?? []) {
+          this.handles.dropPathWatch(entry, name);
+          if (isSpent()) yield;
+        }
+      }
+      this.handles.uncover(entry);
+      if (isSpent()) yield;
+    }
+    this.drivers.close();
   }
 
   /** Follows up the hints that have come, and all that they lead to. */
-  #settle(): void {
-    if (this.#pending.overflowed) this.#sayOverflow();
-    for (const folder of takeAll(this.#movedFolders)) this.#pending.dirty.add(folder);
-    for (let round = takeAll(this.#pending.dirty); round.length > 0; round = takeAll(this.#toScan)) {
-      if (this.#nesting) round = this.#nesting.outermost(round, this.#toScan);
-      for (const folder of round) if (folder.isAttached) this.#scan(folder);
-      this.#matcher.placeAll();
+  *#settle(): Sliced {
+    const { pending } = this;
+    if (pending.overflowed) this.#sayOverflow();
+    moveAll(pending.dirty, this.#nextRound);
+    moveAll(this.#movedFolders, this.#nextRound);
+    while (this.#nextRound.size > 0) {
+      this.#round = this.#nextRound;
+      this.#nextRound = new Set();
+      this.anchors.postponeInner(this.#round, this.#nextRound);
+      for (const folder of this.#round) if (folder.isAttached) yield* this.#scan(folder);
+      this.#round.clear();
+      if (this.#matcher.isWaiting) yield* this.#matcher.placeAll();
     }
-    this.#drivers.drain();
-    if (this.#pending.dirty.size === 0) return;
-    this.#dropAnsweredHints();
-    this.#repeatDoubtfulScans();
+    this.drivers.drain();
+    if (pending.dirty.size === 0) return;
+    yield* this.#dropAnsweredHints();
+    const { shifted } = pending;
+    pending.shifted = new Set();
+    yield* this.#repeatDoubtfulScans(this.#visited, shifted);
   }
 
   /** The second half of a rename may be on its way, so what is missing gets one more round to turn up. */
-  #settleMissing(): void {
-    const missing = [...this.#matcher.missing.keys()];
-    this.#settle();
-    this.#matcher.delete(missing);
-    for (const [entry, hint] of this.#matcher.missing) this.#pending.hear(entry, hint & ~Hint.LOST);
-    this.#matcher.missing.clear();
+  *#settleMissing(): Sliced {
+    const { missing } = this.#matcher;
+    const first = [...missing.keys()];
+    yield* this.#settle();
+    yield* this.#matcher.delete(first);
+    for (const [entry, hint] of missing) {
+      this.pending.hear(entry, hint & ~Hint.LOST);
+      if (isSpent()) yield;
+    }
+    missing.clear();
   }
 
-  #scan(folder: Folder): void {
+  *#scan(folder: Folder): Sliced {
     this.#visited.push(folder);
-    this.#blocked.delete(folder);
+    if (folder.hints) this.#taken.push([folder, folder.hints]);
+    this.#blocked.folders.delete(folder);
     this.#movedFolders.delete(folder);
-    const results = this.#scanner.scan(folder);
-    for (const result of results ?? NOTHING) {
-      if (folder instanceof Anchor) this.#checkRoot(result);
-      this.#matcher.take(result);
-    }
-    if (results || !folder.parent || this.#blocked.has(folder)) return;
+    const found = yield* this.#scanner.scan(folder);
+    if (found) return yield* this.#match(found, this.#matcher);
+    if (isSpent()) yield;
+    if (!folder.parent || this.#blocked.folders.has(folder)) return;
     // The folder is not at its path. Its parent's scan tells whether it was renamed or deleted.
     this.#movedFolders.add(folder);
     addHint(folder.parent, folder.name, Hint.NAME);
     // One that has moved too has asked its own parent. Asking again would climb a deep tree once for each level.
-    if (!this.#movedFolders.has(folder.parent)) this.#toScan.add(folder.parent);
+    if (!this.#movedFolders.has(folder.parent)) this.#nextRound.add(folder.parent);
+  }
+
+  *#match({ folder, results, fresh }: Findings, matcher: RenameMatcher): Sliced {
+    for (const result of results) {
+      if (folder instanceof Anchor) this.#checkRoot(result);
+      matcher.take(result);
+      if (isSpent()) yield;
+    }
+    for (const row of fresh) {
+      matcher.takeFresh(folder, row);
+      if (isSpent()) yield;
+    }
+    if (isSpent()) yield;
   }
 
   #checkRoot(result: ScanResult): void {
     const { folder, name, stat } = result;
-    const entry = folder.children.get(name);
+    const entry = folder.child(name);
     if (stat && entry?.is(stat)) return;
-    const newName = entry && newNameOf(entry, result, this.#drivers.hasNames);
-    if (entry && newName && !folder.pathWatches?.has(newName))
-      this.#tree.renameAway(entry, childPath(folder.path, newName));
+    const newName = entry && newNameOf(entry, result, this.drivers.hasNames);
+    if (entry && newName) {
+      const newPath = childPath(folder.path, newName);
+      // If the new name is watched too, the matcher pairs the two.
+      const isWatched = this.roots.roots.has(newPath) || this.roots.coverageOf(newPath) !== "none";
+      if (!isWatched) this.tree.renameAway(entry, newPath);
+    }
     const path = childPath(folder.path, name);
     if (stat) this.#awaited.delete(path);
     else if (!this.#awaited.has(path)) {
       this.#awaited.add(path);
-      this.#drivers.sayWaiting(path);
+      this.drivers.sayWaiting(path);
     }
   }
 
-  /** Deletes the watched paths under a folder first, as children go before parents. The hint finds any that is back. */
-  #deleteRootsUnder(directory: Entry): void {
-    for (const root of this.#nesting?.under(directory.path) ?? NOTHING) {
-      this.#pending.hear(root, Hint.NAME);
+  /** Deletes the roots under a folder first, as children go before parents. The hint finds any that is back. */
+  *#deleteRootsUnder(directory: Entry): Sliced {
+    for (const root of this.anchors.under(directory.path)) {
+      this.pending.hear(root, Hint.NAME);
       this.#matcher.missing.delete(root);
-      this.#tree.delete(root);
+      yield* this.tree.delete(root);
     }
   }
 
-  /**
-   * A look often sees a write whose hint is still queued. The event goes out after this, so it follows that
-   * write too, and the hint must not force another. The name is still looked at again.
-   */
-  #dropAnsweredHints(): void {
-    for (const [{ parent, name }, answered] of this.#tree.answered) {
-      const hint = parent?.hints?.get(name);
-      if (hint === undefined) continue;
-      parent?.hints?.set(name, (hint & ~answered) | (hint & answered & Hint.WROTE ? Hint.UNSURE : 0));
-    }
-  }
-
-  /** Scans go by path. If a folder above was renamed during one, it may have listed another folder, so it is repeated. */
-  #repeatDoubtfulScans(): void {
-    const { shifted } = this.#pending;
-    if (shifted.size === 0) return;
-    for (const folder of this.#visited) {
-      let above: Folder | undefined = folder;
-      while (above && !shifted.has(above)) above = above.parent;
-      if (above) this.#pending.markScan(folder, Scan.THOROUGH);
-    }
-    shifted.clear();
-  }
-
-  #reopen(folders: Set<Folder>): void {
-    for (const folder of takeAll(folders)) this.#toScan.add(folder);
-  }
-
-  #block(folder: Folder, name: string, error: SystemError): void {
-    if (this.#isOpening && (name === "." ? folder.parent : folder) instanceof Anchor) throw error;
-    this.#blocked.add(folder);
-    folder.unreadable ??= new Set();
-    if (!folder.unreadable.has(name)) {
-      this.#drivers.sayUnreadable(name === "." ? folder.path : childPath(folder.path, name), error.message);
-    }
-    folder.unreadable.add(name);
-    // A change of permissions is heard. The end of an I/O error, or of a shortage of descriptors, is not.
-    if (hasCode(error, "EACCES", "ENAMETOOLONG")) return;
-    this.#retry ??= after(this.#drivers.pollInterval, () => {
-      this.#retry = undefined;
-      for (const blocked of this.#blocked) this.#pending.markScan(blocked, Scan.NONE);
+  #dropAnsweredHints(): Sliced {
+    return this.tree.visitAnswered(({ hints }, row, answered) => {
+      if (!hints) return;
+      const name = this.tree.table.rows.name(row);
+      const hint = hints.get(name);
+      if (hint !== undefined) hints.set(name, withoutAnswered(hint, answered));
     });
   }
 
-  #isIgnored(folder: Folder, below: string, stat: Stat): boolean {
-    let top = folder;
-    while (top.parent?.parent) top = top.parent;
-    const root = top instanceof Anchor ? childPath(top.path, below.split("/")[0] as string) : top.path;
-    const relativePath = childPath(folder.path, below).slice(childPath(root, "").length);
-    return this.#scope.isIgnored?.(root, relativePath, stat) ?? false;
+  /** Scans go by path. If a folder above was renamed during one, it may have listed another folder, so it is repeated. */
+  *#repeatDoubtfulScans(visited: readonly Folder[], shifted: ReadonlySet<Folder>): Sliced {
+    if (shifted.size === 0) return;
+    for (const folder of visited) {
+      let above: Folder | undefined = folder;
+      while (above && !shifted.has(above)) above = above.parent;
+      if (above) this.pending.markScan(folder, Scan.THOROUGH);
+      if (isSpent()) yield;
+    }
+  }
+
+  #reopen(kind: "moved" | "access", directory: Entry): void {
+    moveAll(kind === "moved" ? this.#movedFolders : this.#blocked.folders, this.#nextRound);
+    if (!(directory instanceof Folder && directory.isRestored)) return;
+    // In this same round where that can be, so that all of a rename's names have been seen when it is matched.
+    (kind === "access" && !this.#round.has(directory) ? this.#round : this.#nextRound).add(directory);
+  }
+
+  #block(folder: Folder, name: string, error: SystemError): void {
+    if (this.#isStrict && (name === "." ? folder.parent : folder) instanceof Anchor) throw error;
+    this.#blocked.add(folder, name, error);
   }
 
   #sayOverflow(): void {
-    this.#pending.overflowed = false;
-    const [path = ""] = this.#scope.roots;
-    this.#drivers.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);
+    this.pending.overflowed = false;
+    const [path = ""] = this.roots.paths;
+    this.drivers.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);
   }
 }
 
-/** Empties a set. Clearing allocates, so an empty one is left alone. */
-function takeAll<T>(set: Set<T>): readonly T[] {
-  if (set.size === 0) return NOTHING;
-  const all = [...set];
-  set.clear();
-  return all;
+/** Clearing allocates, so an empty set is left alone. */
+function moveAll<T>(from: Set<T>, to: Set<T>): void {
+  if (from.size === 0) return;
+  for (const each of from) to.add(each);
+  from.clear();
 }

@@ -2,76 +2,115 @@ import { Hint } from "../../drivers/driver";
 import { files } from "../../sys/disk/files";
 import { childPath, isWithin } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
-import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
+import type { Roots } from "../roots";
+import { isSpent, type Sliced } from "../slices";
+import { type Entry, Folder, Scan } from "../snapshot/entry";
+import type { Row } from "../snapshot/rows";
 import type { Tree } from "../snapshot/tree";
+import type { Links } from "./links";
 import { addHint } from "./pending-hints";
-import { isAbove, type ScanResult } from "./scanner";
+import type { ScanResult } from "./scanner";
 
 export interface MatchRules {
-  readonly recursive: boolean;
-  /** Undefined if nothing is ignored. */
-  readonly isIgnoredAt: ((folder: Folder, relativePath: string, stat: Stat) => boolean) | undefined;
-  /** Has a folder scanned before this pull ends. */
+  /** False in a first listing. A file that has come there from another watched path is still owed its `delete`. */
+  readonly findsRenames: boolean;
+  /** Has a folder scanned in the next round. */
   visit(folder: Folder): void;
-  /** A folder has been renamed or has new attributes, so looks that failed may work now. */
-  onOpening(kind: "moved" | "access"): void;
+  /** A directory has been renamed, or found under its name, perhaps with a new mode. Looks that failed may work now. */
+  onOpening(kind: "moved" | "access", directory: Entry): void;
+}
+
+interface Arrival extends ScanResult {
+  readonly stat: Stat;
 }
 
 /** How many other names of an inode are checked on disk. A file may have thousands. */
 const MOST_TWINS = 8;
 
 /**
- * Pairs the names that have appeared with the entries that are missing. A file that is missing from its name is only set aside, since it may turn up
- * under another; what is still aside at the end was deleted.
+ * Pairs the names that have appeared with the entries that are missing. A file that is missing from its name is only
+ * set aside, since it may turn up under another. What is still aside at the end was deleted.
  */
 export class RenameMatcher {
   /** The entries that are missing from their names, with their hints. */
   readonly missing = new Map<Entry, number>();
   readonly #tree: Tree;
+  readonly #roots: Roots;
+  readonly #links: Links;
   readonly #rules: MatchRules;
   /** Files that were seen under a new name, and have to wait until all of the round's results are in. */
   readonly #waiting = new Set<Arrival>();
   readonly #waitingByInode = new Map<Stat["ino"], Arrival>();
 
-  constructor(tree: Tree, rules: MatchRules) {
+  constructor(tree: Tree, roots: Roots, links: Links, rules: MatchRules) {
     this.#tree = tree;
+    this.#roots = roots;
+    this.#links = links;
     this.#rules = rules;
+  }
+
+  /** Whether `placeAll` has anything to do. */
+  get isWaiting(): boolean {
+    return this.#waiting.size > 0;
   }
 
   take(result: ScanResult): void {
     const { folder, name, stat, hint } = result;
-    const entry = folder.children.get(name);
-    if (entry && hint & Hint.UNLINKED && !entry.hasKernelWatch && entry.stat.ctime !== stat?.ctime) entry.dead = true;
+    const entry = folder.child(name);
+    if (entry && hint & Hint.UNLINKED && !entry.hasKernelWatch && entry.stat.ctime !== stat?.ctime) entry.markDead();
     if (entry?.is(stat)) return void this.#confirm(entry, stat, hint);
     if (entry) this.missing.set(entry, hint | (this.missing.get(entry) ?? 0));
     if (!stat) return;
     const arrival = result as Arrival;
-    if (!entry && !this.#tree.index.has(stat)) return void this.#create(arrival);
+    if (!entry && !this.#tree.table.hasInode(stat)) return void this.#create(arrival);
     this.#waiting.add(arrival);
     this.#waitingByInode.set(stat.ino, arrival);
   }
 
+  /** Takes one of `Findings.fresh`. */
+  takeFresh(folder: Folder, row: Row): void {
+    const { table } = this.#tree;
+    const stat = table.statOf(row);
+    // A listing can give a name twice, if it is replaced meanwhile.
+    if (table.hasInode(stat) || table.find(folder, table.rows.nameBytes(row))) {
+      const result = { folder, name: table.rows.name(row), stat: { ...stat }, link: undefined, hint: Hint.LOOK };
+      table.rows.free(row);
+      return void this.take(result);
+    }
+    const entered = this.#tree.createFrom(row, folder, stat, this.#links.enters(folder, stat));
+    if (entered) this.#rules.visit(entered);
+  }
+
   /** Ends a round of results. */
-  placeAll(): void {
-    if (this.#waiting.size === 0) return;
+  *placeAll(): Sliced {
     for (const first of this.#waiting) {
       // If a name's old file has moved on, that comes first, as in a rotation.
       const chain: Arrival[] = [];
       for (let next: Arrival | undefined = first; next && this.#waiting.delete(next); ) {
         chain.push(next);
-        next = this.#waitingByInode.get(next.folder.children.get(next.name)?.stat.ino ?? -1);
+        next = this.#waitingByInode.get(next.folder.child(next.name)?.stat.ino ?? -1);
       }
-      for (const arrival of chain.reverse()) this.#place(arrival);
+      for (const arrival of chain.reverse()) {
+        yield* this.#place(arrival);
+        if (isSpent()) yield;
+      }
     }
     this.#waitingByInode.clear();
   }
 
   /** Declares missing entries deleted. */
-  delete(entries: readonly Entry[]): void {
+  *delete(entries: readonly Entry[]): Sliced {
     // The deepest first, since one watched path may lie in another.
-    const paths = entries.filter((entry) => this.missing.delete(entry)).map((entry) => ({ entry, path: entry.path }));
-    for (const { entry } of paths.sort((a, b) => depth(b.path) - depth(a.path)))
-      if (entry.parent) this.#tree.delete(entry);
+    const byLength = new Map<number, Entry[]>();
+    for (const entry of entries) {
+      if (!this.missing.delete(entry) || !entry.parent) continue;
+      const { length } = entry.parent.path;
+      if (!byLength.get(length)?.push(entry)) byLength.set(length, [entry]);
+      if (isSpent()) yield;
+    }
+    for (const [, peers] of [...byLength].sort(([a], [b]) => b - a)) {
+      for (const entry of peers) if (entry.parent) yield* this.#tree.delete(entry);
+    }
   }
 
   #confirm(entry: Entry, stat: Stat, hint: number): void {
@@ -79,48 +118,41 @@ export class RenameMatcher {
     if (stat.links === 0 && entry.stat.links > 0 && entry.handle?.reach !== "polled") return;
     const earlier = this.missing.get(entry) ?? 0;
     this.missing.delete(entry);
-    if (kindOf(stat) === "directory") this.#rules.onOpening("access");
+    if (kindOf(stat) === "directory") this.#rules.onOpening("access", entry);
     this.#tree.update(entry, stat, hint | earlier);
   }
 
-  #place(arrival: Arrival): void {
+  *#place(arrival: Arrival): Sliced {
     const { folder, name, stat } = arrival;
     if (!folder.isAttached) return;
-    const old = folder.children.get(name);
+    const old = folder.child(name);
     if (old) this.missing.delete(old);
-    if (old && kindOf(old.stat) === kindOf(stat) && kindOf(stat) !== "directory") {
-      this.#tree.replace(old, stat);
-      this.#lookAtTwins(stat);
-      return;
+    if (old && kindOf(old.stat) === kindOf(stat) && kindOf(stat) !== "directory") this.#tree.replace(old, stat);
+    else {
+      if (old) yield* this.#tree.delete(old);
+      const source = this.#rules.findsRenames && this.#sourceOf(arrival);
+      if (source) yield* this.#rename(source, arrival);
+      else this.#create(arrival);
     }
-    if (old) this.#tree.delete(old);
-    const source = this.#sourceOf(arrival);
-    if (source) this.#rename(source, arrival);
-    else this.#create(arrival);
     this.#lookAtTwins(stat);
   }
 
-  #create(arrival: Arrival): void {
-    const entry = this.#tree.create(arrival.folder, arrival.name, arrival.stat, this.#enters(arrival));
-    if (entry instanceof Folder) this.#rules.visit(entry);
-  }
-
-  #enters({ folder, stat }: Arrival): boolean {
-    return (
-      kindOf(stat) === "directory" && (folder instanceof Anchor || (this.#rules.recursive && !isAbove(folder, stat)))
-    );
+  #create({ folder, name, stat: target, link }: Arrival): void {
+    // The scan has checked the limit too, but the links that it found together had yet to count.
+    const stat = link && this.#links.refuses(folder, name, target) ? link : target;
+    const entered = this.#tree.create(folder, name, stat, this.#links.enters(folder, stat));
+    if (entered) this.#rules.visit(entered);
   }
 
   /** The entry that the arrival used to be. */
-  #sourceOf(arrival: Arrival): Entry | undefined {
-    const { folder, stat } = arrival;
-    const enters = this.#enters(arrival);
+  #sourceOf({ folder, stat }: Arrival): Entry | undefined {
+    const enters = this.#links.enters(folder, stat);
     const fits = (twin: Entry): boolean => twin instanceof Folder === enters && !isWithin(folder.path, twin.path);
     const missing = this.#missingTwins(stat).filter(fits).take(MOST_TWINS).toArray();
     return (
       missing.find((twin) => twin.parent === folder) ??
       missing[0] ??
-      this.#tree.index.find(stat).filter(fits).take(MOST_TWINS).find(hasMoved)
+      this.#tree.table.twins(stat).filter(fits).take(MOST_TWINS).find(hasMoved)
     );
   }
 
@@ -128,10 +160,10 @@ export class RenameMatcher {
   #missingTwins(stat: Stat): IteratorObject<Entry, undefined> {
     return stat.links > this.missing.size
       ? this.missing.keys().filter((entry) => entry.parent && entry.is(stat))
-      : this.#tree.index.find(stat).filter((twin) => this.missing.has(twin));
+      : this.#tree.table.twins(stat).filter((twin) => this.missing.has(twin));
   }
 
-  #rename(entry: Entry, { folder, name, stat, hint }: Arrival): void {
+  *#rename(entry: Entry, { folder, name, stat, hint }: Arrival): Sliced {
     const parent = entry.parent as Folder;
     const earlier = (this.missing.get(entry) ?? 0) | (parent.hints?.get(entry.name) ?? 0);
     if (!this.missing.delete(entry)) {
@@ -139,26 +171,28 @@ export class RenameMatcher {
       addHint(parent, entry.name, Hint.NAME);
       this.#rules.visit(parent);
     }
-    if (entry instanceof Folder) this.#rejudge(entry, folder, name);
-    this.#tree.rename(entry, folder, name);
+    if (entry instanceof Folder) yield* this.#rejudge(entry, folder, name);
+    yield* this.#tree.rename(entry, folder, name);
     this.#tree.update(entry, stat, hint | earlier, true);
     // A second rename since the scan was hinted under the old name, so the new name would never be checked.
     addHint(folder, name, Hint.LOOK);
     this.#rules.visit(folder);
-    if (entry instanceof Folder) this.#rules.onOpening("moved");
+    if (entry instanceof Folder) this.#rules.onOpening("moved", entry);
   }
 
   /** Applies `ignore` to the contents of a folder that is about to become `path` under `base`. */
-  #rejudge(moving: Folder, base: Folder, path: string): void {
-    const { isIgnoredAt } = this.#rules;
-    if (!isIgnoredAt) return;
-    for (const child of moving.children.toArray()) {
-      if (isIgnoredAt(base, childPath(path, child.name), child.stat)) {
-        this.#tree.delete(child);
-        moving.ignored = (moving.ignored ?? new Set<string>()).add(child.name);
-      } else if (child instanceof Folder) {
-        this.#rejudge(child, base, childPath(path, child.name));
-      }
+  *#rejudge(moving: Folder, base: Folder, path: string): Sliced {
+    if (!this.#roots.mayIgnoreIn(childPath(base.path, path)) && !this.#roots.mayIgnoreIn(moving.path)) return;
+    const { table } = this.#tree;
+    for (let row = moving.first, next = 0; row; row = next) {
+      next = table.nextSibling(row);
+      const name = table.rows.name(row);
+      const child = table.peek(row);
+      if (this.#roots.ignores(base, childPath(path, name), kindOf(table.statOf(row)))) {
+        yield* this.#tree.delete(table.entry(row));
+        moving.ignored = (moving.ignored ?? new Set<string>()).add(name);
+      } else if (child instanceof Folder) yield* this.#rejudge(child, base, childPath(path, name));
+      else if (isSpent()) yield;
     }
     if (!moving.ignored) return;
     moving.scan = Math.max(moving.scan, Scan.NAMES);
@@ -168,16 +202,12 @@ export class RenameMatcher {
   /** A write through a new link gives no hint under the file's other names, so they need handles of their own. */
   #lookAtTwins(stat: Stat): void {
     if (stat.links < 2 || kindOf(stat) !== "file") return;
-    for (const twin of this.#tree.index.find(stat).take(MOST_TWINS)) {
+    for (const twin of this.#tree.table.twins(stat).take(MOST_TWINS)) {
       if (twin.handle || !twin.parent) continue;
       addHint(twin.parent, twin.name, Hint.NAME);
       this.#rules.visit(twin.parent);
     }
   }
-}
-
-interface Arrival extends ScanResult {
-  readonly stat: Stat;
 }
 
 function hasMoved(entry: Entry): boolean {
@@ -188,8 +218,4 @@ function hasMoved(entry: Entry): boolean {
   } catch {
     return false;
   }
-}
-
-function depth(path: string): number {
-  return path.split("/").length;
 }

@@ -11,7 +11,7 @@ export function newNameOf(entry: Entry, { folder, name, hint }: ScanResult, hasN
   const told = pathWatch?.renamedTo;
   if (pathWatch) pathWatch.renamedTo = undefined;
   const isTrusted = entry.hasKernelWatch && !(hint & Hint.LOST);
-  if (entry.dead || kindOf(entry.stat) === "directory" || (isTrusted && !(hint & Hint.LEFT))) return undefined;
+  if (entry.isDead || kindOf(entry.stat) === "directory" || (isTrusted && !(hint & Hint.LEFT))) return undefined;
   try {
     // If the path is a link, it is the link's target that went, and the path is still there.
     const own = files().stat(entry.path, false);

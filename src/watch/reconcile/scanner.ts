@@ -1,10 +1,14 @@
 import { Hint } from "../../drivers/driver";
-import { files } from "../../sys/disk/files";
+import { files, openListing } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
-import { type FolderEntry, kindOf, type Stat, sameAccess, sameFile } from "../../sys/disk/stat";
+import { kindOf, type Listing, type Stat, sameAccess } from "../../sys/disk/stat";
 import { isGone, isSystemError, type SystemError } from "../../sys/errors";
+import type { Roots } from "../roots";
+import { isSpent, type Sliced } from "../slices";
 import { Anchor, type Entry, type Folder, Scan } from "../snapshot/entry";
+import { Flag, type Row } from "../snapshot/rows";
 import type { EntryHandles } from "./entry-handles";
+import type { Links } from "./links";
 import { addHint } from "./pending-hints";
 
 /** What one name stood for when it was looked at. */
@@ -13,12 +17,25 @@ export interface ScanResult {
   readonly name: string;
   /** Undefined if nothing is there, or it is ignored. */
   readonly stat: Stat | undefined;
+  /** The link itself, if `stat` is of its target. */
+  readonly link: Stat | undefined;
   readonly hint: number;
 }
 
+/** What one folder's scan has found. Files that are as the snapshot has them may be left out. */
+export class Findings {
+  readonly folder: Folder;
+  readonly results: ScanResult[] = [];
+  /** Names that are new and have no hint. They are many, so each is a row that is in no folder yet. */
+  readonly fresh: Row[] = [];
+  failures: [name: string, error: SystemError][] | undefined;
+
+  constructor(folder: Folder) {
+    this.folder = folder;
+  }
+}
+
 export interface ScanRules {
-  readonly followSymlinks: boolean;
-  isIgnored(folder: Folder, name: string, stat: Stat): boolean;
   isMissing(entry: Entry): boolean;
   /** Told when a folder's mode or owner is not the snapshot's. */
   onNewAccess(folder: Folder): void;
@@ -28,11 +45,15 @@ export interface ScanRules {
 
 /** Looks at the disk where the hints point. It changes no entry. */
 export class Scanner {
+  readonly #roots: Roots;
   readonly #handles: EntryHandles;
+  readonly #links: Links;
   readonly #rules: ScanRules;
 
-  constructor(handles: EntryHandles, rules: ScanRules) {
+  constructor(roots: Roots, handles: EntryHandles, links: Links, rules: ScanRules) {
+    this.#roots = roots;
     this.#handles = handles;
+    this.#links = links;
     this.#rules = rules;
   }
 
@@ -40,75 +61,144 @@ export class Scanner {
    * Takes a folder's hints, and returns what is there. If the folder is not at its path or cannot be read, the look
    * proves nothing: it keeps its hints, and the result is undefined.
    */
-  scan(folder: Folder): ScanResult[] | undefined {
+  *scan(folder: Folder): Sliced<Findings | undefined> {
     const { hints, scan } = folder;
     folder.hints = undefined;
     folder.scan = Scan.NONE;
-    const seen: ScanResult[] = [];
-    const failures: [name: string, error: SystemError][] = [];
-    const look = (name: string, hint: number, listed?: FolderEntry): void => {
-      try {
-        seen.push({ folder, name, hint, stat: this.#look(folder, name, hint, listed) });
-      } catch (error) {
-        if (!isSystemError(error)) throw error;
-        failures.push([name, error]);
-        addHint(folder, name, hint | Hint.NAME);
-      }
-    };
+    const found = new Findings(folder);
     try {
-      if (scan === Scan.NONE) for (const [name, hint] of hints ?? []) look(name, hint);
-      else this.#list(folder, scan, hints, look, seen);
-      const isRoutine = scan === Scan.NONE && failures.length === 0 && seen.every(isKnown);
+      let isRoutine = scan === Scan.NONE;
+      if (!isRoutine) yield* this.#list(found, scan, hints);
+      else {
+        for (const [name, hint] of hints ?? []) {
+          const result = this.#lookAt(found, name, hint);
+          isRoutine &&= result !== undefined && isKnown(result);
+          if (isSpent()) yield;
+        }
+      }
       // The dot makes this fail for a folder that can be listed but not entered.
       if (isRoutine || folder instanceof Anchor || this.#isAt(folder, `${folder.path}/.`)) {
         folder.unreadable?.delete(".");
-        if (folder.unreadable) for (const { name } of seen) folder.unreadable.delete(name);
-        for (const [name, error] of failures) this.#rules.onUnreadable(folder, name, error);
-        return seen;
+        return this.#accept(found);
       }
     } catch (error) {
       if (!isSystemError(error)) throw error;
       if (!isGone(error) && this.#isReachable(folder)) this.#rules.onUnreadable(folder, ".", error);
     }
-    for (const [name, hint] of hints ?? [])
+    for (const row of found.fresh) folder.table.rows.free(row);
+    for (const [name, hint] of hints ?? []) {
       addHint(folder, name, hint | (folder.pathWatches?.has(name) ? Hint.NAME : 0));
+      if (isSpent()) yield;
+    }
     folder.scan = Math.max(folder.scan, scan);
     return undefined;
   }
 
-  #list(
-    folder: Folder,
-    scan: number,
-    hints: Map<string, number> | undefined,
-    look: (name: string, hint: number, listed?: FolderEntry) => void,
-    seen: ScanResult[],
-  ): void {
-    const isThorough = scan === Scan.THOROUGH;
-    if (isThorough || this.#handles.isLacking(folder)) this.#handles.coverFolder(folder);
-    const { children } = folder;
-    const listed = children.size > 0 || folder.pathWatches || folder.unreadable ? new Set<string>() : undefined;
+  /** Looks at one name. It leaves the folder's hints alone, and does not check that the folder is at its path. */
+  scanName(folder: Folder, name: string): Findings {
+    const found = new Findings(folder);
+    this.#lookAt(found, name, Hint.NAME);
+    return this.#accept(found);
+  }
+
+  #accept(found: Findings): Findings {
+    const { folder, results, failures } = found;
+    if (folder.unreadable) for (const { name } of results) folder.unreadable.delete(name);
+    if (failures) for (const [name, error] of failures) this.#rules.onUnreadable(folder, name, error);
+    return found;
+  }
+
+  *#list(found: Findings, scan: number, hints: Map<string, number> | undefined): Sliced {
+    const { folder } = found;
+    const { table } = folder;
+    const common = scan === Scan.NAMES ? Hint.LOOK : scan === Scan.THOROUGH ? Hint.NAME : Hint.NAME | Hint.UNSURE;
+    if (scan !== Scan.NAMES || this.#handles.isLacking(folder)) this.#handles.coverFolder(folder);
+    for (let row = folder.first; row; row = table.nextSibling(row)) table.rows.setFlag(row, Flag.UNLISTED, true);
+    // Names that may have no row, and still have to be looked at if they are gone.
+    const others =
+      folder.pathWatches || folder.unreadable
+        ? new Set([...(folder.pathWatches?.keys() ?? []), ...(folder.unreadable ?? [])])
+        : undefined;
+    const needsNames = Boolean(hints || others) || this.#roots.followSymlinks || this.#roots.mayIgnoreIn(folder.path);
     folder.ignored = undefined;
-    files().scan(folder.path, (name, entry) => {
-      listed?.add(name);
-      const hint = hints?.get(name);
-      if (isThorough) look(name, (hint ?? 0) | Hint.NAME, entry);
-      else if (hint !== undefined || !this.#speaksForItself(children.get(name))) look(name, hint ?? Hint.LOOK, entry);
-    });
-    if (!listed) return;
-    let folded: Set<string> | undefined;
-    for (const name of new Set([
-      ...children.toArray().map(({ name }) => name),
-      ...(folder.pathWatches?.keys() ?? []),
-      ...(folder.unreadable ?? []),
-    ])) {
-      if (listed.has(name) || name === ".") continue;
-      // A listing can miss a name that is being replaced, so each absence is checked.
-      const hint = (hints?.get(name) ?? 0) | Hint.NAME;
-      look(name, hint);
-      if (seen.at(-1)?.name !== name || !seen.at(-1)?.stat) continue;
-      // Where case does not count, the old spelling of a renamed file still answers.
-      folded ??= new Set([...listed].map(fold));
-      if (folded.has(fold(name))) seen[seen.length - 1] = { folder, name, hint, stat: undefined };
+    const listing = openListing(folder.path);
+    try {
+      while (listing.next()) {
+        if (needsNames) {
+          const name = listing.name();
+          const hint = hints?.get(name);
+          const isSpecial = others?.delete(name) || hint !== undefined;
+          this.#lookAtListed(found, listing, name, common | (hint ?? 0), isSpecial);
+        } else this.#lookAtListed(found, listing, undefined, common, false);
+        if (isSpent()) yield;
+      }
+    } finally {
+      listing.close();
+    }
+    if (folder.first || others) yield* this.#lookAtUnlisted(found, others ?? new Set(), common, hints);
+  }
+
+  /** Without a `name`, no rule concerns the file. Then no object is made for one that is new or unchanged. */
+  #lookAtListed(found: Findings, listing: Listing, name: string | undefined, hint: number, isSpecial: boolean): void {
+    const { folder } = found;
+    const { table } = folder;
+    const row = table.find(folder, listing.nameBytes());
+    const entry = row ? table.peek(row) : undefined;
+    if (row) table.rows.setFlag(row, Flag.UNLISTED, false);
+    if (hint === Hint.LOOK && !isSpecial && this.#speaksForItself(entry)) return;
+    try {
+      const own = listing.stat();
+      const stat = name === undefined ? own : this.#judge(folder, name, hint, own);
+      if (!isSpecial && !entry) {
+        if (!stat && !row) return;
+        if (stat && stat === own) {
+          if (!row) return void found.fresh.push(table.rows.allocate(listing.nameBytes(), stat));
+          if (kindOf(stat) !== "directory" && table.isUnchanged(row, stat) && !this.#handles.isNeeded(folder, stat))
+            return;
+        }
+      }
+      const link = stat && own && stat !== own ? { ...own } : undefined;
+      found.results.push({ folder, name: name ?? listing.name(), hint, stat: stat && { ...stat }, link });
+    } catch (error) {
+      fail(found, name ?? listing.name(), hint, error);
+    }
+  }
+
+  /** A listing can miss a name that is being replaced, so each absence is checked. */
+  *#lookAtUnlisted(found: Findings, names: Set<string>, common: number, hints?: Map<string, number>): Sliced {
+    const { folder, results } = found;
+    const { table } = folder;
+    for (let row = folder.first; row; row = table.nextSibling(row)) {
+      if (!table.rows.hasFlag(row, Flag.UNLISTED)) continue;
+      names.add(table.rows.name(row));
+      if (isSpent()) yield;
+    }
+    names.delete(".");
+    let spellings: Spellings | undefined;
+    for (const name of names) {
+      const result = this.#lookAt(found, name, (hints?.get(name) ?? 0) | common | Hint.NAME);
+      if (result?.stat) {
+        // Where case does not count, the old spelling of a renamed file still answers.
+        spellings ??= spellingsIn(folder.path);
+        if (!spellings.exact.has(name) && spellings.folded.has(fold(name)))
+          results[results.length - 1] = { ...result, stat: undefined };
+      }
+      if (isSpent()) yield;
+    }
+  }
+
+  /** Undefined if the name cannot be looked at. */
+  #lookAt(found: Findings, name: string, hint: number): ScanResult | undefined {
+    const { folder } = found;
+    try {
+      const isRoot = folder instanceof Anchor;
+      const own = isRoot ? undefined : files().stat(childPath(folder.path, name), false);
+      const stat = isRoot ? this.#follow(folder, name, hint) : this.#judge(folder, name, hint, own);
+      const result = { folder, name, hint, stat, link: stat === own ? undefined : own };
+      found.results.push(result);
+      return result;
+    } catch (error) {
+      return void fail(found, name, hint, error);
     }
   }
 
@@ -130,21 +220,22 @@ export class Scanner {
   }
 
   #speaksForItself(entry: Entry | undefined): boolean {
-    return entry?.handle !== undefined && !this.#rules.isMissing(entry);
+    return entry?.handle !== undefined && !entry.handle.lags && !this.#rules.isMissing(entry);
   }
 
-  #look(folder: Folder, name: string, hint: number, listed: FolderEntry | undefined): Stat | undefined {
-    if (folder instanceof Anchor) return this.#follow(folder, name, hint);
-    let stat = listed ? listed.stat() : files().stat(childPath(folder.path, name), false);
-    const { followSymlinks, isIgnored } = this.#rules;
-    if (stat && followSymlinks && kindOf(stat) === "symlink" && !isIgnored(folder, name, stat)) {
-      const target = this.#follow(folder, name, hint);
+  /** What a name counts as, given the file under it: that file, a link's target, or nothing if it is ignored. */
+  #judge(folder: Folder, name: string, hint: number, own: Stat | undefined): Stat | undefined {
+    const roots = this.#roots;
+    let stat = own;
+    if (own && roots.followSymlinks && kindOf(own) === "symlink" && !roots.ignores(folder, name, "symlink", true)) {
+      const isRefused = this.#links.refuses(folder, name, targetOf(childPath(folder.path, name)));
+      const target = isRefused ? undefined : this.#follow(folder, name, hint);
       // A link that dangles, or leads back to a folder above it, stays a link.
-      if (target && !isAbove(folder, target)) stat = target;
+      if (target && !this.#links.leadsUp(folder, name, target)) stat = target;
     } else if (folder.pathWatches) {
       this.#handles.dropPathWatch(folder, name);
     }
-    if (stat && isIgnored(folder, name, stat)) {
+    if (stat && roots.ignores(folder, name, kindOf(stat))) {
       folder.ignored ??= new Set();
       folder.ignored.add(name);
       return undefined;
@@ -154,7 +245,7 @@ export class Scanner {
   }
 
   #follow(folder: Folder, name: string, hint: number): Stat | undefined {
-    const entry = folder.children.get(name);
+    const entry = folder.child(name);
     const isNew = !folder.pathWatches?.has(name);
     const pathWatch = this.#handles.pathWatch(folder, name);
     if (entry && !isNew && !(hint & (Hint.NAME | Hint.LOST))) {
@@ -165,9 +256,20 @@ export class Scanner {
   }
 }
 
-/** Whether a folder, or one above it in the snapshot, is the given one. */
-export function isAbove(folder: Entry | undefined, stat: Stat): boolean {
-  return folder !== undefined && (sameFile(folder.stat, stat) || isAbove(folder.parent, stat));
+function fail(found: Findings, name: string, hint: number, error: unknown): void {
+  if (!isSystemError(error)) throw error;
+  found.failures ??= [];
+  found.failures.push([name, error]);
+  addHint(found.folder, name, hint | Hint.NAME);
+}
+
+function targetOf(link: string): Stat | undefined {
+  try {
+    return files().stat(link, true);
+  } catch {
+    // Following the link meets the same error, and waits for it to end.
+    return undefined;
+  }
 }
 
 /**
@@ -175,7 +277,18 @@ export function isAbove(folder: Entry | undefined, stat: Stat): boolean {
  * file is under a name proves nothing, since another folder may be at the path, with the same file in it.
  */
 function isKnown({ folder, name, stat, hint }: ScanResult): boolean {
-  return !(hint & Hint.NAME) && (folder.children.get(name)?.is(stat) ?? false);
+  return !(hint & Hint.NAME) && (folder.child(name)?.is(stat) ?? false);
+}
+
+interface Spellings {
+  readonly exact: Set<string>;
+  readonly folded: Set<string>;
+}
+
+function spellingsIn(folder: string): Spellings {
+  const exact = new Set<string>();
+  files().scan(folder, (name) => exact.add(name));
+  return { exact, folded: new Set([...exact].map(fold)) };
 }
 
 function fold(name: string): string {

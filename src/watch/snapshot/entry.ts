@@ -1,29 +1,56 @@
 import type { Handle } from "../../drivers/driver";
 import type { PathWatch } from "../../drivers/path-watch";
-import { childPath } from "../../sys/disk/names";
-import { type Stat, sameFile } from "../../sys/disk/stat";
-import { Children } from "./children";
+import { childPath, encodeName } from "../../sys/disk/names";
+import { blankStat, type Stat, sameFile } from "../../sys/disk/stat";
+import { Flag, type Row } from "./rows";
+import type { Table } from "./table";
 
-/** A file as the consumer has been told of it. */
+/** A file as the consumer has been told of it: a row of the `Table`, with what does not fit in one. */
 export class Entry {
-  name: string;
+  readonly table: Table;
+  /** 0 once it has left the snapshot. */
+  row: Row;
   /** Undefined once it has left the snapshot. */
-  parent: Folder | undefined = undefined;
-  stat: Stat;
+  parent: Folder | undefined;
+  name: string;
   /** Undefined where its folder's handle reports its changes. */
   handle: Handle | undefined = undefined;
-  /** It is known to be gone, so a file with the same inode number is another. */
-  dead = false;
-  /** Belongs to `InodeIndex`. */
-  nextInBucket: Entry | undefined = undefined;
+  /** Belongs to `PendingHints`, which keeps a hint here while all that it has heard of is writes. */
+  writeHint = 0;
+  /** A copy of the row's, for a file that has changed or has left the snapshot. */
+  #stat: Stat | undefined = undefined;
+  #path = "";
+  /** The value of `table.moves` for which `#path` holds. */
+  #pathMoves = -1;
 
-  constructor(name: string, stat: Stat) {
+  constructor(table: Table, row: Row, parent: Folder | undefined, name: string) {
+    this.table = table;
+    this.row = row;
+    this.parent = parent;
     this.name = name;
-    this.stat = stat;
+  }
+
+  get stat(): Stat {
+    return this.#stat ?? this.table.rows.readStat(this.row, blankStat());
+  }
+
+  /** It must be of the same file. */
+  set stat(stat: Stat) {
+    this.#stat = stat;
+    this.table.rows.writeStat(this.row, stat);
   }
 
   get path(): string {
-    return this.parent ? childPath(this.parent.path, this.name) : this.name;
+    if (this.#pathMoves !== this.table.moves) {
+      this.#path = this.parent ? childPath(this.parent.path, this.name) : this.name;
+      this.#pathMoves = this.table.moves;
+    }
+    return this.#path;
+  }
+
+  /** Whether it is known to be gone, so that a file with the same inode number is another. */
+  get isDead(): boolean {
+    return this.table.rows.hasFlag(this.row, Flag.DEAD);
   }
 
   /** Whether it is what a link leads to, or a watched path itself. */
@@ -37,16 +64,46 @@ export class Entry {
   }
 
   is(stat: Stat | undefined): stat is Stat {
-    return !this.dead && sameFile(this.stat, stat);
+    return !this.isDead && sameFile(this.stat, stat);
+  }
+
+  markDead(): void {
+    if (this.row) this.table.rows.setFlag(this.row, Flag.DEAD, true);
+  }
+
+  /** For `Table` alone. */
+  movedTo(parent: Folder, name: string): void {
+    this.parent = parent;
+    this.name = name;
+    this.#pathMoves = -1;
+  }
+
+  /** For `Table` alone. */
+  removed(): void {
+    this.#stat = this.stat;
+    this.row = 0;
+    this.parent = undefined;
   }
 }
 
-/** How much of a folder has to be read: nothing, its names, or every child with a fresh handle. */
-export const Scan = { NONE: 0, NAMES: 1, THOROUGH: 2 } as const;
+/** How much of a folder has to be read. */
+export const Scan = {
+  /** Only the names that have hints. */
+  NONE: 0,
+  /** Its names. */
+  NAMES: 1,
+  /** Every child, with a fresh handle. */
+  THOROUGH: 2,
+  /** The same, after a time in which nothing was heard, so that no change can be taken for a mere `attrib`. */
+  AFTER_LOSS: 3,
+} as const;
 
 /** A folder whose contents are watched. */
 export class Folder extends Entry {
-  readonly children = new Children<Entry>();
+  /** Its children, which `Table` keeps in a list. */
+  first: Row = 0;
+  last: Row = 0;
+  size = 0;
   /** By name: the hints that have come since the last look. */
   hints: Map<string, number> | undefined = undefined;
   scan: number = Scan.THOROUGH;
@@ -58,26 +115,38 @@ export class Folder extends Entry {
   unreadable: Set<string> | undefined = undefined;
 
   get isAttached(): boolean {
-    return this.parent !== undefined;
+    return this.row !== 0;
+  }
+
+  /** Whether it comes from a stored snapshot, and has yet to be compared with the disk. */
+  get isRestored(): boolean {
+    return this.scan === Scan.AFTER_LOSS && !this.handle;
+  }
+
+  /** 0 if it has no such child. */
+  rowOf(name: string): Row {
+    return this.table.find(this, encodeName(name));
+  }
+
+  child(name: string): Entry | undefined {
+    const row = this.rowOf(name);
+    return row ? this.table.entry(row) : undefined;
+  }
+
+  /** The child, unless it is a mere row, and so neither a `Folder` nor has a handle. */
+  peek(name: string): Entry | undefined {
+    return this.table.peek(this.rowOf(name));
   }
 
   /** Whether these are exactly the names that it is known to have. */
   lists(names: readonly string[]): boolean {
-    const present = names.filter((name) => this.children.has(name));
+    const others = names.filter((name) => !this.rowOf(name));
     const isLeftOut = (name: string): boolean => this.ignored?.has(name) || this.unreadable?.has(name) || false;
-    return present.length === this.children.size && names.every((name) => this.children.has(name) || isLeftOut(name));
+    return names.length - others.length === this.size && others.every(isLeftOut);
   }
 }
 
 /** Stands for the folder that watched paths lie in, and has only them as children. It is never listed. */
 export class Anchor extends Folder {
   override scan: number = Scan.NONE;
-
-  constructor(path: string) {
-    super(path, { dev: -1, ino: -1, born: 0, mode: 0, uid: 0, gid: 0, links: 0, size: 0, mtime: 0, ctime: 0 });
-  }
-
-  override get isAttached(): boolean {
-    return true;
-  }
 }

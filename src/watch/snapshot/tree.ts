@@ -1,106 +1,151 @@
 import { Hint } from "../../drivers/driver";
+import { childPath, encodeName } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { type Report, writeEvent } from "../events";
 import { compare } from "../reconcile/compare";
 import type { EntryHandles } from "../reconcile/entry-handles";
-import { Entry, Folder } from "./entry";
-import { InodeIndex } from "./inode-index";
+import { isSpent, type Sliced } from "../slices";
+import { type Entry, Folder } from "./entry";
+import { Flag, type Row } from "./rows";
+import { Table } from "./table";
+
+const ANSWERS_ALL = Flag.ANSWERS_WRITE | Flag.ANSWERS_UNLINK;
+
+export interface TreeHooks {
+  report(report: Report): void;
+  /** Runs before a directory is deleted or renamed. */
+  onLeaving(directory: Entry): Sliced;
+}
 
 /**
  * The snapshot's only editor. Each edit makes the event that describes it, so replaying the events gives the
- * snapshot, whatever the order of the edits.
+ * snapshot, whatever the order of the edits, and wherever they pause.
  */
 export class Tree {
-  readonly index = new InodeIndex();
-  /** Undefined while edits are silent: the first listing, unless it was asked for. */
-  reports: Report[] | undefined;
-  /** By entry: the hints that an event in `reports` already answers. */
-  readonly answered = new Map<Entry, number>();
+  readonly table = new Table();
+  /** While set, edits make no events: a first listing, unless it was asked for. */
+  isSilent = false;
+  /** The rows that have an `ANSWERS` flag. */
+  #answering: Row[] = [];
   readonly #handles: EntryHandles;
-  readonly #onLeaving: (directory: Entry) => void;
+  readonly #hooks: TreeHooks;
 
-  /** `onLeaving` is called before a directory is deleted or renamed. */
-  constructor(handles: EntryHandles, onLeaving: (directory: Entry) => void) {
+  constructor(handles: EntryHandles, hooks: TreeHooks) {
     this.#handles = handles;
-    this.#onLeaving = onLeaving;
+    this.#hooks = hooks;
   }
 
-  create(folder: Folder, name: string, stat: Stat, enter: boolean): Entry {
-    const entry = this.#add(folder, name, stat, enter);
-    this.reports?.push({ event: { type: "create", path: entry.path, kind: kindOf(stat) }, size: entry.stat.size });
-    return entry;
+  /** The name must be free. With `enter`, it returns the new `Folder`. */
+  create(folder: Folder, name: string, stat: Stat, enter: boolean): Folder | undefined {
+    return this.createFrom(this.table.rows.allocate(encodeName(name), stat), folder, stat, enter);
+  }
+
+  /** The same, for a file that has its row already. `stat` is not kept. */
+  createFrom(row: Row, folder: Folder, stat: Stat, enter: boolean): Folder | undefined {
+    const kind = kindOf(stat);
+    const entered = this.#add(row, folder, stat, enter);
+    if (this.isSilent) return entered;
+    const path = childPath(folder.path, this.table.rows.name(row));
+    this.#hooks.report({ event: { type: "create", path, kind }, size: this.table.statOf(row).size });
+    return entered;
   }
 
   /** Another file of the same kind has taken the name. */
   replace(old: Entry, stat: Stat): void {
     const { path, parent, name } = old;
     this.#drop(old);
-    const { size } = this.#add(parent as Folder, name, stat, false).stat;
-    this.reports?.push({ event: writeEvent(path, kindOf(stat), old.stat.size, size, true), size });
+    const row = this.table.rows.allocate(encodeName(name), stat);
+    this.#add(row, parent as Folder, stat, false);
+    const { size } = this.table.statOf(row);
+    this.#report({ event: writeEvent(path, kindOf(stat), old.stat.size, size, true), size });
   }
 
   /** The same file has been seen again. */
   update(entry: Entry, stat: Stat, hint: number, renamed = false): void {
+    if (this.refresh(entry, stat, hint, renamed)) this.#answer(entry.row, ANSWERS_ALL);
+  }
+
+  /** `update`, for a caller who drops the hints that are answered. Returns whether it reported a write. */
+  refresh(entry: Entry, stat: Stat, hint: number, renamed: boolean): boolean {
     const before = entry.stat;
     const heard = entry.hasKernelWatch;
+    const polled = !heard && (entry.handle !== undefined || entry.parent?.handle?.reach !== "named");
     entry.stat = stat;
     if (!(entry instanceof Folder)) this.#handles.cover(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0);
-    const { written, attributes } = compare(before, entry.stat, { hint, renamed, heard });
-    if (!written && !attributes) return;
+    const after = entry.stat;
+    const { written, attributes } = compare(before, after, { hint, renamed, heard, polled });
+    if (!written && !attributes) return false;
     const { path } = entry;
-    const { size } = entry.stat;
+    const { size } = after;
     const kind = kindOf(stat);
-    if (written) {
-      this.reports?.push({ event: writeEvent(path, kind, before.size, size, false), size });
-      this.answered.set(entry, Hint.WROTE | Hint.UNLINKED);
-    }
-    if (attributes)
-      this.reports?.push({ event: { type: "attrib", path, kind }, size, distinct: attributes !== "times" });
+    if (written) this.#report({ event: writeEvent(path, kind, before.size, size, false), size });
+    if (attributes) this.#report({ event: { type: "attrib", path, kind }, size, distinct: attributes !== "times" });
+    return written;
   }
 
   /** The name must be free. */
-  rename(entry: Entry, folder: Folder, name: string): void {
-    if (kindOf(entry.stat) === "directory") this.#onLeaving(entry);
-    const from = entry.path;
-    entry.parent?.children.delete(entry);
-    entry.parent = folder;
-    entry.name = name;
-    folder.children.add(entry);
-    const { stat } = entry;
-    this.reports?.push({ event: { type: "rename", path: entry.path, kind: kindOf(stat), from }, size: stat.size });
-    this.answered.set(entry, (this.answered.get(entry) ?? 0) | Hint.UNLINKED);
+  *rename(entry: Entry, folder: Folder, name: string): Sliced {
+    const { stat, path: from } = entry;
+    if (kindOf(stat) === "directory") yield* this.#hooks.onLeaving(entry);
+    this.table.move(entry, folder, name);
+    this.#report({ event: { type: "rename", path: entry.path, kind: kindOf(stat), from }, size: stat.size });
+    this.#answer(entry.row, Flag.ANSWERS_UNLINK);
   }
 
   /** A watched file has been renamed to a path that is not watched. */
   renameAway(entry: Entry, path: string): void {
     const { stat, path: from } = entry;
-    this.reports?.push({ event: { type: "rename", path, kind: kindOf(stat), from }, size: stat.size, leaves: true });
+    this.#report({ event: { type: "rename", path, kind: kindOf(stat), from }, size: stat.size, leaves: true });
     this.#drop(entry);
   }
 
-  /** Children go before their parents. */
-  delete(entry: Entry): void {
-    if (kindOf(entry.stat) === "directory") this.#onLeaving(entry);
-    if (entry instanceof Folder) for (const child of entry.children.toArray()) this.delete(child);
+  /** Children go before their parents. Without `tell`, the entry is only no longer watched. */
+  *delete(entry: Entry, tell = true): Sliced {
     const { stat } = entry;
-    this.reports?.push({ event: { type: "delete", path: entry.path, kind: kindOf(stat) }, size: stat.size });
+    if (tell && kindOf(stat) === "directory") yield* this.#hooks.onLeaving(entry);
+    if (entry instanceof Folder) while (entry.first) yield* this.delete(this.table.entry(entry.first), tell);
+    if (tell) this.#report({ event: { type: "delete", path: entry.path, kind: kindOf(stat) }, size: stat.size });
     this.#drop(entry);
+    if (isSpent()) yield;
   }
 
-  #add(folder: Folder, name: string, stat: Stat, enter: boolean): Entry {
-    const entry = enter ? new Folder(name, stat) : new Entry(name, stat);
-    entry.parent = folder;
-    folder.children.add(entry);
-    this.index.add(entry);
-    if (!enter) this.#handles.cover(entry, false);
-    if (this.reports) this.answered.set(entry, Hint.WROTE | Hint.UNLINKED);
-    return entry;
+  /** Gives each file that has an event on the way to `visit`, with the hints that the event answers. */
+  *visitAnswered(visit: (folder: Folder, row: Row, hints: number) => void): Sliced {
+    const { rows } = this.table;
+    for (const row of this.#answering) {
+      const hints = rows.hasFlag(row, Flag.ANSWERS_WRITE) ? Hint.WROTE | Hint.UNLINKED : Hint.UNLINKED;
+      if (rows.hasFlag(row, ANSWERS_ALL)) visit(this.table.parentOf(row), row, hints);
+      if (isSpent()) yield;
+    }
+  }
+
+  /** The events so far are about to go out, so they answer no later hint. */
+  forgetAnswered(): void {
+    for (const row of this.#answering) this.table.rows.setFlag(row, ANSWERS_ALL, false);
+    this.#answering = [];
+  }
+
+  #answer(row: Row, flags: number): void {
+    if (this.isSilent) return;
+    if (!this.table.rows.hasFlag(row, ANSWERS_ALL)) this.#answering.push(row);
+    this.table.rows.setFlag(row, flags, true);
+  }
+
+  #report(report: Report): void {
+    if (!this.isSilent) this.#hooks.report(report);
+  }
+
+  #add(row: Row, folder: Folder, stat: Stat, enter: boolean): Folder | undefined {
+    this.#answer(row, ANSWERS_ALL);
+    if (enter) return this.table.insertFolder(row, folder);
+    const needsHandle = folder.pathWatches !== undefined || this.#handles.isNeeded(folder, stat);
+    this.table.insert(row, folder);
+    if (needsHandle) this.#handles.cover(this.table.entry(row), false);
+    return undefined;
   }
 
   #drop(entry: Entry): void {
     this.#handles.uncover(entry);
-    this.index.delete(entry);
-    entry.parent?.children.delete(entry);
-    entry.parent = undefined;
+    this.table.remove(entry);
   }
 }

@@ -32,7 +32,7 @@ function parse(text) {
 function debounced(input) {
   const debouncer = new Debouncer(100);
   for (const [time, text] of input.entries()) debouncer.add(parse(text), time);
-  return debouncer.take(1000).map((event) => spell(event, "/w"));
+  return debouncer.take(1000).map(({ event }) => spell(event, "/w"));
 }
 
 test.each([
@@ -79,7 +79,7 @@ test("each path has its own quiet time", () => {
     ["extend a 2>3", 8],
   ])
     debouncer.add(parse(text), time);
-  const at = (time) => debouncer.take(time).map((event) => spell(event, "/w"));
+  const at = (time) => debouncer.take(time).map(({ event }) => spell(event, "/w"));
   expect([at(10.9), debouncer.due, at(11), debouncer.due]).toEqual([[], 11, ["extend b 1>2"], 18]);
   expect([at(18), debouncer.due]).toEqual([["extend a 1>3"], undefined]);
 });
@@ -89,7 +89,7 @@ test("maxWait bounds the wait of a path that never goes quiet", () => {
   const told = [];
   for (let time = 0; time <= 60; time += 5) {
     debouncer.add(parse(`extend f ${time}>${time + 5}`), time);
-    told.push(...debouncer.take(time).map((event) => `${time}: ${spell(event, "/w")}`));
+    told.push(...debouncer.take(time).map(({ event }) => `${time}: ${spell(event, "/w")}`));
   }
   expect(told).toEqual(["25: extend f 0>30", "55: extend f 30>60"]);
 });
@@ -130,7 +130,7 @@ test("any sequence replays to the same listing, and every written file is told",
       let now = 0;
       // The consumer's copy is as fresh as the moment at which it was told.
       const pull = () => {
-        for (const event of debouncer.take(now)) apply(consumer, event, serial);
+        for (const { event } of debouncer.take(now)) apply(consumer, event, serial);
       };
       let serial = 0;
       for (const [word, name, other, pause] of steps) {
@@ -151,8 +151,11 @@ test("any sequence replays to the same listing, and every written file is told",
         now += pause;
         if (pause > 0) pull();
       }
-      now += 10;
-      pull();
+      const held = debouncer.held();
+      const last = debouncer.take(Number.POSITIVE_INFINITY);
+      for (const { event } of last) apply(consumer, event, serial);
+      // With `maxWait`, the order may differ.
+      if (maxWait === 1e9) expect(held).toEqual(last);
       expect([consumer.listing, debouncer.due]).toEqual([disk.listing, undefined]);
       const stale = [...disk.listing].filter(
         ([file, kind]) => kind === "file" && consumer.texts.get(file) < disk.texts.get(file),

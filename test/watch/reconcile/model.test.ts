@@ -13,6 +13,7 @@ import { linesOf, start } from "../../support/processes";
 import { scratch } from "../../support/scratch";
 import { until } from "../../support/until";
 import { listDisk, Replay } from "../listing";
+import { pauseAtEachStep } from "../slicing";
 
 const { numRuns, seed } = modelSettings(30);
 
@@ -82,7 +83,8 @@ class Mirror extends Replay {
   }
 }
 
-function check(backend, consumer, extra = {}) {
+function check(backend, consumer, extra = {}, pauses = false) {
+  if (pauses) pauseAtEachStep();
   const folder = scratch();
   writeFileSync(`${folder}/clock`, new Uint8Array(4));
   const clock = new Int32Array(Bun.mmap(`${folder}/clock`).buffer);
@@ -147,5 +149,11 @@ describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is
   test("with changes between its looks", () => check(backend, "lockstep"), timeout);
   test("of its children alone", () => check(backend, "lockstep", { recursive: false }), timeout);
   test("less what is ignored", () => check(backend, "lockstep", { ignore: /(^|\/)ab(\/|$)|^b\/a(\/|$)/ }), timeout);
+  test("with a pause after each step of its work", () => check(backend, "lockstep", {}, true), timeout);
+  test(
+    "with such pauses and a prompt consumer",
+    () => check(backend, "prompt", { ignore: /^b\/a(\/|$)/ }, true),
+    timeout,
+  );
   test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
 });

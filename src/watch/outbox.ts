@@ -1,0 +1,111 @@
+import { NOTHING } from "../loop/outlet";
+import { monotonicNow } from "../sys/time";
+import type { Report, WatchEvent } from "./events";
+import type { Debouncer } from "./filters/debounce";
+import type { TypeFilter } from "./filters/types";
+import { Queue } from "./queue";
+import type { Roots } from "./roots";
+import { isSpent } from "./slices";
+
+/** What a stored snapshot keeps of an `Outbox`. */
+export interface Unsent {
+  readonly events: readonly WatchEvent[];
+  readonly vacated: readonly (readonly [path: string, size: number])[];
+}
+
+/** The events that the snapshot has taken in and the consumer has yet to get, on their way through the filters. */
+export class Outbox {
+  readonly #roots: Roots;
+  readonly #types: TypeFilter;
+  readonly #debouncer: Debouncer | undefined;
+  readonly #unfiltered = new Queue<Report>();
+  readonly #ready = new Queue<WatchEvent>();
+  /** Whether some events may be for a path that has been removed since. */
+  #hasStrays = false;
+
+  constructor(roots: Roots, types: TypeFilter, debouncer: Debouncer | undefined) {
+    this.#roots = roots;
+    this.#types = types;
+    this.#debouncer = debouncer;
+  }
+
+  get hasReady(): boolean {
+    return this.#ready.length > 0;
+  }
+
+  /** When the debouncer will next let something go. */
+  get due(): number | undefined {
+    return this.#debouncer?.due;
+  }
+
+  add(report: Report): void {
+    this.#unfiltered.push(report);
+  }
+
+  /**
+   * Makes ready what has been added or is due, and returns false if the slice ran out first.
+   * With `isPrompt` nothing is held back, unless it would overtake what is held already.
+   */
+  filter(isPrompt: boolean): boolean {
+    const debouncer = isPrompt && this.due === undefined ? undefined : this.#debouncer;
+    const now = debouncer ? monotonicNow() : 0;
+    for (let report = this.#unfiltered.shift(); report; report = this.#unfiltered.shift()) {
+      if (debouncer) debouncer.add(report, now);
+      else this.#makeReady(report);
+      if (isSpent()) return false;
+    }
+    if (!debouncer) return true;
+    for (const report of debouncer.take(now, isSpent)) this.#makeReady(report);
+    return (debouncer.due ?? Number.POSITIVE_INFINITY) > now;
+  }
+
+  /** One event, unless `all` are wanted. So the outlet holds none back, and `unsent` is all that the consumer lacks. */
+  take(all: boolean): readonly WatchEvent[] {
+    if (this.#hasStrays) return this.#takeWatched(all);
+    if (this.#ready.length === 0) return NOTHING;
+    if (!all) return [this.#ready.shift() as WatchEvent];
+    const events = this.#ready.toArray();
+    this.#ready.clear();
+    return events;
+  }
+
+  onRemoved(path: string): void {
+    this.#hasStrays = true;
+    this.#types.forget(path);
+  }
+
+  unsent(): Unsent {
+    const types = this.#types.copy();
+    const reports = [...(this.#debouncer?.held() ?? []), ...this.#unfiltered.toArray()];
+    const events = [...this.#ready.toArray(), ...reports.flatMap((report) => types.pick(report) ?? [])];
+    return {
+      events: this.#hasStrays ? events.filter((event) => this.#isWatched(event)) : events,
+      vacated: types.vacated,
+    };
+  }
+
+  restore({ events, vacated }: Unsent): void {
+    for (const event of events) if (this.#types.wants(event)) this.#ready.push(event);
+    for (const [path, size] of vacated) this.#types.vacate(path, size);
+  }
+
+  #makeReady(report: Report): void {
+    const event = this.#types.pick(report);
+    if (event) this.#ready.push(event);
+  }
+
+  #takeWatched(all: boolean): readonly WatchEvent[] {
+    const events: WatchEvent[] = [];
+    while (this.hasReady && (all || events.length === 0)) {
+      const event = this.#ready.shift() as WatchEvent;
+      if (this.#isWatched(event)) events.push(event);
+    }
+    this.#hasStrays = this.hasReady || this.#unfiltered.length > 0 || this.due !== undefined;
+    return events;
+  }
+
+  #isWatched(event: WatchEvent): boolean {
+    const { path, kind } = event;
+    return this.#roots.includes(path, kind) || (event.type === "rename" && this.#roots.includes(event.from, kind));
+  }
+}

@@ -1,0 +1,187 @@
+// Storing the snapshot, and starting from a stored one. That start is a rescan, as after an overflow.
+
+import { Hint } from "../../drivers/driver";
+import { type Held, hold, release, releasingTogether } from "../../loop/held-files";
+import { readAt } from "../../sys/descriptors";
+import { files } from "../../sys/disk/files";
+import { ancestorsOf, childPath, decodeName, encodeName } from "../../sys/disk/names";
+import { blankStat, isFresh, kindOf, type NameBytes, type Stat, sameFile } from "../../sys/disk/stat";
+import { quote } from "../../sys/errors";
+import { wallNow } from "../../sys/time";
+import type { Unsent } from "../outbox";
+import type { Roots } from "../roots";
+import { isSpent, type Sliced } from "../slices";
+import { type Entry, Folder, Scan } from "../snapshot/entry";
+import { damaged, LONGEST_PATH, Mark, refusal, SnapshotReader, SnapshotWriter } from "../snapshot/format";
+import { Flag, type Row } from "../snapshot/rows";
+import { addHint } from "./pending-hints";
+import type { Reconciler } from "./reconciler";
+import { promoteUncovered, removeRoot } from "./root-changes";
+
+const DIGEST_BYTES = 1 << 20;
+
+export interface StoreOptions {
+  readonly unsent: Unsent;
+  /** When the watch stopped hearing, by the wall clock. Undefined while it is open. */
+  readonly closedAt: number | undefined;
+  /** Digests of an earlier snapshot that have yet to be checked. */
+  readonly unchecked: ReadonlyMap<Entry, number> | undefined;
+}
+
+export function store(reconciler: Reconciler, { unsent, closedAt, unchecked = new Map() }: StoreOptions): Uint8Array {
+  const { roots, anchors, drivers } = reconciler;
+  const { table } = reconciler.tree;
+  const digests = releasingTogether(() => digestsOfFresh(reconciler, closedAt));
+  for (const [{ row }, digest] of unchecked) digests.set(row, digest);
+  // After the digests: a write from before one of them is in it, and only its hint shows it.
+  if (closedAt === undefined) drivers.drain();
+  const written = reconciler.unreportedWrites();
+  const { recursive, followSymlinks } = roots;
+  const header = { paths: [...roots.paths], roots: [...roots.roots], recursive, followSymlinks, ...unsent };
+  const writer = new SnapshotWriter(header, table.rows.count);
+  const folders: Folder[] = [];
+  const add = (row: Row, parent: number, name = table.rows.nameBytes(row)): void => {
+    const entry = table.peek(row);
+    const digest = digests.get(row);
+    if (entry instanceof Folder) folders.push(entry);
+    const marks =
+      (entry instanceof Folder ? Mark.ENTERED : 0) |
+      (written.has(row) ? Mark.WRITTEN : 0) |
+      (digest === undefined ? 0 : Mark.DIGEST);
+    writer.add({ parent, marks, digest: digest ?? 0, name, stat: table.statOf(row) });
+  };
+  for (const path of roots.roots) {
+    const root = anchors.rootAt(path);
+    if (root) add(root.row, 0, encodeName(path));
+  }
+  for (const [index, folder] of folders.entries()) {
+    for (let row = folder.first; row; row = table.nextSibling(row)) add(row, index + 1);
+  }
+  return writer.finish();
+}
+
+/** A file that changed within the current tick of its filesystem's clock can change again and keep its times. */
+function digestsOfFresh({ tree: { table } }: Reconciler, closedAt: number | undefined): Map<Row, number> {
+  const now = closedAt ?? wallNow();
+  const digests = new Map<Row, number>();
+  for (const folder of [...table.entries()]) {
+    for (let row = folder instanceof Folder ? folder.first : 0; row; row = table.nextSibling(row)) {
+      const stat = table.statOf(row);
+      const digest = kindOf(stat) === "file" && isFresh(stat.ctime, now) ? digestOf(table.entry(row)) : undefined;
+      if (digest !== undefined) digests.set(row, digest);
+    }
+  }
+  return digests;
+}
+
+/** Undefined for a file that cannot be read, or is no longer at its path. */
+function digestOf({ path, stat }: Entry): number | undefined {
+  const start = Buffer.allocUnsafe(Math.min(stat.size, DIGEST_BYTES));
+  let held: Held | undefined;
+  try {
+    held = hold(path, stat);
+    return Bun.hash.crc32(start.subarray(0, start.length && readAt(held.fd, start, 0)));
+  } catch {
+    return undefined;
+  } finally {
+    if (held) release(held);
+  }
+}
+
+/** A start from a stored snapshot. */
+export class Resumption {
+  readonly bytes: Uint8Array;
+  /** The files whose stat may hide a write, with the digests that show it. */
+  readonly unchecked = new Map<Entry, number>();
+  readonly #reader: SnapshotReader;
+  /** By stored device number: what it is now. */
+  readonly #devices = new Map<number, number>();
+
+  /** @throws a `TypeError` unless the bytes are a snapshot of these paths, with this reach. */
+  constructor(bytes: Uint8Array, roots: Roots) {
+    this.bytes = bytes;
+    this.#reader = new SnapshotReader(bytes, blankStat());
+    const { header } = this.#reader;
+    const stored = new Set(header.paths);
+    const [odd] = stored.symmetricDifference(roots.paths);
+    if (odd !== undefined) {
+      throw refusal(`is a snapshot of other paths: ${quote(odd)} is ${stored.has(odd) ? "only" : "not"} in it`);
+    }
+    for (const option of ["recursive", "followSymlinks"] as const) {
+      if (header[option] !== roots[option]) throw refusal(`is a snapshot with ${option}: ${header[option]}`);
+    }
+    const isInPaths = (path: string): boolean => stored.has(path) || ancestorsOf(path).some((up) => stored.has(up));
+    if (!header.events.every((event) => isInPaths(event.path) || (event.type === "rename" && isInPaths(event.from))))
+      throw damaged("one of its events lies outside its paths");
+  }
+
+  get unsent(): Unsent {
+    return this.#reader.header;
+  }
+
+  /** Fills the empty snapshot, with no handle yet. @throws a `TypeError` for a record that makes no sense. */
+  *load(reconciler: Reconciler): Sliced {
+    const { roots } = reconciler;
+    for (const root of this.#reader.header.roots) roots.setRoot(root, true);
+    const folders: Folder[] = [];
+    while (this.#reader.next()) {
+      this.#loadRecord(reconciler, folders);
+      if (isSpent()) yield;
+    }
+    // A path may have been on its way out, and a changed `ignore` may leave one uncovered.
+    for (const root of [...roots.roots]) if (!roots.paths.has(root)) yield* removeRoot(reconciler, root);
+    promoteUncovered(reconciler, roots.paths);
+    for (const root of roots.roots) {
+      reconciler.pending.mark(...reconciler.anchors.placeOf(root), Hint.NAME | Hint.UNSURE);
+    }
+  }
+
+  /** Ends the first pass. */
+  *checkDigests({ tree }: Reconciler): Sliced {
+    for (const [entry, digest] of this.unchecked) {
+      const isOpen = entry.parent && !tree.table.rows.hasFlag(entry.row, Flag.ANSWERS_WRITE);
+      if (isOpen && (digestOf(entry) ?? digest) !== digest) tree.update(entry, entry.stat, Hint.WROTE);
+      this.unchecked.delete(entry);
+      if (isSpent()) yield;
+    }
+  }
+
+  #loadRecord({ roots, anchors, tree: { table } }: Reconciler, folders: Folder[]): void {
+    const { parent, marks, digest, stat } = this.#reader;
+    let name: NameBytes = this.#reader.name;
+    let folder = folders[parent - 1];
+    const root = parent === 0 ? decodeName(name.bytes, name.start, name.end) : undefined;
+    if (root !== undefined && roots.roots.has(root)) {
+      const [anchor, own] = anchors.placeOf(root);
+      [folder, name] = [anchor, encodeName(own)];
+    }
+    const isDirectory = kindOf(stat) === "directory";
+    const isEntered = (marks & Mark.ENTERED) !== 0;
+    if (!folder || table.find(folder, name) || folder.path.length + name.end - name.start > LONGEST_PATH)
+      throw damaged("a record has no place in the tree");
+    if (isEntered ? !isDirectory || (parent > 0 && !roots.recursive) : isDirectory && parent === 0)
+      throw damaged("a record is of the wrong kind");
+    stat.dev = this.#devices.get(stat.dev) ?? this.#findDevice(folder, name, stat);
+    const row = table.rows.allocate(name, stat);
+    if (isEntered) {
+      const entered = table.insertFolder(row, folder);
+      entered.scan = Scan.AFTER_LOSS;
+      folders.push(entered);
+    } else table.insert(row, folder);
+    if (kindOf(stat) !== "file") return;
+    if (marks & Mark.WRITTEN) addHint(folder, table.rows.name(row), Hint.WROTE);
+    else if (marks & Mark.DIGEST) this.unchecked.set(table.entry(row), digest);
+  }
+
+  /** A reboot or a remount can change a device's number. The first file that is still in its place shows the new one. */
+  #findDevice(folder: Folder, { bytes, start, end }: NameBytes, stat: Stat): number {
+    const path = childPath(folder.path, decodeName(bytes, start, end));
+    try {
+      const now = files().stat(path, kindOf(stat) !== "symlink");
+      if (now && sameFile({ ...stat, dev: now.dev }, now)) this.#devices.set(stat.dev, now.dev);
+    } catch {
+      // The rescan meets the same error, and reports it.
+    }
+    return this.#devices.get(stat.dev) ?? stat.dev;
+  }
+}

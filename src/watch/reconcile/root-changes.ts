@@ -1,0 +1,99 @@
+// Paths come and go while a watch runs. A file that stays watched keeps its entry and its hints, also where another
+// root takes it over, so that nothing is lost or told twice.
+
+import { Hint } from "../../drivers/driver";
+import { splitPath } from "../../sys/disk/names";
+import { kindOf } from "../../sys/disk/stat";
+import { type Coverage, outermostFirst } from "../roots";
+import { complete, isSpent, type Sliced } from "../slices";
+import { type Entry, Folder, Scan } from "../snapshot/entry";
+import type { Reconciler } from "./reconciler";
+
+/** Lists the roots of the call. */
+export function* openRoots(reconciler: Reconciler, initial: boolean): Sliced {
+  for (const root of [...reconciler.roots.roots]) {
+    const [anchor, name] = reconciler.anchors.placeOf(root);
+    yield* reconciler.list(anchor, name, { tellsName: initial, tellsContents: initial, isStrict: true });
+  }
+}
+
+/** Makes a root of a new path, which is covered at most by name, and lists it. If that throws, nothing has changed. */
+export function addRoot(reconciler: Reconciler, path: string, coverage: Coverage, initial: boolean): void {
+  const { roots, anchors, tree } = reconciler;
+  const [parent, name] = splitPath(path);
+  const holder = coverage === "name" ? anchors.folderAt(parent) : undefined;
+  // It is a link that was not followed, or a folder that was not entered.
+  const known = holder?.child(name);
+  const isRetold = initial && known !== undefined && kindOf(known.stat) !== "directory";
+  if (known) complete(tree.delete(known, isRetold));
+  roots.setRoot(path, true);
+  // If the root above has yet to report the name, that `create` is still owed.
+  const tellsName = known ? isRetold : initial || holder !== undefined;
+  try {
+    complete(reconciler.list(anchors.placeOf(path)[0], name, { tellsName, tellsContents: initial, isStrict: true }));
+  } catch (error) {
+    complete(removeRoot(reconciler, path));
+    throw error;
+  }
+}
+
+/** Stops watching a root. The paths in it that it covered, and whatever of it a root above covers, stay watched. */
+export function* removeRoot(reconciler: Reconciler, path: string): Sliced {
+  const { roots, anchors, tree, pending } = reconciler;
+  const [parent, name] = splitPath(path);
+  const coverage = roots.coverageOf(path);
+  const holder = coverage === "none" ? undefined : anchors.folderAt(parent);
+  const entry = anchors.rootAt(path);
+  const isTakenOver = holder !== undefined && coverage === "all" && !holder.rowOf(name);
+  roots.setRoot(path, false);
+  if (entry && isTakenOver) transfer(reconciler, entry, holder);
+  promoteUncovered(reconciler, roots.under(path));
+  if (entry && !isTakenOver) yield* tree.delete(entry, false);
+  reconciler.leave(path);
+  if (holder) {
+    holder.ignored?.delete(name);
+    if (entry && !holder.rowOf(name))
+      yield* reconciler.list(holder, name, { tellsName: false, tellsContents: false, isStrict: false });
+    pending.mark(holder, name, Hint.NAME);
+  }
+  if (isSpent()) yield;
+}
+
+/** Makes roots of those of the paths that no root covers. The next pass looks at them. */
+export function promoteUncovered(reconciler: Reconciler, paths: Iterable<string>): void {
+  const { roots, anchors, handles, pending } = reconciler;
+  for (const path of outermostFirst(paths)) {
+    if (roots.roots.has(path) || roots.coverageOf(path) === "all") continue;
+    const [anchor, name] = anchors.placeOf(path);
+    const entry = anchors.folderAt(anchor.path)?.child(name);
+    roots.setRoot(path, true);
+    handles.pathWatch(anchor, name);
+    if (entry) transfer(reconciler, entry, anchor);
+    pending.mark(anchor, name, Hint.NAME);
+  }
+}
+
+/** Moves an entry between a root's tree and an anchor, which leaves its path as it is. */
+function transfer({ tree, handles, pending, drivers, roots }: Reconciler, entry: Entry, to: Folder): void {
+  const { name, stat } = entry;
+  const from = entry.parent as Folder;
+  // This files the entry's `writeHint` under its name.
+  pending.markScan(to, Scan.NONE);
+  tree.table.move(entry, to, name);
+  handles.dropPathWatch(from, name);
+  // A file gets its own handle now, since its old folder's may be about to close. A directory has to be entered anew.
+  if (kindOf(stat) === "file") tree.refresh(entry, stat, Hint.LOOK, false);
+  else if (kindOf(stat) === "directory" && !(entry instanceof Folder)) entry.markDead();
+  drivers.drain();
+  pending.mark(to, name, Hint.NAME | ((from.hints?.get(name) ?? 0) & ~Hint.LOST));
+  from.hints?.delete(name);
+  // `ignore` sees paths relative to the root, which is another now.
+  const folders = entry instanceof Folder && roots.mayIgnoreIn(entry.path) ? [entry] : [];
+  for (const folder of folders) {
+    pending.markScan(folder, Scan.THOROUGH);
+    for (let row = folder.first; row; row = tree.table.nextSibling(row)) {
+      const child = tree.table.peek(row);
+      if (child instanceof Folder) folders.push(child);
+    }
+  }
+}

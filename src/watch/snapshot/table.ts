@@ -1,0 +1,202 @@
+import { encodeName } from "../../sys/disk/names";
+import { blankStat, highHalf, lowHalf, type NameBytes, type Stat, sameState } from "../../sys/disk/stat";
+import { isSpent, type Sliced } from "../slices";
+import { Anchor, Entry, Folder } from "./entry";
+import { RowIndex } from "./row-index";
+import { Flag, type Row, Rows, Word } from "./rows";
+
+/** How many `Entry` objects that nothing needs are kept, for files that are likely to change again. */
+const MOST_SPARE_ENTRIES = 16384;
+
+/** Unknown to whoever names the files, who could otherwise put them all in one bucket. */
+const SEED = (Math.random() * 2 ** 32) | 0;
+
+/**
+ * What we know of the disk: the files by folder and name, and by inode. Each is a row. It gets an `Entry` only when
+ * asked for one, and keeps that while it is a folder or has a handle.
+ */
+export class Table {
+  readonly rows = new Rows();
+  /** Counts the moves of folders, each of which outdates the paths that entries remember. */
+  moves = 0;
+  readonly #byName = new RowIndex(this.rows, Word.NAME_BUCKET, Word.NEXT_BY_NAME, (row) =>
+    hashName(this.rows.get(row, Word.PARENT), this.rows.nameBytes(row)),
+  );
+  readonly #byInode = new RowIndex(this.rows, Word.INODE_BUCKET, Word.NEXT_BY_INODE, (row) =>
+    hashInode(this.rows.get(row, Word.INO_LOW), this.rows.get(row, Word.INO_HIGH)),
+  );
+  readonly #entries = new Map<Row, Entry>();
+  /** The entries that were made since the last `trim`. */
+  #recent: Entry[] = [];
+  readonly #scratch = blankStat();
+
+  /** 0 if the folder has no such child. */
+  find(folder: Folder, name: NameBytes): Row {
+    if (folder.size === 0) return 0;
+    const { rows } = this;
+    let row = this.#byName.first(hashName(folder.row, name));
+    while (row && !(rows.get(row, Word.PARENT) === folder.row && rows.hasName(row, name))) row = this.#byName.next(row);
+    return row;
+  }
+
+  /** The row's entry, if it has one now. */
+  peek(row: Row): Entry | undefined {
+    return this.#entries.get(row);
+  }
+
+  entry(row: Row): Entry {
+    let entry = this.#entries.get(row);
+    if (entry) return entry;
+    entry = new Entry(this, row, this.parentOf(row), this.rows.name(row));
+    this.#entries.set(row, entry);
+    this.#recent.push(entry);
+    return entry;
+  }
+
+  /** All the entries that there are now, and so all that have handles. */
+  entries(): Iterable<Entry> {
+    return this.#entries.values();
+  }
+
+  parentOf(row: Row): Folder {
+    return this.#entries.get(this.rows.get(row, Word.PARENT)) as Folder;
+  }
+
+  /** With `Folder.first`, this walks a folder's children. */
+  nextSibling(row: Row): Row {
+    return this.rows.get(row, Word.NEXT_SIBLING);
+  }
+
+  /** Valid until the next call of this or of `isUnchanged`. */
+  statOf(row: Row): Stat {
+    return this.rows.readStat(row, this.#scratch);
+  }
+
+  isUnchanged(row: Row, stat: Stat): boolean {
+    return sameState(this.statOf(row), stat) && !this.rows.hasFlag(row, Flag.DEAD);
+  }
+
+  /** Whether any file has this inode number. */
+  hasInode({ ino }: Stat): boolean {
+    return this.#withInode(this.#byInode.first(hashInode(lowHalf(ino), highHalf(ino))), ino) !== 0;
+  }
+
+  /** The entries that are this file: the old name of a renamed one, and the other names of a linked one. */
+  *twins(stat: Stat): Generator<Entry, undefined> {
+    const { ino } = stat;
+    const first = this.#byInode.first(hashInode(lowHalf(ino), highHalf(ino)));
+    for (let row = this.#withInode(first, ino); row; row = this.#withInode(this.#byInode.next(row), ino)) {
+      const entry = this.entry(row);
+      if (entry.is(stat)) yield entry;
+    }
+  }
+
+  /** Puts a row from `rows.allocate` in a folder, where its name must be free. */
+  insert(row: Row, folder: Folder): void {
+    this.#link(row, folder);
+    this.#byInode.add(row);
+  }
+
+  /** The same, for a folder whose contents are watched. */
+  insertFolder(row: Row, parent: Folder): Folder {
+    this.insert(row, parent);
+    const folder = new Folder(this, row, parent, this.rows.name(row));
+    this.#entries.set(row, folder);
+    return folder;
+  }
+
+  addAnchor(path: string): Anchor {
+    const row = this.rows.allocate(encodeName(""), blankStat());
+    const anchor = new Anchor(this, row, undefined, path);
+    this.#entries.set(row, anchor);
+    return anchor;
+  }
+
+  /** The name must be free. */
+  move(entry: Entry, folder: Folder, name: string): void {
+    this.#unlink(entry);
+    this.rows.rename(entry.row, encodeName(name));
+    this.#link(entry.row, folder);
+    if (entry instanceof Folder) this.moves++;
+    entry.movedTo(folder, name);
+  }
+
+  /** A folder must be empty. */
+  remove(entry: Entry): void {
+    const { row } = entry;
+    if (entry.parent) {
+      this.#unlink(entry);
+      this.#byInode.delete(row);
+    }
+    this.#entries.delete(row);
+    entry.removed();
+    this.rows.free(row);
+  }
+
+  get needsTrim(): boolean {
+    return this.#recent.length > MOST_SPARE_ENTRIES;
+  }
+
+  /** Lets go of the entries that nothing needs. Nobody may be holding one, as its row would get a second. */
+  *trim(): Sliced {
+    const recent = this.#recent;
+    this.#recent = [];
+    for (const entry of recent) {
+      if (!entry.handle) this.#entries.delete(entry.row);
+      if (isSpent()) yield;
+    }
+  }
+
+  #withInode(from: Row, ino: Stat["ino"]): Row {
+    const { rows } = this;
+    const low = lowHalf(ino) | 0;
+    const high = highHalf(ino) | 0;
+    let row = from;
+    while (row && (rows.get(row, Word.INO_LOW) !== low || rows.get(row, Word.INO_HIGH) !== high)) {
+      row = this.#byInode.next(row);
+    }
+    return row;
+  }
+
+  #link(row: Row, folder: Folder): void {
+    const { rows } = this;
+    rows.set(row, Word.PARENT, folder.row);
+    rows.set(row, Word.PREVIOUS_SIBLING, folder.last);
+    rows.set(row, Word.NEXT_SIBLING, 0);
+    if (folder.last) rows.set(folder.last, Word.NEXT_SIBLING, row);
+    else folder.first = row;
+    folder.last = row;
+    folder.size++;
+    this.#byName.add(row);
+  }
+
+  #unlink({ row, parent }: Entry): void {
+    const { rows } = this;
+    const folder = parent as Folder;
+    const previous = rows.get(row, Word.PREVIOUS_SIBLING);
+    const next = rows.get(row, Word.NEXT_SIBLING);
+    if (previous) rows.set(previous, Word.NEXT_SIBLING, next);
+    else folder.first = next;
+    if (next) rows.set(next, Word.PREVIOUS_SIBLING, previous);
+    else folder.last = previous;
+    folder.size--;
+    this.#byName.delete(row);
+  }
+}
+
+/** FNV-1a. */
+function hashName(folder: Row, { bytes, start, end }: NameBytes): number {
+  let hash = mix(SEED ^ folder);
+  for (let at = start; at < end; at++) hash = Math.imul(hash ^ (bytes[at] as number), 0x01000193);
+  return mix(hash);
+}
+
+/** Some filesystems hand out inode numbers in strides, so the bits are mixed. */
+function hashInode(low: number, high: number): number {
+  return mix(low ^ Math.imul(high, 0x01000193));
+}
+
+function mix(bits: number): number {
+  const product = Math.imul(bits ^ (bits >>> 16), 0x9e3779b1);
+  return product ^ (product >>> 15);
+}
