@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { join } from "node:path";
-import { merge, tail, timer } from "../../src/index";
+import { merge, tail, timer, watch } from "../../src/index";
 import { kept, next } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
@@ -32,6 +32,11 @@ const THEIR_OWN = REQUESTS.map((request) => [request]);
 test("onNotice runs in the context of its own call", async () => {
   const open = (folder, onNotice) => tail(join(folder, "f"), { onNotice });
   expect(await contextsSeen(open, "echo > f")).toEqual(THEIR_OWN);
+});
+
+test("so does an ignore function", async () => {
+  const open = (folder, ignore) => watch(folder, { ignore });
+  expect(await contextsSeen(open, "echo > g")).toEqual(THEIR_OWN);
 });
 
 test("so does an iterable in a merge", async () => {

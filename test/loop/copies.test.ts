@@ -5,8 +5,8 @@ import { version } from "../../package.json";
 import { VERSION } from "../../src/sys/thread-state";
 import { ROOT } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { probed } from "../support/subjects";
-import { linuxOnly } from "../support/system";
+import { linuxBackend, probed } from "../support/subjects";
+import { linuxOnly, needs } from "../support/system";
 
 /** `probed`, with a second copy of the package in scope as `other`. */
 function withCopy(code, otherVersion = VERSION) {
@@ -63,4 +63,14 @@ test("merge treats another copy's sources as its own", async () => {
   `;
   const result = await withCopy(script, "99.0.0");
   expect(result).toEqual({ first: "1", afterCheckpoint: "2", batch: ["2", "3"], isRefusedTwice: true });
+});
+
+needs("inotify", linuxBackend)("copies of one version share an inotify instance", async () => {
+  const script = `
+    using ours = kq.watch(FILE), theirs = other.watch(FILE);
+    fs.appendFileSync(FILE, "x");
+    await Promise.all([ours.next(), theirs.next()]);
+    report(descriptors().filter((fd) => attempt(() => fs.readlinkSync("/proc/self/fd/" + fd))?.includes("inotify")).length);
+  `;
+  expect(2 * (await withCopy(script))).toBe(await withCopy(script, "99.0.0"));
 });

@@ -174,4 +174,7 @@ linuxOnly("under --hot each line is handled once, and reloads take no descriptor
     () => held().queues <= before.queues && held().threads === 1,
     () => Bun.inspect([before, held()]),
   );
+  // Before its folder is removed, which would make it reload.
+  child.kill("SIGKILL");
+  await child.exited;
 });
