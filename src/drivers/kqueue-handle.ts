@@ -1,7 +1,7 @@
 import { isHeld } from "../loop/held-files";
 import type { Reactor } from "../loop/reactor";
 import { files } from "../sys/disk/files";
-import { type Inode, kindOf, type Stat } from "../sys/disk/stat";
+import { type Inode, kindOf, type Stat, sameState } from "../sys/disk/stat";
 import { isDenied, isGone, isSystemError, type SystemError, systemError } from "../sys/errors";
 import { host } from "../sys/host";
 import { wallNow } from "../sys/time";
@@ -112,8 +112,9 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
 
   hear(hint: number): void {
     // The descriptor comes first, so that the look that follows the hint covers a write made while it is opened.
-    const isPromoted = this.#isFile && !(hint & Hint.NAME) && this.#promoteChanged();
-    this.target.hear(isPromoted ? hint | Hint.UNSURE : hint);
+    if (this.#isFile && !(hint & Hint.NAME)) this.#promoteChanged();
+    // Merged with a TOUCHED from the time with a descriptor, a write that the poll found would pass for `attrib`.
+    this.target.hear(this.#isFile ? hint | Hint.UNSURE : hint);
   }
 
   unchanged(): void {
@@ -138,7 +139,10 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
 
   startPolling(): void {
     const { fd } = (this.#vnode as VnodeWatch).held;
-    this.#poll(overBudget).takeOver(files().fstat(fd));
+    const now = files().fstat(fd);
+    this.#poll(overBudget).takeOver(now);
+    // The watcher has yet to look. If its hint is TOUCHED, a write from now until then would pass for `attrib`.
+    if (!sameState(this.stat(), now)) this.target.hear(Hint.UNSURE);
     this.#silentAppends?.flush();
   }
 
