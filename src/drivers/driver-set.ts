@@ -9,6 +9,7 @@ import type { Notify } from "./notice";
 import type { FollowOptions } from "./options";
 import { DEFAULT_INTERVAL_MS, PollDriver } from "./poll";
 import { PollingNotice } from "./polling-notice";
+import type { SharedStep } from "./shared-step";
 
 /**
  * Why the kernel does not watch a target:
@@ -25,6 +26,8 @@ export class DriverSet {
   readonly pollInterval: number;
   /** Whether the kernel's driver says which name in a folder changed. */
   readonly hasNames: boolean;
+  /** By path: the folders that path watches lead through. It belongs to `SharedStep`. */
+  readonly steps: Map<string, SharedStep> = new Map();
   /** Set by a source that lists in slices. The `polling` notice waits while it holds, to count all that is polled. */
   isListing: () => boolean = () => false;
   readonly #kernel: Driver | undefined;

@@ -4,6 +4,7 @@ import { readLink } from "../sys/disk/portable-files";
 import { kindOf, type Stat, sameFile, sameState } from "../sys/disk/stat";
 import { type Handle, Hint, type Interest, type WatchTarget } from "./driver";
 import type { DriverSet, Refusal } from "./driver-set";
+import { SharedStep } from "./shared-step";
 
 /** More than any of the kernels follows. */
 const MOST_LINKS = 64;
@@ -28,7 +29,7 @@ export class PathWatch {
   readonly #drivers: DriverSet;
   readonly #path: () => string;
   readonly #hear: (hint: number) => void;
-  #handles: Handle[] = [];
+  #handles: Pick<Handle, "close">[] = [];
   #refusal: Refusal | undefined;
   #saidUnreadable = false;
 
@@ -109,7 +110,7 @@ export class PathWatch {
     const isOptional = isLast && kind === "file";
     if (isOptional && !this.#drivers.hasNames) return;
     // A watch on the folder itself fires only when it moves. One on its parent would fire for every sibling too.
-    let refusal = kind === "directory" ? this.#listen(step, "place", this.#hear) : "denied";
+    let refusal = step.stat && kind === "directory" ? this.#watchPlace(step.path, step.stat) : "denied";
     if (refusal === "denied") {
       const hear = (hint: number, child?: string): void => {
         if (isOwnName && child === name && hint & (Hint.CREATED | Hint.ARRIVED)) this.arrivals++;
@@ -120,6 +121,20 @@ export class PathWatch {
       if (hasChanged(step)) this.#hear(Hint.NAME);
     }
     if (!isOptional) this.#refusal ??= refusal;
+  }
+
+  /** Thousands of paths may lead through one folder, and share its watch. */
+  #watchPlace(path: string, stat: Stat): Refusal | undefined {
+    const { steps } = this.#drivers;
+    const known = SharedStep.find(path, stat, steps);
+    const step = known ?? new SharedStep(path, stat, steps);
+    this.#handles.push(step.join(this.#hear));
+    // A watch from before the stat has missed nothing since.
+    if (known) return undefined;
+    const result = this.#drivers.listen(step, "place");
+    if (typeof result === "object") step.start(result);
+    if (result !== "polled" && hasChanged({ path, stat })) step.hear(Hint.NAME);
+    return typeof result === "string" ? result : undefined;
   }
 
   /**
