@@ -24,7 +24,6 @@ const OWN_TRAITS = [
   "monotonicClock",
   "collectorSignal",
   "hasFsEvents",
-  "hasFixedBirthTimes",
 ];
 
 if (abi || library) install();

@@ -46,7 +46,7 @@ linuxOnly("it picks the ABI and the portable file code, and opens nothing", asyn
 
 linuxOnly("it gives the host that system's traits, and leaves it this libc", async () => {
   const code = `console.log(JSON.stringify(require(${source("src/sys/host")}).host()));`;
-  const both = { hasInotify: false, showsLocks: false, errnoSymbol: "__errno_location" };
+  const both = { hasInotify: false, hasFixedBirthTimes: false, showsLocks: false, errnoSymbol: "__errno_location" };
   expect(await evaluate(code, using("darwin"))).toMatchObject({ ...both, hasPipe2: false, spawnLimit: 10_240 });
   expect(await evaluate(code, using("freebsd"))).toMatchObject({ ...both, listsDescriptors: false });
 });
