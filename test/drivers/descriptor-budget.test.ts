@@ -6,11 +6,13 @@ import { inCrowdedTree, NEVER } from "./crowded-tree";
 test("every folder has a descriptor, so names that come and go are heard without the poll", async () => {
   const { expected, events } = await inCrowdedTree(`
     start({ pollInterval: ${NEVER} });
-    const expected = folders.flatMap((d) => ["create " + d + "/new", "delete " + d + "/1", "rename " + d + "/two"]);
+    const expected = folders.flatMap((d) => ["create " + d + "/new", "delete " + d + "/1", "rename " + d + "/two", "write " + d + "/3"]);
     for (const d of folders) {
       fs.writeFileSync(d + "/new", "");
+      fs.writeFileSync(d + "/saved", "22");
     }
     for (const d of folders) {
+      fs.renameSync(d + "/saved", d + "/3");
       fs.renameSync(d + "/2", d + "/two");
       fs.unlinkSync(d + "/1");
     }
