@@ -5,6 +5,8 @@ import { host } from "../sys/host";
 import type { Driver, Handle, Interest, WatchTarget } from "./driver";
 import { InotifyDriver } from "./inotify";
 import { KqueueDriver } from "./kqueue";
+import { MountCheck } from "./mount-check";
+import { type MountListener, mountWatch } from "./mount-watch";
 import type { Notify } from "./notice";
 import type { FollowOptions } from "./options";
 import { DEFAULT_INTERVAL_MS, PollDriver } from "./poll";
@@ -35,6 +37,7 @@ export class DriverSet {
   /** By device: whether it has to be polled. Undefined unless the backend is `auto`. */
   readonly #remote: Map<number, boolean> | undefined;
   readonly #pollingNotice: PollingNotice;
+  readonly #onMounts: MountListener | undefined;
 
   constructor({ backend = "auto", pollInterval }: FollowOptions, notify: Notify, fail: (error: unknown) => void) {
     const name = backend !== "auto" ? backend : nativeKernel() ? "kqueue" : "inotify";
@@ -50,6 +53,8 @@ export class DriverSet {
     const onFull = (target: WatchTarget, error: () => SystemError): void => this.#pollingNotice.sayFull(target, error);
     if (name === "kqueue") this.#kernel = new KqueueDriver(this.#poller, onFull, fail);
     else if (name === "inotify") this.#kernel = new InotifyDriver(fail);
+    // A poll goes by the path, and so sees a mount by itself.
+    if (this.#kernel) this.#onMounts = this.#watchMounts(this.#kernel);
   }
 
   /** Has the kernel watch a target, or says why not. Undefined for a kind of file that it cannot watch. */
@@ -89,9 +94,22 @@ export class DriverSet {
   }
 
   close(): void {
+    if (this.#onMounts) mountWatch.delete(this.#onMounts);
     this.#kernel?.close();
     this.#poller.close();
     this.#pollingNotice.close();
+  }
+
+  #watchMounts({ handles }: Driver): MountListener {
+    const check = new MountCheck(handles);
+    const listener: MountListener = (points) => {
+      // A device number may stand for another filesystem now.
+      this.#remote?.clear();
+      this.#poller.forgetDevices();
+      check.request(points);
+    };
+    mountWatch.add(listener);
+    return listener;
   }
 
   #isRemote(target: WatchTarget): boolean {
