@@ -67,9 +67,12 @@ function toType(text: string): WatchEvent["type"] {
 
 /** As in .gitignore, a glob that names no folder matches at any depth. */
 function toGlob(text: string): string {
-  if (text.startsWith("/"))
+  const negation = text.startsWith("!") ? "!" : "";
+  const glob = text.slice(negation.length);
+  if (glob === "" || glob.startsWith("/")) {
     throw usageError(`--ignore needs a glob relative to the watched folder, not ${quoted(text)}.`);
-  return text.slice(0, -1).includes("/") ? text : `**/${text}`;
+  }
+  return glob.slice(0, -1).includes("/") ? text : `${negation}**/${glob}`;
 }
 
 async function print(watcher: Watcher, format: (event: WatchEvent) => string, once: boolean): Promise<void> {

@@ -11,7 +11,8 @@ test.each([[[]], [["--poll"]]])("it prints a line for each change, and ends quie
   const run = await watching(folder, ["-r", "src", ...more]);
   const steps = [
     ["echo x >> src/a", "write  src/a\n"],
-    ["chmod 600 src/a", "attrib src/a\n"],
+    // Polling cannot tell chmod from a write that keeps the size and the time, as `cp -a` makes.
+    ["chmod 600 src/a", `${more.length > 0 ? "write  src/a\n" : ""}attrib src/a\n`],
     ["mkdir src/sub", "create src/sub/\n"],
     ["mv src/a src/b", "rename src/a -> src/b\n"],
     ["rm src/b", "delete src/b\n"],
@@ -54,6 +55,18 @@ test("--ignore matches a bare name at any depth, and a path from the top", async
   sh(folder, "touch x.tmp a/x.tmp a/cache/x dist/x a/dist/x");
   await run.prints("a/dist/x\n");
   expect((await run.stop()).out).toBe("create a/dist/x\n");
+});
+
+test.each([
+  [["app/*", "!app/index.html"], "app/a.ts app/index.html", "app/index.html"],
+  [["!*.ts"], "app/a.js app/a.ts", "app/a.ts"],
+])("--ignore %j takes some names back", async (globs, names, kept) => {
+  const folder = scratch();
+  sh(folder, "mkdir app");
+  const run = await watching(folder, ["-r", ".", "--events", "create", ...globs.flatMap((glob) => ["--ignore", glob])]);
+  sh(folder, `touch ${names}`);
+  await run.prints(`${kept}\n`);
+  expect((await run.stop()).out).toBe(`create ${kept}\n`);
 });
 
 test("--events leaves out the other types", async () => {
