@@ -105,7 +105,9 @@ export class Outbox {
   }
 
   #isWatched(event: WatchEvent): boolean {
-    const { path, kind } = event;
-    return this.#roots.includes(path, kind) || (event.type === "rename" && this.#roots.includes(event.from, kind));
+    const roots = this.#roots;
+    if (event.type !== "rename") return roots.includes(event.path, event.kind);
+    // A folder's rename is all that is told of the watched paths that it takes along.
+    return [event.from, event.path].some((path) => roots.includes(path, event.kind) || roots.under(path).length > 0);
   }
 }

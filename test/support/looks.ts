@@ -1,7 +1,7 @@
 // Hooks on the product's looks at the disk. Each lasts until the current test ends.
 
 import { onTestFinished } from "bun:test";
-import { files, useFiles } from "../../src/sys/disk/files";
+import { files, listByScan, useFiles } from "../../src/sys/disk/files";
 
 /** `replace` gets the real calls, and returns those that are to stand in for them. */
 export function wrapLooks(replace) {
@@ -18,6 +18,11 @@ export function countLooks() {
   wrapLooks((real) => ({
     stat: (...args) => ++counter.looks && real.stat(...args),
     scan: (folder, visit) => real.scan(folder, (...args) => ++counter.looks && visit(...args)),
+    list(folder) {
+      const listing = real.list?.(folder) ?? listByScan(real, folder);
+      const next = listing.next.bind(listing);
+      return Object.assign(listing, { next: () => next() && ++counter.looks > 0 });
+    },
   }));
   return counter;
 }

@@ -1,8 +1,14 @@
 import { describe, expect, test } from "bun:test";
 import { chmodSync } from "node:fs";
-import { BACKENDS, optionsFor } from "../drivers/backends";
+import { watch } from "../../src/index";
+import { systemError } from "../../src/sys/errors";
+import { BACKENDS, KERNEL_BACKENDS, optionsFor } from "../drivers/backends";
+import { wrapLooks } from "../support/looks";
+import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
+import { until } from "../support/until";
 import { inspect } from "./inspect";
+import { record } from "./scenario";
 
 /** Runs a script as a user who is not root. `heard(n)` waits for the next n events. */
 function asUser(backend, code) {
@@ -109,4 +115,29 @@ describe.each(BACKENDS)("%s", (backend) => {
     );
     expect(steps).toEqual([["write a/b/c/f"], ["delete a/b/c", "delete a/b/c/f"]]);
   });
+});
+
+test.each(KERNEL_BACKENDS)("%s: EPERM is a refusal, which is not tried again until a mode changes", async (backend) => {
+  const folder = scratch();
+  sh(folder, "mkdir private; : > private/f");
+  let [refusals, isRefused] = [0, true];
+  wrapLooks((real) => ({
+    scan(path, visit) {
+      if (isRefused && path.endsWith("/private") && ++refusals) throw systemError("EPERM", "scandir", { path });
+      real.scan(path, visit);
+    },
+  }));
+  const notices = [];
+  using watcher = watch(folder, {
+    backend,
+    recursive: true,
+    pollInterval: 1,
+    onNotice: ({ code }) => notices.push(code),
+  });
+  const { events } = record(watcher);
+  await Bun.sleep(30);
+  expect({ refusals, notices }).toEqual({ refusals: 1, notices: ["unreadable"] });
+  isRefused = false;
+  sh(folder, "chmod 700 private");
+  await until(() => events.some(({ path }) => path === `${folder}/private/f`));
 });

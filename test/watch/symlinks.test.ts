@@ -1,4 +1,8 @@
-import { js } from "../support/processes";
+import { expect, test } from "bun:test";
+import { mkdirSync, symlinkSync } from "node:fs";
+import { watch } from "../../src/index";
+import { js, sh } from "../support/processes";
+import { scratch } from "../support/scratch";
 import { scenarios } from "./scenario";
 
 const tree = (setup) => ({ setup: `mkdir d; ${setup}`, path: "d", options: { recursive: true, followSymlinks: true } });
@@ -79,4 +83,41 @@ scenarios({
       ],
     ],
   },
+});
+
+/** The folders that a watch has, and the notices that it gives, once it is open. */
+async function follow(root) {
+  const notices = [];
+  const onNotice = (notice) => notice.code !== "polling" && notices.push(notice);
+  const watcher = watch(root, { ...tree().options, initial: true, onNotice });
+  const { value } = await watcher.batches().next();
+  return { watcher, notices, entries: value };
+}
+
+test("packages that all link to each other are entered by a limited number of paths, the real one among them", async () => {
+  const root = scratch();
+  const packages = [..."abcdefg"];
+  for (const name of packages) {
+    mkdirSync(`${root}/${name}/deps`, { recursive: true });
+    for (const other of packages) if (other !== name) symlinkSync(`../../${other}`, `${root}/${name}/deps/${other}`);
+  }
+  const { watcher, notices, entries } = await follow(root);
+  using _ = watcher;
+  expect(notices).toMatchObject([{ code: "unreadable", message: expect.stringContaining("64 paths") }]);
+  expect(entries.filter(({ path, kind }) => path.endsWith("/g") && kind === "directory")).toHaveLength(64);
+  sh(root, ": > g/f");
+  const created = [];
+  for await (const { path } of watcher) if (created.push(path) === 64) break;
+  expect(created).toContain(`${root}/g/f`);
+});
+
+test.each([63, 70])("of %d links side by side, those over the limit stay links", async (count) => {
+  const root = scratch();
+  mkdirSync(`${root}/real`);
+  mkdirSync(`${root}/links`);
+  for (let i = 0; i < count; i++) symlinkSync("../real", `${root}/links/${i}`);
+  const { watcher, notices, entries } = await follow(root);
+  watcher.close();
+  expect(entries.filter(({ kind }) => kind === "symlink")).toHaveLength(count - 63);
+  expect(notices).toHaveLength(count > 63 ? 1 : 0);
 });

@@ -14,17 +14,20 @@ export function files(): Files {
 
 /** Starts to read a folder. The caller closes the listing. */
 export function openListing(folder: string): Listing {
-  const { list } = files();
-  if (list) return list(folder);
+  return files().list?.(folder) ?? listByScan(files(), folder);
+}
+
+/** A listing that has read all of the names at once. */
+export function listByScan(disk: Files, folder: string): Listing {
   const names: string[] = [];
-  files().scan(folder, (name) => names.push(name));
+  disk.scan(folder, (name) => names.push(name));
   let index = -1;
   const name = (): string => names[index] as string;
   return {
     next: () => ++index < names.length,
     name,
     nameBytes: () => encodeName(name()),
-    stat: () => files().stat(childPath(folder, name()), false),
+    stat: () => disk.stat(childPath(folder, name()), false),
     close() {},
   };
 }

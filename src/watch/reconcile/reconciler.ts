@@ -216,6 +216,7 @@ export class Reconciler {
     this.#blocked.folders.delete(folder);
     this.#movedFolders.delete(folder);
     const found = yield* this.#scanner.scan(folder);
+    if (found && folder.ignored && this.#awaited.size > 0) this.#expectRootsIn(folder);
     if (found) return yield* this.#match(found, this.#matcher);
     if (isSpent()) yield;
     if (!folder.parent || this.#blocked.folders.has(folder)) return;
@@ -237,6 +238,17 @@ export class Reconciler {
       if (isSpent()) yield;
     }
     if (isSpent()) yield;
+  }
+
+  /** A missing root's own hint may come a round of polling later, and a rename to it would be a delete and a create. */
+  #expectRootsIn({ path, ignored }: Folder): void {
+    const anchor = this.anchors.at(path);
+    if (!anchor || anchor.size === anchor.pathWatches?.size) return;
+    for (const name of ignored ?? []) {
+      if (!this.#awaited.has(childPath(path, name))) continue;
+      addHint(anchor, name, Hint.NAME);
+      this.#nextRound.add(anchor);
+    }
   }
 
   #checkRoot(result: ScanResult): void {

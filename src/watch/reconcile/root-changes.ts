@@ -7,6 +7,7 @@ import { kindOf } from "../../sys/disk/stat";
 import { type Coverage, outermostFirst } from "../roots";
 import { complete, isSpent, type Sliced } from "../slices";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
+import { withoutAnswered } from "./pending-hints";
 import type { Reconciler } from "./reconciler";
 
 /** Lists the roots of the call. */
@@ -82,10 +83,11 @@ function transfer({ tree, handles, pending, drivers, roots }: Reconciler, entry:
   tree.table.move(entry, to, name);
   handles.dropPathWatch(from, name);
   // A file gets its own handle now, since its old folder's may be about to close. A directory has to be entered anew.
-  if (kindOf(stat) === "file") tree.refresh(entry, stat, Hint.LOOK, false);
-  else if (kindOf(stat) === "directory" && !(entry instanceof Folder)) entry.markDead();
+  const isWritten = kindOf(stat) === "file" && tree.refresh(entry, stat, Hint.LOOK, false);
+  if (kindOf(stat) === "directory" && !(entry instanceof Folder)) entry.markDead();
   drivers.drain();
-  pending.mark(to, name, Hint.NAME | ((from.hints?.get(name) ?? 0) & ~Hint.LOST));
+  const hint = from.hints?.get(name) ?? 0;
+  pending.mark(to, name, Hint.NAME | withoutAnswered(hint, isWritten ? Hint.WROTE : 0));
   from.hints?.delete(name);
   // `ignore` sees paths relative to the root, which is another now.
   const folders = entry instanceof Folder && roots.mayIgnoreIn(entry.path) ? [entry] : [];

@@ -83,7 +83,11 @@ class Mirror extends Replay {
   }
 }
 
-function check(backend, consumer, extra = {}, pauses = false) {
+/**
+ * The consumer is `prompt`, `stalled` or `offline` during a burst, or has the writer in `lockstep`. With `restarts` it
+ * also goes on from a snapshot every few events, and with `regroups` the tree keeps changing from one root to another.
+ */
+function check(backend, consumer, { pauses, restarts, regroups, ...extra } = {}) {
   if (pauses) pauseAtEachStep();
   const folder = scratch();
   writeFileSync(`${folder}/clock`, new Uint8Array(4));
@@ -98,6 +102,7 @@ function check(backend, consumer, extra = {}, pauses = false) {
   const disk = () => new Map([...listDisk(root, extra.recursive === false ? 1 : undefined)].filter(isWatched));
   const seesAll = !extra.ignore && extra.recursive !== false;
   let nextPace = cycle([0]);
+  let meddle = () => {};
   if (consumer === "lockstep") aroundLooks(() => pacer.isDone || pacer.step(nextPace()));
 
   async function perform(operations, inLockstep = false) {
@@ -109,6 +114,7 @@ function check(backend, consumer, extra = {}, pauses = false) {
     if (inLockstep) pacer.begin();
     while (!pacer.isDone) {
       pacer.step(1 + nextPace());
+      if (nextPace()) meddle();
       await (backend === "poll" ? Bun.sleep(1) : new Promise(setImmediate));
     }
     return { startedAt, ...JSON.parse((await answers.next()).value) };
@@ -120,17 +126,44 @@ function check(backend, consumer, extra = {}, pauses = false) {
     for (const path of [root, `${base}/outside`]) mkdirSync(path, { recursive: true });
     await perform(first);
     const mirror = new Mirror([root], disk());
-    using watcher = watch(root, { ...optionsFor(backend), recursive: true, ...extra });
+    let watcher = null;
     let failure = null;
-    (async () => {
-      for await (const event of watcher) mirror.apply(event, Atomics.load(clock, 0));
-    })().catch((error) => {
-      failure = error;
-    });
+    const stop = () => {
+      const early = mirror.log.length % 2 ? watcher.snapshot() : undefined;
+      watcher.close();
+      mirror.log.push("  stopped");
+      return early ?? watcher.snapshot();
+    };
+    const consume = async (source) => {
+      for await (const event of source) {
+        mirror.apply(event, Atomics.load(clock, 0));
+        if (restarts && mirror.log.length % 5 === 0) open(stop());
+      }
+    };
+    const open = (since) => {
+      const background = since !== undefined && pauses;
+      watcher = watch(root, { ...optionsFor(backend), recursive: true, ...extra, since, background });
+      consume(watcher).catch((error) => {
+        failure = error;
+      });
+    };
+    meddle = () => {
+      if (restarts) open(stop());
+      if (!regroups) return;
+      watcher.add(base);
+      watcher.remove(root);
+      watcher.add(root);
+      watcher.remove(base);
+    };
+    open();
+    using _closing = { [Symbol.dispose]: () => watcher.close() };
     for (const operations of rest) {
       for (const path of mirror.listing.keys()) mirror.read(path, 0);
       if (consumer === "stalled") watcher.pause();
+      const since = consumer === "offline" ? stop() : undefined;
       const result = await perform(operations, consumer === "lockstep");
+      if (since) open(since);
+      else if (consumer === "stalled") meddle();
       watcher.resume();
       mirror.log.push(...result.done.map((line) => `  did ${line}`));
       const story = () => [...mirror.log, failure ?? mirror.difference(disk(), result)].join("\n").replaceAll(base, "");
@@ -149,11 +182,15 @@ describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is
   test("with changes between its looks", () => check(backend, "lockstep"), timeout);
   test("of its children alone", () => check(backend, "lockstep", { recursive: false }), timeout);
   test("less what is ignored", () => check(backend, "lockstep", { ignore: /(^|\/)ab(\/|$)|^b\/a(\/|$)/ }), timeout);
-  test("with a pause after each step of its work", () => check(backend, "lockstep", {}, true), timeout);
+  test("with a pause after each step of its work", () => check(backend, "lockstep", { pauses: true }), timeout);
   test(
     "with such pauses and a prompt consumer",
-    () => check(backend, "prompt", { ignore: /^b\/a(\/|$)/ }, true),
+    () => check(backend, "prompt", { ignore: /^b\/a(\/|$)/, pauses: true }),
     timeout,
   );
+  test("with changes while it is closed", () => check(backend, "offline"), timeout);
+  test("with restarts at any time", () => check(backend, "lockstep", { restarts: true, pauses: true }), timeout);
+  test("with restarts and debounce", () => check(backend, "prompt", { restarts: true, debounce: 1 }), timeout);
+  test("with paths added and removed", () => check(backend, "lockstep", { regroups: true }), timeout);
   test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
 });
