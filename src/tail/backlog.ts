@@ -1,38 +1,38 @@
+import type { Handle } from "../drivers/driver";
 import { after, type Timeout } from "../loop/clock";
 import { NOTHING } from "../loop/outlet";
-import { monotonicNow } from "../sys/time";
+import { monotonicNow, wallNow } from "../sys/time";
 import type { Position, Progress } from "./checkpoint";
-import { readHead, WINDOW } from "./fingerprint";
 import type { LogFile } from "./log-file";
-import { refreshed } from "./open-file";
-
-/** A line, or for `chunks()` some bytes. */
-export type Item = string | Uint8Array;
+import { type OpenFile, refreshed } from "./open-file";
+import type { Item } from "./read/items";
 
 export interface BacklogEvents {
   /** There is more to do at once. */
   wake(): void;
+  /** Has `onWrite` called when a file is written. */
+  listen(file: OpenFile, onWrite: () => void): Handle;
   /** A file no longer holds what was read of it. */
-  onCut(file: LogFile): void;
+  onTruncated(file: LogFile): void;
 }
 
 /** How many drained files wait for their writers while a later one is being written. Fast rotation would pile them up. */
 const MOST_RETIRED = 32;
 const MOST_FINISHED = 64;
+const NEVER = Number.POSITIVE_INFINITY;
 
 /** The files of a log that are not done with, oldest first, and the order in which their lines go out. */
 export class Backlog {
-  readonly files: LogFile[] = [];
-  /** The ends of the last few that have been let go, each with its last modification as `since`. */
-  finished: Position[] = [];
-  /** Where the log has got to while none of `files` has been reached. */
-  resting: readonly Position[] = [];
-  /** Whether it hands out bytes instead of lines. */
-  isRaw = false;
+  readonly #files: LogFile[] = [];
+  /** Those before which all has been read, so that a checkpoint may point into them. */
+  readonly #reached = new Set<LogFile>();
+  #finished: readonly Position[] = [];
+  #resting: readonly Position[] = [];
+  #isRaw = false;
   readonly #rotateWait: number;
   readonly #events: BacklogEvents;
   /** The file that the last batch came from, how many items it had, and whether they were that file's last. */
-  #batch: { file: LogFile; length: number; start: number; isFinal: boolean } | undefined;
+  #batch: { file: LogFile; length: number; isFinal: boolean } | undefined;
   #timer: Timeout | undefined;
 
   constructor(rotateWait: number, events: BacklogEvents) {
@@ -40,16 +40,69 @@ export class Backlog {
     this.#events = events;
   }
 
-  /** Starts a file's wait. It has been quiet for `quietMs` already. */
-  retire(file: LogFile, quietMs = 0): void {
-    const left = this.#rotateWait - Math.max(0, Math.min(quietMs, this.#rotateWait));
-    file.retired = { until: monotonicNow() + left, size: file.size() };
+  get files(): readonly LogFile[] {
+    return this.#files;
   }
 
-  /** Makes a file the newest again, since it is back at the path. */
-  reinstate(file: LogFile): void {
-    this.files.push(...this.files.splice(this.files.indexOf(file), 1));
-    file.retired = undefined;
+  get newest(): LogFile | undefined {
+    return this.#files.at(-1);
+  }
+
+  /** The ends of the last few files that have been let go, each with its last modification as `since`. */
+  get finished(): readonly Position[] {
+    return this.#finished;
+  }
+
+  /** Where the log has got to while none of `files` has been reached. */
+  get resting(): readonly Position[] {
+    return this.#resting;
+  }
+
+  get isAllReached(): boolean {
+    return this.#reached.size === this.#files.length;
+  }
+
+  /** Sets where the log has got to, before any file is added. */
+  restAt({ positions, finished }: Progress): void {
+    this.#resting = positions;
+    this.#finished = finished;
+  }
+
+  /** Adds the file that is at the path. */
+  add(file: LogFile, isReached: boolean): void {
+    this.#insert(file, isReached, (file.file as OpenFile).path);
+  }
+
+  /** Adds a file that has left the path. `left` says where it is and since when, if anybody may still write to it. */
+  addRotated(file: LogFile, isReached: boolean, left: { path: string; ctime: number } | undefined): void {
+    this.#insert(file, isReached, left?.path);
+    file.retire(this.#rotateWait, left ? wallNow() - left.ctime : NEVER);
+  }
+
+  retireNewest(): void {
+    if (this.newest?.isRetired === false) this.newest.retire(this.#rotateWait);
+  }
+
+  /** If it has the file that is at the path, makes that the newest again. */
+  reinstate(current: OpenFile): boolean {
+    const index = this.#files.findIndex((file) => file.is(current));
+    if (index < 0) return false;
+    this.#files.push(...this.#files.splice(index, 1));
+    this.newest?.reinstate();
+    return true;
+  }
+
+  /** Reads a rotated file again from its start. */
+  startOver(file: LogFile): void {
+    const again = file.startOver();
+    this.#files.splice(this.#files.indexOf(file) + 1, 0, again);
+    again.retire(this.#rotateWait);
+  }
+
+  /** Hands out bytes instead of lines from here on. */
+  useBytes(): void {
+    this.#isRaw = true;
+    for (const file of this.#files) file.touch();
   }
 
   /** Ends the last batch, all of which has been handed out. */
@@ -59,117 +112,106 @@ export class Backlog {
   }
 
   take(): readonly Item[] {
-    const [only] = this.files;
-    if (!only || (this.files.length === 1 && !only.retired)) {
-      return only?.isDirty ? this.#read(only, Number.POSITIVE_INFINITY) : NOTHING;
-    }
-    // Before the sizes, which prove a file quiet only up to the moment that they are read.
-    const now = monotonicNow();
-    // Newest first: a writer finishes with the old file before it starts on the new one, so whatever it wrote
-    // before the bytes that one size takes in, the next size takes in too.
-    const sizes = new Map(this.files.toReversed().map((file) => [file, file.size()]));
-    let wakeAt = Number.POSITIVE_INFINITY;
-    let surplus = this.files.findLastIndex((file) => file.readOffset > 0) - MOST_RETIRED;
-    for (const file of this.files) {
-      const size = sizes.get(file) as number;
-      if (file.file && (file.isDirty || !file.cursor.hasSeen(size))) return this.#readOn(file, size);
-      const { retired, hasFragment } = file;
-      // The newest file goes last, so that a checkpoint never points behind what has been handed out.
-      if (!retired || (file === this.files.at(-1) && file !== only)) break;
-      if (now >= retired.until || (!hasFragment && surplus-- > 0)) return this.#finish(file);
-      // Later files wait for an unfinished line, to keep the order, but not on a writer that never stops.
-      if (hasFragment) retired.holdsUntil ??= retired.until;
-      const holdsUntil = (hasFragment && retired.holdsUntil) || 0;
-      wakeAt = Math.min(wakeAt, retired.until, holdsUntil > now ? holdsUntil : wakeAt);
-      if (holdsUntil > now) break;
-    }
-    this.#timer?.cancel();
-    if (Number.isFinite(wakeAt)) this.#timer = after(wakeAt - now, this.#events.wake);
-    return NOTHING;
+    const files = this.#files;
+    const only = files[0];
+    if (!only) return NOTHING;
+    if (files.length > 1 || only.isRetired) return this.#takeInOrder();
+    const items = only.isDirty ? this.#read(only, NEVER) : NOTHING;
+    if (items.length === 0 && (this.#timer || only.dueAt !== NEVER)) this.#wakeAt(only.dueAt);
+    return items;
   }
 
   /** Just past what has been handed out, given how many items of the last batch have not been. */
   progress(unread: number): Progress {
-    const reached = this.#positions(unread);
-    const positions = reached.length > 0 ? reached : this.resting;
+    const batch = this.#batch;
+    const reached = this.#files
+      .slice(0, this.#files.findLastIndex((file) => this.#reached.has(file)) + 1)
+      .map((file) => file.position(file === batch?.file && unread > 0 ? batch.length - unread : undefined));
+    const positions = reached.length > 0 ? reached : this.#resting;
     const since = Math.min(...positions.map((position) => position.since));
     // A file that has been let go stands in `resting` as well, and there it is to be found again.
     const isResting = (end: Position): boolean =>
       positions.some(({ inode, born, tail }) => end.inode === inode && end.born === born && end.tail === tail);
-    return { positions, finished: this.finished.filter((end) => end.since >= since && !isResting(end)) };
+    // The last one may yet be compressed into a file with a new time, which a blank position would take for its own.
+    const looksRecent = (end: Position): boolean =>
+      end.since >= since || (end === this.#finished.at(-1) && positions.some(({ headBytes }) => headBytes === 0));
+    return { positions, finished: this.#finished.filter((end) => looksRecent(end) && !isResting(end)) };
   }
 
   /** Closes the files. Their positions can still be asked for. */
   close(): void {
     this.#timer?.cancel();
-    for (const file of this.files) file.moveTo(undefined);
+    for (const file of this.#files) file.close();
   }
 
-  #positions(unread: number): Position[] {
-    const batch = this.#batch;
-    const reached = this.files.slice(0, this.files.findLastIndex(({ isReached }) => isReached) + 1);
-    return reached.map((file) => {
-      if (file !== batch?.file || unread === 0) return file.position();
-      return file.position(this.isRaw ? batch.start : file.lines.endOf(batch.length - unread));
-    });
+  #insert(file: LogFile, isReached: boolean, listenAt: string | undefined): void {
+    this.#files.push(file);
+    if (isReached) this.#reached.add(file);
+    if (listenAt) file.hearThrough(this.#events.listen({ ...(file.file as OpenFile), path: listenAt }, file.touch));
   }
 
-  #readOn(file: LogFile, limit: number): readonly Item[] {
-    const items = this.#read(file, limit);
-    if (items.length === 0) this.#events.wake();
-    return items;
+  #takeInOrder(): readonly Item[] {
+    const files = this.#files;
+    // Before the sizes, which prove a file quiet only up to the moment that they are read.
+    const now = monotonicNow();
+    // Newest first: a writer finishes with the old file before it starts on the new one, so whatever it wrote
+    // before the bytes that one size takes in, the next size takes in too.
+    const sizes = new Map(files.toReversed().map((file) => [file, file.size()]));
+    let wakeAt = NEVER;
+    let surplus = files.findLastIndex((file) => file.readOffset > 0) - MOST_RETIRED;
+    for (const file of files) {
+      const size = sizes.get(file) as number;
+      if (file.hasUnread(size)) return this.#orWake(this.#read(file, size));
+      if (file.file) wakeAt = Math.min(wakeAt, file.dueAt);
+      // The newest file goes last, so that a checkpoint never points behind what has been handed out.
+      if (!file.isRetired || (file === this.newest && files.length > 1)) break;
+      if (now >= file.retiredUntil || (!file.hasFragment && surplus-- > 0)) {
+        return this.#orWake(this.#handOut(file, file.finish(this.#isRaw), true));
+      }
+      // Later files wait for an unfinished line, to keep the order.
+      const holdsUntil = file.holdsUntil();
+      wakeAt = Math.min(wakeAt, file.retiredUntil, holdsUntil > now ? holdsUntil : NEVER);
+      if (holdsUntil > now) break;
+    }
+    this.#wakeAt(wakeAt);
+    return NOTHING;
   }
 
   #read(file: LogFile, limit: number): readonly Item[] {
-    const { cursor, retired } = file;
-    file.isReached = true;
-    // The newest file's head grows only once the follower has looked for copies of it.
-    if (retired && file.file && cursor.head.length < WINDOW) cursor.extendHead(readHead(file.file.fd));
-    if (!file.file || !cursor.read(file.file.fd, limit, this.isRaw ? "raw" : file.lines.unit)) {
-      this.#events.onCut(file);
-      return NOTHING;
-    }
-    file.isDirty = cursor.isBehind;
-    if (retired && limit > retired.size) {
-      retired.size = limit;
-      retired.until = monotonicNow() + this.#rotateWait;
-    }
-    const items = this.#consume(file, false);
-    if (items.length === 0 && file.isDirty) this.#events.wake();
+    this.#reached.add(file);
+    const items = file.read(limit, this.#isRaw);
+    if (!items) this.#events.onTruncated(file);
+    else if (items.length === 0 && file.isDirty) this.#events.wake();
+    return items ? this.#handOut(file, items, false) : NOTHING;
+  }
+
+  #handOut(file: LogFile, items: readonly Item[], isFinal: boolean): readonly Item[] {
+    this.#batch = { file, length: items.length, isFinal };
     return items;
   }
 
-  #finish(file: LogFile): readonly Item[] {
-    const items = this.#consume(file, true);
+  /** Another file may have something where this one had not. */
+  #orWake(items: readonly Item[]): readonly Item[] {
     if (items.length === 0) this.#events.wake();
     return items;
   }
 
-  #consume(file: LogFile, isFinal: boolean): readonly Item[] {
-    const { cursor } = file;
-    if (this.isRaw) cursor.start = Math.min(cursor.end, Math.max(cursor.start, file.rawOffset - cursor.offsetOf(0)));
-    const { start, end } = cursor;
-    let items: readonly Item[] = NOTHING;
-    if (!this.isRaw) items = file.lines.split(isFinal);
-    else if (start < end) {
-      items = [new Uint8Array(cursor.bytes.subarray(start, end))];
-      cursor.start = end;
-      file.lines.skip = null;
-    }
-    this.#batch = { file, length: items.length, start, isFinal };
-    return items;
+  #wakeAt(time: number): void {
+    this.#timer?.cancel();
+    this.#timer = time === NEVER ? undefined : after(Math.max(0, time - monotonicNow()), this.#events.wake);
   }
 
   #letGo(file: LogFile): void {
-    const index = this.files.indexOf(file);
+    const index = this.#files.indexOf(file);
     const end = file.position();
     const since = file.file ? refreshed(file.file).stat.mtime : end.since;
-    this.finished = [...this.finished.slice(1 - MOST_FINISHED), { ...end, since }];
-    this.resting = [end];
-    file.moveTo(undefined);
-    this.files.splice(index, 1);
+    this.#finished = [...this.#finished.slice(1 - MOST_FINISHED), { ...end, since }];
+    this.#resting = [end];
+    file.close();
+    this.#files.splice(index, 1);
+    this.#reached.delete(file);
     // All before the next file has been read now, unless an older one is still waiting, which says so itself.
-    const next = this.files[index];
-    if (next) next.isReached = true;
+    const next = this.#files[index];
+    if (next) this.#reached.add(next);
   }
 }

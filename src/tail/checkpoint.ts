@@ -1,5 +1,6 @@
 import { isRecord } from "../args/checks";
-import { digest, type Fingerprint, WINDOW } from "./fingerprint";
+import { digest, type Fingerprint, matches, WINDOW } from "./fingerprint";
+import type { OpenFile } from "./open-file";
 
 /** A place in one file. `docs/tail.md` describes the fields. */
 export interface Position extends Fingerprint {
@@ -14,6 +15,20 @@ export interface Position extends Fingerprint {
   readonly since: number;
   /** What to pass over before the next line: the rest of a line, or the hole that a truncation left. */
   readonly skip: "line" | "zeros" | null;
+}
+
+/** Whether a position was taken in a file. A reboot may change the device, so that counts only for an empty one. */
+export function isFileOf({ stat, birth }: Pick<OpenFile, "stat" | "birth">, position: Position): boolean {
+  const { device, inode, born, headBytes } = position;
+  if (String(stat.ino) !== inode || (headBytes === 0 && String(stat.dev) !== device)) return false;
+  // A file that has reused the inode number was born later. An earlier birth is the same file's: macOS and FreeBSD
+  // move it back with the time of modification.
+  return born === 0 || birth < born + 0.01;
+}
+
+/** Whether a file is that one, and still holds what was read of it. */
+export function continues(file: OpenFile | undefined, position: Position): boolean {
+  return file !== undefined && isFileOf(file, position) && matches(file.fd, position);
 }
 
 /** Where a log has got to. */

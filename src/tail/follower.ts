@@ -1,20 +1,30 @@
 import { Hint } from "../drivers/driver";
 import type { DriverSet } from "../drivers/driver-set";
+import { inMicrotask } from "../loop/clock";
 import { NOTHING, type Port } from "../loop/outlet";
 import { inTurn } from "../loop/turn";
 import { close } from "../sys/descriptors";
-import { quote } from "../sys/errors";
-import { Backlog, type Item } from "./backlog";
+import { Backlog } from "./backlog";
 import type { Progress } from "./checkpoint";
+import { CopyCheck, settledFolderTime } from "./copy-check";
 import { digest } from "./fingerprint";
 import { LogFile } from "./log-file";
 import { LogPath } from "./log-path";
 import type { OpenFile } from "./open-file";
+import type { Item } from "./read/items";
 import type { LineRules } from "./read/lines";
-import { FRESH, type Start } from "./read/start";
-import { CopyCheck, settledFolderTime } from "./rotation/copy-check";
-import { RotationCheck, type RotationContext } from "./rotation/rotation-check";
-import { newestSiblingTime } from "./rotation/siblings";
+import type { Start } from "./read/start";
+import { RotationCheck, type RotationContext } from "./rotation/check";
+import { newestSiblingTime } from "./rotation/listing";
+
+export interface FollowerSettings {
+  readonly rules: LineRules;
+  readonly rotateWait: number;
+  /** The `rotated` option. */
+  readonly rotated: readonly string[];
+  /** Whether a file belongs to another log. Such a sibling is as if not listed, and such a file at the path as if missing. */
+  isForeign?(file: OpenFile): boolean;
+}
 
 /** How many files are opened ahead of a stalled consumer. Later ones are looked for among the rotated siblings. */
 const MOST_OPEN = 128;
@@ -33,31 +43,30 @@ export class Follower {
   #pending: RotationCheck | undefined;
   readonly #closing = new AbortController();
 
-  constructor(path: string, drivers: DriverSet, rules: LineRules, rotateWait: number, port: Port<Item>) {
+  constructor(path: string, drivers: DriverSet, settings: FollowerSettings, port: Pick<Port<Item>, "wake" | "fail">) {
+    const { rules, rotateWait, rotated, isForeign: isClaimed } = settings;
+    const isForeign = (file: OpenFile): boolean =>
+      isClaimed !== undefined && !this.#backlog.files.some((own) => own.is(file)) && isClaimed(file);
     this.#drivers = drivers;
     this.#port = port;
-    this.#logPath = new LogPath(path, drivers, (hint) => this.#hear(hint));
-    this.#backlog = new Backlog(rotateWait, { wake: port.wake, onCut: (file) => this.#onCut(file) });
-    this.#context = {
-      backlog: this.#backlog,
-      logPath: this.#logPath,
-      rules,
-      say: (code, message) => drivers.notify(code, path, `${quote(path)} ${message}`),
-      append: (file, at) => {
-        this.#backlog.files.push(file);
-        this.#listen(file, at);
-      },
-    };
+    this.#logPath = new LogPath(path, drivers, (hint) => this.#hear(hint), isForeign);
+    this.#backlog = new Backlog(rotateWait, {
+      wake: port.wake,
+      listen: (file, onWrite) => this.#logPath.listen(file, onWrite),
+      onTruncated: (file) => this.#onTruncated(file),
+    });
+    this.#context = { backlog: this.#backlog, logPath: this.#logPath, rules, rotated, isForeign, family: undefined };
   }
 
   /** Starts in the file that is at the path, or at the start of the first that comes. */
   start(where: (file: OpenFile) => Start): void {
     const { path } = this.#logPath;
-    this.#copyCheck.quietFolder = settledFolderTime(path);
+    if (this.#context.rotated.length === 0) this.#copyCheck.quietFolder = settledFolderTime(path);
     const file = this.#logPath.open(true);
     if (!file) {
       const nothing = { device: "0", inode: "0", born: 0, offset: 0, headBytes: 0, head: digest(""), tail: digest("") };
-      this.#backlog.resting = [{ path, ...nothing, since: newestSiblingTime(path), skip: null }];
+      const since = newestSiblingTime(path, this.#context.rotated);
+      this.#backlog.restAt({ positions: [{ path, ...nothing, since, skip: null }], finished: [] });
       return;
     }
     let first: LogFile;
@@ -67,29 +76,32 @@ export class Follower {
       close(file.fd);
       throw error;
     }
-    first.isReached = true;
-    this.#context.append(first);
+    this.#backlog.add(first, true);
     this.#logPath.account(1, 0);
   }
 
-  /** Goes on from a checkpoint. */
-  resume({ positions, finished }: Progress): void {
-    this.#backlog.resting = positions;
-    this.#backlog.finished = [...finished];
+  /** Goes on from a checkpoint. If that is in one file, which is still at the path, no folder is listed here. */
+  resume(progress: Progress): void {
+    this.#backlog.restAt(progress);
     this.#isResuming = true;
-    this.#check(true, true);
+    this.#check(false, true);
+  }
+
+  /** Looks at the path now. Returns false while that waits for a rotator, or for a file to be inflated. */
+  check(): boolean {
+    this.#check(false);
+    return !this.#pending && !this.#isCheckDue;
   }
 
   /** Hands out bytes instead of lines, beginning with those of an unfinished line. */
   useBytes(): void {
-    this.#backlog.isRaw = true;
-    for (const file of this.#backlog.files) file.isDirty = true;
+    this.#backlog.useBytes();
     this.#port.wake();
   }
 
   take(): readonly Item[] {
     this.#backlog.commit();
-    const mayHaveMissedCopy = this.#copyCheck.mayHaveMissedCopy(this.#backlog.files.at(-1));
+    const mayHaveMissedCopy = this.#copyCheck.mayHaveMissedCopy(this.#backlog.newest);
     if (this.#isCheckDue || mayHaveMissedCopy) this.#check(mayHaveMissedCopy);
     if (this.#pending) return NOTHING;
     this.#copyCheck.hasLooked = false;
@@ -108,13 +120,6 @@ export class Follower {
     this.#logPath.close();
   }
 
-  #listen(file: LogFile, path: string | undefined): void {
-    const open = file.file as OpenFile;
-    file.handle = this.#logPath.listen(path ? { ...open, path } : open, () => {
-      file.isDirty = true;
-    });
-  }
-
   #hear(hint: number): void {
     this.#copyCheck.hasLooked = false;
     this.#port.wake();
@@ -122,7 +127,7 @@ export class Follower {
     this.#isCheckDue = true;
     // Without waiting for the consumer: a file that is open cannot be compressed or deleted from under it.
     inTurn(() =>
-      queueMicrotask(() => {
+      inMicrotask(() => {
         if (this.#isCheckDue && this.#backlog.files.length < MOST_OPEN) this.#guarded(() => this.#check(false));
       }),
     );
@@ -134,11 +139,14 @@ export class Follower {
     this.#drivers.drain();
     this.#isCheckDue = false;
     this.#copyCheck.hasLooked = thorough;
-    const time = settledFolderTime(this.#backlog.files.at(-1)?.file?.path ?? this.#logPath.path);
+    const time = settledFolderTime(this.#backlog.newest?.file?.path ?? this.#logPath.path);
     const check = new RotationCheck(this.#context, this.#isResuming, strict);
     try {
-      if (check.isUnmoved && !thorough) return void this.#logPath.account(1, 0);
-      if (check.gather()) this.#conclude(check, time);
+      const hasOlderFiles = this.#isResuming && this.#backlog.resting.length > 1;
+      if (check.isUnmoved && !thorough && !hasOlderFiles) {
+        check.stay();
+        this.#isResuming = false;
+      } else if (check.gather()) this.#conclude(check, time);
       else void this.#concludeLater(check, time);
     } finally {
       if (!this.#pending) check.close();
@@ -147,10 +155,11 @@ export class Follower {
 
   #conclude(check: RotationCheck, folderTime: number | undefined): void {
     if (check.isStale) return void this.#hear(Hint.NAME);
+    // A copy may be waiting for its truncation, which will not show in the folder's time. Nor does another folder.
+    const isUnsure = (check.isUnmoved && check.sawNews) || this.#context.rotated.length > 0;
     check.conclude();
     this.#isResuming = false;
-    // A copy may be waiting for its truncation, which will not show in the folder's time.
-    this.#copyCheck.quietFolder = check.sawNews && check.isUnmoved ? undefined : folderTime;
+    this.#copyCheck.quietFolder = isUnsure ? undefined : folderTime;
   }
 
   async #concludeLater(check: RotationCheck, folderTime: number | undefined): Promise<void> {
@@ -167,18 +176,13 @@ export class Follower {
     this.#hear(Hint.NAME);
   }
 
-  #onCut(file: LogFile): void {
+  #onTruncated(file: LogFile): void {
     this.#port.wake();
-    if (!file.retired || !file.file) return void this.#check(true);
+    if (!file.isRetired || !file.file) return void this.#check(true);
     // Nobody keeps copies of a file that has been rotated already.
-    const { backlog, rules, say } = this.#context;
-    const again = new LogFile(file.file, { ...FRESH, since: file.since }, rules);
-    again.handle = file.handle;
-    file.file = file.handle = undefined;
-    backlog.files.splice(backlog.files.indexOf(file) + 1, 0, again);
-    backlog.retire(file, Number.POSITIVE_INFINITY);
-    backlog.retire(again);
-    say("gap", "was rotated, and the old file was truncated. Any lines that had not been read are lost.");
+    this.#backlog.startOver(file);
+    const message = "was rotated, and the old file was truncated. Any lines that had not been read are lost.";
+    this.#context.rules.say("gap", message);
   }
 
   #guarded(work: () => void): void {

@@ -1,15 +1,19 @@
 import type { Handle } from "../drivers/driver";
 import { close } from "../sys/descriptors";
-import { wallNow } from "../sys/time";
+import { sameFile } from "../sys/disk/stat";
+import { monotonicNow, wallNow } from "../sys/time";
 import type { Position } from "./checkpoint";
 import { readHead, WINDOW } from "./fingerprint";
-import { type OpenFile, refreshed } from "./open-file";
+import { identityOf, type OpenFile, refreshed } from "./open-file";
 import { Cursor } from "./read/cursor";
-import { type LineRules, LineSplitter } from "./read/lines";
-import type { Start } from "./read/start";
+import { type Item, ItemSplitter } from "./read/items";
+import type { LineRules } from "./read/lines";
+import { FRESH, type Start } from "./read/start";
 
 /** The wait of a file that has left the path. Times are by `monotonicNow()`. */
-export interface Retirement {
+interface Retirement {
+  /** How long it has to stay quiet. */
+  readonly wait: number;
   /** When it may be let go, unless it grows past `size`. */
   until: number;
   size: number;
@@ -17,66 +21,177 @@ export interface Retirement {
   holdsUntil?: number;
 }
 
-/** One of the files that a log has been written to, and how far it has been read. */
+/** One of the files that a log has been written to. It alone owns how far that has been read, and what it waits for. */
 export class LogFile {
-  /** Undefined once its contents are nowhere to be found. */
-  file: OpenFile | undefined;
-  readonly cursor: Cursor;
-  readonly lines: LineSplitter;
-  handle: Handle | undefined;
-  /** Whether it may have grown since it was last read. */
-  isDirty = true;
-  /** Whether all that came before it has been read, so that a checkpoint may point into it. */
-  isReached = false;
-  retired: Retirement | undefined;
   /** Whatever follows it in the log was modified after this time. */
   readonly since: number;
-  readonly rawOffset: number;
-  #identity: Pick<Position, "path" | "device" | "inode" | "born">;
+  readonly #cursor: Cursor;
+  readonly #items: ItemSplitter;
+  readonly #rules: LineRules;
+  #file: OpenFile | undefined;
+  #identity: ReturnType<typeof identityOf>;
+  #handle: Handle | undefined;
+  /** Set by a hint and cleared by a read that reaches the end. Without it, each pull would cost a read. */
+  #mayHaveGrown = true;
+  #retired: Retirement | undefined;
 
   /** `start` may be a position from a checkpoint, which knows an earlier `since`. */
   constructor(file: OpenFile, start: Start & { since?: number }, rules: LineRules, headBytes: number = WINDOW) {
-    const { offset, skip, rawOffset = 0, since = Math.min(file.stat.mtime, wallNow() + 1) } = start;
-    this.file = file;
-    this.since = since;
-    this.rawOffset = rawOffset;
+    this.since = start.since ?? Math.min(file.stat.mtime, wallNow() + 1);
+    this.#file = file;
+    this.#rules = rules;
     this.#identity = identityOf(file);
-    this.cursor = new Cursor(file.fd, offset, headBytes);
-    this.lines = new LineSplitter(this.cursor, rules, skip);
+    this.#cursor = new Cursor(file.fd, start.offset, headBytes);
+    this.#items = new ItemSplitter(this.#cursor, rules, start, file.stat);
   }
 
-  /** Whether it has bytes that were read and are not yet a line. */
-  get hasFragment(): boolean {
-    return this.cursor.start < this.cursor.end;
+  /** Undefined once it is closed, or its contents are nowhere to be found. */
+  get file(): OpenFile | undefined {
+    return this.#file;
+  }
+
+  /** Its first bytes, up to a window of them. While it is shorter, nothing past it is read. */
+  get head(): Buffer {
+    return this.#cursor.head;
   }
 
   /** The offset of the next read. */
   get readOffset(): number {
-    return this.cursor.offsetOf(this.cursor.end);
+    return this.#cursor.offsetOf(this.#cursor.end);
+  }
+
+  /** Whether it has bytes that were read and are not yet an item. */
+  get hasFragment(): boolean {
+    return this.#items.hasFragment;
+  }
+
+  /** When what it holds back goes out, by `monotonicNow()`, or Infinity. */
+  get dueAt(): number {
+    return this.#items.dueAt;
+  }
+
+  /** Whether `read` may have something. */
+  get isDirty(): boolean {
+    return this.#mayHaveGrown || (this.dueAt !== Number.POSITIVE_INFINITY && this.dueAt <= monotonicNow());
+  }
+
+  get isRetired(): boolean {
+    return this.#retired !== undefined;
+  }
+
+  /** When it may be let go. Infinity while it is at the path. */
+  get retiredUntil(): number {
+    return this.#retired?.until ?? Number.POSITIVE_INFINITY;
+  }
+
+  is(other: OpenFile | undefined): boolean {
+    return this.#file !== undefined && sameFile(this.#file.stat, other?.stat);
+  }
+
+  /** Whether the file still holds what was read of it. */
+  isIntact(): boolean {
+    return this.#file !== undefined && this.#cursor.isIntact(this.#file.fd);
   }
 
   size(): number {
-    return this.file ? refreshed(this.file).stat.size : this.readOffset;
+    return this.#file ? refreshed(this.#file).stat.size : this.readOffset;
   }
 
-  /** `at` is a place in the cursor's bytes. */
-  position(at: number = this.cursor.start): Position {
-    return { ...this.#identity, since: this.since, ...this.cursor.fingerprint(at), skip: this.lines.skip };
+  hasUnread(size: number): boolean {
+    return this.#file !== undefined && (this.isDirty || !this.#cursor.hasSeen(size));
   }
 
-  /** Lets go of its file. It goes on in `copy`, if there is one. */
-  moveTo(copy: OpenFile | undefined): void {
-    this.handle?.close();
-    if (this.file) close(this.file.fd);
-    this.handle = undefined;
-    this.file = copy;
+  /** Says that it may have been written. */
+  readonly touch = (): void => {
+    this.#mayHaveGrown = true;
+  };
+
+  /** Takes over the handle that calls `touch`. */
+  hearThrough(handle: Handle): void {
+    this.#handle = handle;
+  }
+
+  extendHead(head: Buffer): void {
+    this.#cursor.extendHead(head);
+  }
+
+  /** The next items, from bytes up to the offset `limit`. Undefined if the file no longer holds what was read of it. */
+  read(limit: number, isRaw: boolean): readonly Item[] | undefined {
+    const [file, cursor, retired] = [this.#file, this.#cursor, this.#retired];
+    if (!file) return undefined;
+    // The newest file's head grows only once the follower has looked for copies of it.
+    if (retired && cursor.head.length < WINDOW) cursor.extendHead(readHead(file.fd));
+    if (!cursor.read(file.fd, limit, this.#items.unit(isRaw))) return undefined;
+    this.#mayHaveGrown = cursor.isBehind;
+    if (retired && limit > retired.size) {
+      retired.size = limit;
+      retired.until = monotonicNow() + retired.wait;
+    }
+    return this.#items.split(false, isRaw);
+  }
+
+  /** All that it still holds back. */
+  finish(isRaw: boolean): readonly Item[] {
+    return this.#items.split(true, isRaw);
+  }
+
+  /** Just past the last batch, or past the first `count` of its items. */
+  position(count?: number): Position {
+    return this.#positionAt(count === undefined ? this.#items.place : this.#items.placeAfter(count));
+  }
+
+  /** Past all that has been read, be it handed out or not. */
+  readPosition(): Position {
+    return this.#positionAt(this.#cursor.end);
+  }
+
+  /** It has left the path, and is let go once it has been quiet for `wait`, of which `quietMs` have passed. */
+  retire(wait: number, quietMs = 0): void {
+    const left = wait - Math.max(0, Math.min(quietMs, wait));
+    this.#retired = { wait, until: monotonicNow() + left, size: this.size() };
+  }
+
+  /** It is back at the path. */
+  reinstate(): void {
+    this.#retired = undefined;
+  }
+
+  /** Until when later files wait for its unfinished line, or 0. It is fixed when first asked, as a writer may never stop. */
+  holdsUntil(): number {
+    if (!this.#retired || !this.hasFragment) return 0;
+    this.#retired.holdsUntil ??= this.#retired.until;
+    return this.#retired.holdsUntil;
+  }
+
+  /** Its file was truncated. What is left of it is in `copy`, if there is one. */
+  moveToCopy(copy: OpenFile | undefined): void {
+    this.close();
+    this.#file = copy;
+    this.#mayHaveGrown = true;
+    this.retire(0);
     if (!copy) return;
     this.#identity = identityOf(copy);
     // It may end before the bytes that were seen and not yet read.
-    this.cursor.head = readHead(copy.fd);
+    this.#cursor.head = readHead(copy.fd);
   }
-}
 
-function identityOf({ path, stat, birth }: OpenFile): Pick<Position, "path" | "device" | "inode" | "born"> {
-  return { path, device: String(stat.dev), inode: String(stat.ino), born: birth };
+  /** Its file was truncated without a copy. Hands that over to a new reader, which starts at its first byte. */
+  startOver(): LogFile {
+    const again = new LogFile(this.#file as OpenFile, { ...FRESH, since: this.since }, this.#rules);
+    again.#handle = this.#handle;
+    this.#file = this.#handle = undefined;
+    this.retire(0);
+    return again;
+  }
+
+  /** Its positions can still be asked for. */
+  close(): void {
+    this.#handle?.close();
+    if (this.#file) close(this.#file.fd);
+    this.#file = this.#handle = undefined;
+  }
+
+  #positionAt(at: number): Position {
+    return { ...this.#identity, since: this.since, ...this.#cursor.fingerprint(at), skip: this.#items.skip };
+  }
 }

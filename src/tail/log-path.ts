@@ -2,26 +2,30 @@ import { type Handle, Hint, type WatchTarget } from "../drivers/driver";
 import type { DriverSet } from "../drivers/driver-set";
 import { PathWatch } from "../drivers/path-watch";
 import { after, type Timeout } from "../loop/clock";
+import { close } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
-import { kindOf, sameFile } from "../sys/disk/stat";
-import { isSystemError } from "../sys/errors";
+import { readLink } from "../sys/disk/portable-files";
+import { sameFile } from "../sys/disk/stat";
+import { isDenied, isSystemError } from "../sys/errors";
 import { type OpenFile, openFile } from "./open-file";
 
 /** The log's path: what is there now, and how many files have passed through it. */
 export class LogPath {
   readonly path: string;
   /** Why the last `open` found no file, if it found none. */
-  absence: "missing" | "unreadable" | undefined;
+  absence: "missing" | "unreadable" | "foreign" | undefined;
   readonly #drivers: DriverSet;
   readonly #hear: (hint: number) => void;
   readonly #pathWatch: PathWatch;
+  readonly #isForeign: (file: OpenFile) => boolean;
   /** How many of the files that came to the path are accounted for. */
   #found = 0;
   #hasOverflowed = false;
   #retry: Timeout | undefined;
 
-  constructor(path: string, drivers: DriverSet, hear: (hint: number) => void) {
+  constructor(path: string, drivers: DriverSet, hear: (hint: number) => void, isForeign: (file: OpenFile) => boolean) {
     this.path = path;
+    this.#isForeign = isForeign;
     this.#drivers = drivers;
     this.#hear = (hint) => {
       if (hint & Hint.LOST) this.#hasOverflowed = true;
@@ -41,11 +45,14 @@ export class LogPath {
     return this.arrivals;
   }
 
-  /** Whether `arrivals` misses none. */
+  /** Whether `arrivals` misses none that came under the path's own name. */
   get countsAll(): boolean {
-    if (!this.#drivers.hasNames || this.#hasOverflowed || this.#pathWatch.isPolled) return false;
-    const own = files().stat(this.path, false);
-    return !own || kindOf(own) !== "symlink";
+    return this.#drivers.hasNames && !this.#hasOverflowed && !this.#pathWatch.isPolled;
+  }
+
+  /** What the path points to, if it is a link. */
+  target(): string | undefined {
+    return this.absence === "unreadable" ? undefined : readLink(this.path);
   }
 
   /** Opens the file at the path. Unless `strict`, one that cannot be read is waited for like one that is missing. */
@@ -57,6 +64,11 @@ export class LogPath {
       const file = openFile(this.path);
       // The path watch is set for what it saw.
       if (seen ? !sameFile(seen, file?.stat) : file) this.#retry = after(1, () => this.#hear(Hint.NAME));
+      if (file && this.#isForeign(file)) {
+        close(file.fd);
+        this.absence = "foreign";
+        return undefined;
+      }
       this.absence = file ? undefined : "missing";
       if (!file && before !== "missing") this.#drivers.sayWaiting(this.path);
       return file && { ...file, path: (seen && this.#pathWatch.realPath) ?? file.path };
@@ -71,17 +83,28 @@ export class LogPath {
 
   /** Whether the path names a file, or with none whether it is still missing. */
   names(file: OpenFile | undefined): boolean {
-    if (this.absence === "unreadable") return true;
-    const now = files().stat(this.path, true);
-    return file ? sameFile(file.stat, now) : now === undefined;
+    if (this.absence === "unreadable" || this.absence === "foreign") return true;
+    try {
+      const now = files().stat(this.path, true);
+      return file ? sameFile(file.stat, now) : now === undefined;
+    } catch (error) {
+      if (isDenied(error)) return false;
+      throw error;
+    }
   }
 
-  /** Counts files as found. Returns how many of the first `arrivals` have slipped through unseen. */
-  account(found: number, arrivals: number): number {
-    const unseen = Math.max(0, arrivals - this.#found - found - (this.absence === "unreadable" ? 1 : 0));
+  /** How many of the first `arrivals` have not been found, nor are waiting at the path. */
+  unaccounted(arrivals: number): number {
+    // A link whose target is yet to be made has come, and its file has not.
+    const isWaiting = this.absence !== undefined && (this.absence !== "missing" || this.target() !== undefined);
+    return Math.max(0, arrivals - this.#found - Number(isWaiting));
+  }
+
+  /** Counts files as found, and the rest of the first `arrivals` as lost. */
+  account(found: number, arrivals: number): void {
+    const settled = Math.max(found, this.unaccounted(arrivals)) + Number(this.absence === "foreign");
     // A file can be found without a hint, as when its folder is new, and must not make up for one that is lost later.
-    this.#found = Math.min(this.#found + found + unseen, this.countArrivals());
-    return unseen;
+    this.#found = Math.min(this.#found + settled, this.countArrivals());
   }
 
   /** Hears an open file written, wherever it goes. */
@@ -96,7 +119,7 @@ export class LogPath {
     // It has moved on already. A poll of its old path hints every time, which serves.
     if (typeof handle === "object") handle.close();
     if (handle !== "polled") this.#hear(Hint.NAME);
-    return this.#drivers.poll(target, "self");
+    return this.#drivers.poll(target, "self", typeof handle === "string" ? handle : undefined);
   }
 
   close(): void {

@@ -43,6 +43,16 @@ export function refreshed(file: OpenFile): OpenFile {
   return file.isInflated ? file : { ...file, stat: files().fstat(file.fd) ?? file.stat };
 }
 
+/** The fields by which a position knows its file. */
+export function identityOf({ path, stat, birth }: OpenFile): {
+  path: string;
+  device: string;
+  inode: string;
+  born: number;
+} {
+  return { path, device: String(stat.dev), inode: String(stat.ino), born: birth };
+}
+
 function birthOf(fd: number, path: string): number {
   const fs = nodeFs();
   const { birthtimeMs, ctimeMs, dev } = fs.fstatSync(fd);

@@ -1,4 +1,4 @@
-import { type Check, checkOptions, duration, integer, isRecord, wrongValue } from "../args/checks";
+import { type Check, checkOptions, duration, integer, isRecord, wrongType, wrongValue } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
 import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
@@ -6,10 +6,10 @@ import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
 import type { Source } from "../loop/source";
 import { quote } from "../sys/errors";
-import type { Item } from "./backlog";
 import { type Checkpoint, fromCheckpoint, type Progress, toCheckpoint } from "./checkpoint";
 import { Follower } from "./follower";
 import { checkEncoding } from "./read/encoding";
+import type { Item } from "./read/items";
 import type { LineRules, Say } from "./read/lines";
 import { type From, startIn } from "./read/start";
 
@@ -23,6 +23,8 @@ export interface TailOptions extends FollowOptions {
   maxLineBytes?: number | undefined;
   /** Milliseconds that a rotated file must stay quiet before it is let go. Default 5000. */
   rotateWait?: number | undefined;
+  /** Globs for rotated files that are kept elsewhere, as with logrotate's `olddir`. Relative to the log's folder. */
+  rotated?: string | readonly string[] | undefined;
 }
 
 /** What `tail` returns: lines, without their line ends. */
@@ -45,12 +47,20 @@ const checkFrom: Check = (value, name) => {
   integer(0)(value[key], `${name}.${key}`);
 };
 
+const checkGlobs: Check = (value, name) => {
+  for (const glob of [value].flat()) {
+    if (typeof glob !== "string") throw wrongType(name, "a glob or an array of them", value);
+    if (glob === "" || glob.includes("\0")) throw wrongValue(`${name} must be a glob, not ${quote(glob)}.`);
+  }
+};
+
 const OPTIONS = {
   from: checkFrom,
   encoding: checkEncoding,
   // The longest character has four bytes, and a piece has to fit a string.
   maxLineBytes: integer(4, 2 ** 28),
   rotateWait: duration,
+  rotated: checkGlobs,
   ...FOLLOW_OPTIONS,
 };
 
@@ -108,7 +118,7 @@ function open(
   const say: Say = (code, message) => notify(code, path, `${quote(path)} ${message}`);
   const rules: LineRules = { encoding, maxLineBytes, say };
   const drivers = new DriverSet(options, notify, port.fail);
-  const follower = new Follower(path, drivers, rules, rotateWait, port);
+  const follower = new Follower(path, drivers, { rules, rotateWait, rotated: [options.rotated ?? []].flat() }, port);
   const release = (): void => {
     follower.close();
     drivers.close();

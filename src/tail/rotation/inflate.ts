@@ -3,47 +3,37 @@ import { close } from "../../sys/descriptors";
 import { childPath } from "../../sys/disk/names";
 import { readRange } from "../fingerprint";
 import type { OpenFile } from "../open-file";
-import type { Sibling } from "./siblings";
 
 const BLOCK = 64 * 1024;
+const INFLATERS: Readonly<Record<string, "createGunzip" | "createZstdDecompress">> = {
+  gz: "createGunzip",
+  zst: "createZstdDecompress",
+};
+const MAGIC = { gz: "1f8b", zst: "28b52ffd", bz2: "425a68", xz: "fd377a58" };
+
+export function canInflate(compression: string | undefined): boolean {
+  return compression !== undefined && compression in INFLATERS;
+}
+
+/** For a file whose name does not tell. */
+export function sniffCompression(fd: number): string | undefined {
+  const start = readRange(fd, 0, 4).toString("hex");
+  return Object.entries(MAGIC).find(([, magic]) => start.startsWith(magic))?.[0];
+}
 
 /**
- * Puts a temporary file without a name in the place of a gzipped sibling, so that it can be read like any other
- * and memory stays flat. A sibling that cannot be inflated is left without a file. An abort closes both at once.
+ * Inflates into a temporary file without a name, which can be read like any other while memory stays flat. Undefined
+ * if `packed` is damaged or of another kind, or there is no room. It closes `packed`, and an abort closes both at once.
  */
-export async function inflate(sibling: Sibling, signal: AbortSignal): Promise<void> {
-  const packed = sibling.file;
-  if (!packed) return;
-  sibling.file = undefined;
+export async function inflate(
+  packed: OpenFile,
+  compression: string,
+  signal: AbortSignal,
+): Promise<OpenFile | undefined> {
   const owned = [packed.fd];
   const release = (): void => owned.splice(0).forEach(close);
-  signal.addEventListener("abort", release);
-  try {
-    if (sibling.name?.compression !== "gz") return;
-    const fd = openTemporary();
-    owned.push(fd);
-    const size = await gunzip(packed, fd, signal);
-    signal.throwIfAborted();
-    owned.pop();
-    sibling.file = { ...packed, fd, stat: { ...packed.stat, size }, isInflated: true };
-  } catch {
-    // It is damaged, or there is no room for it. Whoever needs it gives a `gap`.
-  } finally {
-    signal.removeEventListener("abort", release);
-    release();
-  }
-}
-
-function openTemporary(): number {
-  const path = childPath(nodeOs().tmpdir(), `bun-kqueue-${crypto.randomUUID()}`);
-  const fd = nodeFs().openSync(path, "wx+", 0o600);
-  nodeFs().unlinkSync(path);
-  return fd;
-}
-
-/** Returns the size. After an abort it touches neither descriptor, since their numbers may be in use again. */
-async function gunzip(packed: OpenFile, into: number, signal: AbortSignal): Promise<number> {
   let size = 0;
+  // After an abort these touch neither descriptor, since the numbers may be in use again.
   function* read(): Iterable<Buffer> {
     for (let from = 0; !signal.aborted && from < packed.stat.size; from += BLOCK) {
       yield readRange(packed.fd, from, from + BLOCK);
@@ -52,11 +42,25 @@ async function gunzip(packed: OpenFile, into: number, signal: AbortSignal): Prom
   async function write(chunks: AsyncIterable<Buffer>): Promise<void> {
     for await (const chunk of chunks) {
       signal.throwIfAborted();
-      nodeFs().writeFileSync(into, chunk);
+      nodeFs().writeFileSync(owned[1] as number, chunk);
       size += chunk.length;
     }
   }
-  const { pipeline } = process.getBuiltinModule("node:stream").promises;
-  await pipeline(read(), process.getBuiltinModule("node:zlib").createGunzip({ chunkSize: BLOCK }), write);
-  return size;
+  signal.addEventListener("abort", release);
+  try {
+    const inflater = INFLATERS[compression];
+    if (!inflater || packed.stat.size === 0) return undefined;
+    const path = childPath(nodeOs().tmpdir(), `bun-kqueue-${crypto.randomUUID()}`);
+    owned.push(nodeFs().openSync(path, "wx+", 0o600));
+    nodeFs().unlinkSync(path);
+    const { pipeline } = process.getBuiltinModule("node:stream").promises;
+    await pipeline(read(), process.getBuiltinModule("node:zlib")[inflater]({ chunkSize: BLOCK }), write);
+    signal.throwIfAborted();
+    return { ...packed, fd: owned.pop() as number, stat: { ...packed.stat, size }, isInflated: true };
+  } catch {
+    return undefined;
+  } finally {
+    signal.removeEventListener("abort", release);
+    release();
+  }
 }

@@ -1,108 +1,87 @@
-// The order in which rotated files were written. No one clue is enough: logrotate gives the newest file the lowest
-// number while others count upwards, a late writer upsets the times of modification, and compression loses the birth.
+// The order in which rotated files were written. No one clue is enough: some rotators shift their numbers and others
+// count up, local time goes back, a late writer upsets the times of modification, and compression loses the birth.
 
-import type { Evidence } from "./evidence";
-import type { Sibling } from "./siblings";
+import { type RotatedName, timeOf } from "./names";
+import type { Sibling } from "./scene";
 
-/** For when there is no known file to count from. */
-export function oldestFirst(siblings: readonly Sibling[]): Sibling[] {
-  if (hasDistinctBirths(siblings)) return siblings.toSorted((a, b) => a.birth - b.birth);
-  const families = [...Map.groupBy(siblings, ({ name }) => name?.family).values()].map(oldestFirstByName);
-  return families.sort(([a], [b]) => (a as Sibling).stat.mtime - (b as Sibling).stat.mtime).flat();
+/** 1 where the newest file has the highest number, and -1 where it has the lowest, as with logrotate. */
+export type Direction = 1 | -1;
+
+/** Neighbours that are further apart from here up are times, process ids or offsets, and no counters. */
+export const LARGEST_COUNT = 1000;
+/** How far local time goes back when summer time ends. */
+const HOUR = 3_600_000;
+
+/** Whether two names differ only in their counters. */
+export function isSameRun(a: RotatedName, b: RotatedName): boolean {
+  return a.family === b.family && a.date === b.date;
 }
 
-function oldestFirstByName(siblings: readonly Sibling[]): Sibling[] {
-  const rising = byStamp(siblings);
+export const counterOf = ({ name }: { name: RotatedName }): number => name.counter ?? 0;
+
+/** Compares two files, the older first. */
+export function byAge(direction: Direction): (a: Sibling, b: Sibling) => number {
+  return (a, b) => {
+    if (a.born && b.born && a.born !== b.born) return a.born - b.born;
+    const byTime = a.written - b.written;
+    if (a.name.family !== b.name.family) return byTime;
+    if (a.name.date !== b.name.date) return byDate(a, b, byTime);
+    const step = counterOf(a) - counterOf(b);
+    const isCounter = Math.abs(step) === 1 || Math.max(counterOf(a), counterOf(b)) < LARGEST_COUNT;
+    // Two share a number only if one was deleted during a shift.
+    return isCounter ? direction * step || byTime : byTime || step;
+  };
+}
+
+function byDate(a: Sibling, b: Sibling, byTime: number): number {
+  const [from, to] = [timeOf(a.name), timeOf(b.name)];
+  const byName = from && to ? from.at - to.at : sortable(a) < sortable(b) ? -1 : 1;
+  if (byTime * byName >= 0 || (from?.isSure && Math.abs(byName) > HOUR)) return byName;
   // An empty file was last modified at its birth, which may be before the last write to the file before it.
-  const written = rising.filter(({ file }) => file?.stat.size !== 0);
-  const witnesses = written.length > 1 ? written : rising;
-  const [lowest, highest] = [witnesses[0], witnesses.at(-1)];
-  if (lowest?.name?.number === undefined || !highest) return rising;
-  const lead = highest.stat.mtime - lowest.stat.mtime;
-  const isRising = written.length > 1 && lead !== 0 ? lead > 0 : seemsRising(highest, lowest);
-  return isRising ? rising : rising.reverse();
+  return byCompression(a, b) || (a.size === 0 || b.size === 0 ? byName : byTime);
 }
 
-export interface Sequel {
-  /** Oldest first. */
-  readonly later: readonly Sibling[];
-  /** Whether their numbers skip one. */
-  readonly hasHole: boolean;
+const sortable = ({ name: { date = "" } }: Sibling): string =>
+  date.startsWith("@") ? date : date.replace(/\d+/g, (digits) => digits.padStart(20, "0"));
+
+/** No rotator compresses a file and leaves the one before it plain. */
+function byCompression(a: Sibling, b: Sibling): number {
+  return Number(b.name.compression !== undefined) - Number(a.name.compression !== undefined);
 }
 
-/** Those of the same rotator's files that came after `rotatedSelf`. */
-export function after(rotatedSelf: Sibling, kin: readonly Sibling[], evidence: Evidence): Sequel {
-  if (rotatedSelf.name?.number === undefined) {
-    const ordered = byStamp([rotatedSelf, ...kin]);
-    return { later: ordered.slice(ordered.indexOf(rotatedSelf) + 1), hasHole: false };
-  }
-  const later = afterNumber(rotatedSelf, kin, evidence);
-  const hole = later.findIndex((sibling, i) => Math.abs(numberOf(sibling) - numberOf(later[i - 1] ?? rotatedSelf)) > 1);
-  // A rotator that counts upwards skips no number, so `f.99` is not read as the one after `f.3`.
-  const isStray = hole >= 0 && evidence.isSettled && numberOf(later[hole]) > numberOf(rotatedSelf);
-  return { later: isStray ? later.slice(0, hole) : later, hasHole: hole >= 0 };
+/** By the first of the clues that tells, or 0. `older` are names known to come before all of `files`. */
+export function directionOf(files: readonly Sibling[], older: readonly RotatedName[] = []): Direction | 0 {
+  const pairs = neighbours(files);
+  // The nearer two numbers are, the less likely that one is a stray.
+  const vote = (clue: (high: Sibling, low: Sibling) => number): number =>
+    pairs.reduce((sum, [high, low]) => sum + Math.sign(clue(high, low)) / (counterOf(high) - counterOf(low)), 0);
+  const byWriting = vote(
+    (high, low) =>
+      (high.born && low.born && high.born - low.born) ||
+      byCompression(high, low) ||
+      (high.size === 0 || low.size === 0 ? 0 : high.written - low.written),
+  );
+  const byOlder = older
+    .flatMap((name) => files.map((file) => (isSameRun(name, file.name) ? counterOf(file) - counterOf({ name }) : 0)))
+    .reduce((sum, step) => sum + (step && 1 / step), 0);
+  // Shifting renames the higher numbers first, and counting up last.
+  return Math.sign(byWriting || byOlder || vote((high, low) => high.ctime - low.ctime)) as Direction | 0;
 }
 
-function afterNumber(rotatedSelf: Sibling, kin: readonly Sibling[], evidence: Evidence): Sibling[] {
-  if (!evidence.isSettled && hasDistinctBirths([rotatedSelf, ...kin])) {
-    return oldestFirst(kin).filter(({ birth }) => birth > rotatedSelf.birth);
-  }
-  const rising = byStamp(kin);
-  const below = rising.filter((sibling) => numberOf(sibling) <= numberOf(rotatedSelf)).reverse();
-  const above = rising.filter((sibling) => numberOf(sibling) > numberOf(rotatedSelf));
-  const run = above.filter((sibling, i) => numberOf(sibling) === numberOf(rotatedSelf) + 1 + i);
-  const ageOf = (side: readonly Sibling[]): number =>
-    Math.max(-1, ...side.map((one) => compareAge(one, rotatedSelf, evidence)));
-  const [down, up] = [ageOf(below), ageOf(run.length > 0 ? run : above)];
-  // An empty file proves little: it may be the copy of an empty log, whose truncation left no trace.
-  const isClearlyDown = down > 0 && below.some(({ file }) => file?.stat.size !== 0);
-  if (isClearlyDown || (down >= 0 && !(up > 0 && run.length > 0))) return below;
-  return up > 0 || (up === 0 && seemsRising(above[0] as Sibling, rotatedSelf)) ? above : [];
+/** For when all happened within one tick of the clock. Shifting would have left a number 1, with the latest lines. */
+export function guessDirection(files: readonly Sibling[]): Direction {
+  const [high, low] = neighbours(files)[0] ?? [];
+  return high && low && (counterOf(low) > 1 || (low.size !== 0 && high.mtime >= low.mtime)) ? 1 : -1;
 }
 
-/** 1 if `other` came after `rotatedSelf`, -1 if it came before, and 0 if the times do not tell. */
-function compareAge(other: Sibling, rotatedSelf: Sibling, { position, cut }: Evidence): number {
-  // The copy that a truncation left is younger than the file it was made of, and holds older lines.
-  const mayBeCopy = cut !== "no" || (other.birth > rotatedSelf.birth && other.stat.mtime <= position.since);
-  if (!mayBeCopy && hasDistinctBirths([other, rotatedSelf])) return Math.sign(other.birth - rotatedSelf.birth);
-  const isHigher = numberOf(other) > numberOf(rotatedSelf);
-  // No rotator compresses a file and leaves the one before it plain.
-  if (isHigher && other.name?.compression && !rotatedSelf.name?.compression) return -1;
-  if (other.stat.mtime > rotatedSelf.stat.mtime) return 1;
-  if (other.stat.mtime < Math.min(position.since, rotatedSelf.stat.mtime)) return -1;
-  return isHigher && placingLead(other, rotatedSelf) > 0 ? 1 : 0;
+export function oldestFirst(files: readonly Sibling[]): Sibling[] {
+  return files.toSorted(byAge(directionOf(files) || guessDirection(files)));
 }
 
-/** Positive if `higher` got its name after `lower`. Shifting moves the higher numbers first, counting up last. */
-function placingLead(higher: Sibling, lower: Sibling): number {
-  // With delayed compression, the older file is the last to be touched.
-  if (higher.name?.compression !== lower.name?.compression) return lower.name?.compression ? 1 : -1;
-  return higher.stat.ctime - lower.stat.ctime;
-}
-
-/** The best guess, for when the times of writing do not tell. */
-function seemsRising(higher: Sibling, lower: Sibling): boolean {
-  const lead = placingLead(higher, lower);
-  if (lead !== 0) return lead > 0;
-  // All within one tick of the clock. Shifting would have left a number 1, with later lines than the others.
-  return numberOf(lower) > 1 || (lower.file?.stat.size !== 0 && higher.stat.mtime >= lower.stat.mtime);
-}
-
-function hasDistinctBirths(siblings: readonly Sibling[]): boolean {
-  const births = new Set(siblings.map(({ birth }) => birth));
-  return births.size === siblings.length && !births.has(0);
-}
-
-function byStamp(siblings: readonly Sibling[]): Sibling[] {
-  const keyed = siblings.map((sibling) => {
-    const key = (sibling.name?.stamp ?? "").replace(/\d+/g, (digits) => digits.padStart(20, "0"));
-    return { sibling, key };
+function neighbours(files: readonly Sibling[]): [high: Sibling, low: Sibling][] {
+  const rising = files.toSorted((a, b) => counterOf(a) - counterOf(b));
+  return rising.flatMap((low): [Sibling, Sibling][] => {
+    const high = rising.find((other) => counterOf(other) > counterOf(low) && isSameRun(other.name, low.name));
+    return high ? [[high, low]] : [];
   });
-  // Two share a number only if one was deleted during a shift, and that is the older.
-  keyed.sort((a, b) => (a.key === b.key ? b.sibling.stat.mtime - a.sibling.stat.mtime : a.key < b.key ? -1 : 1));
-  return keyed.map(({ sibling }) => sibling);
-}
-
-function numberOf(sibling: Sibling | undefined): number {
-  return sibling?.name?.number ?? Number.NaN;
 }

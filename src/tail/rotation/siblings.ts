@@ -1,173 +1,169 @@
 import { after } from "../../loop/clock";
 import { close } from "../../sys/descriptors";
-import { files } from "../../sys/disk/files";
-import { childPath, splitPath } from "../../sys/disk/names";
-import { type FolderEntry, keyOf, kindOf, type Stat } from "../../sys/disk/stat";
-import { hasCode, isGone } from "../../sys/errors";
+import { keyOf, type Stat } from "../../sys/disk/stat";
+import { hasCode, isDenied } from "../../sys/errors";
 import { monotonicNow, wallNow } from "../../sys/time";
-import type { Position } from "../checkpoint";
 import { type OpenFile, openFile, refreshed } from "../open-file";
-import { isKeptTime } from "./identity";
-import { parseRotatedName, type RotatedName } from "./rotated-names";
+import { canInflate, inflate, sniffCompression } from "./inflate";
+import { type Entry, list, type Search } from "./listing";
+import { isStamped, type RotatedName, withoutCompression } from "./names";
+import { isKeptTime } from "./scene";
 
-/** A file beside the log that may hold some of it. */
-export interface Sibling {
-  /** Undefined if it cannot be read. For a compressed one, `inflate` puts a plain file in its place. */
+/** An entry whose file is held, so that it can no longer slip away. */
+export interface Held extends Entry {
+  readonly stat: Stat;
+  /** Undefined if it cannot be read, or has been taken. For a compressed one, `inflate` puts a plain file here. */
   file: OpenFile | undefined;
-  path: string;
-  stat: Stat;
-  /** Undefined for a file that was picked by its inode number, whatever it is called. */
-  name: RotatedName | undefined;
-  /** When what it holds began to be written, or 0 if that is unknown. */
   readonly birth: number;
 }
 
 const MOST_LISTINGS = 8;
-/** How long a rotator may pause in the middle of shifting the names. */
-const SHIFT_MS = 1000;
+/** How long a rotator may pause in the middle of shifting the names, or a compressor between two writes. */
+const PAUSE_MS = 1000;
 const RELIST_MS = 2;
+/** A compressed file that is older than this is not waited for, however it grows. */
+const COMPRESSING_MS = 60_000;
+/** A compressed file above this size is not inflated only to learn that it has been read. */
+const CHEAP_TO_INFLATE = 1 << 20;
 
-/** The files beside a log, open, so that they can no longer slip away. Whoever wants one takes it. */
+const sleep = (ms: number): Promise<void> => new Promise((resolve) => after(ms, resolve));
+
+/** The files that may hold some of a log, open. Whoever wants one takes it. */
 export class Siblings {
-  /** The log's paths, with and without links. */
-  readonly #paths: readonly string[];
-  /** Files that were last modified before this are passed over. */
-  readonly #since: number;
-  /** Inode numbers to pick up under any name. */
-  readonly #inodes: ReadonlySet<string>;
-  readonly #byFile = new Map<string, Sibling>();
-  /** Those that the last listing showed. */
-  readonly #listed = new Set<Sibling>();
   /** False if the rotator was still at work, so that a file may be missing or a number out of date. */
   isSettled = false;
+  isListed = true;
+  /** The names of files that were last modified before `since`. */
+  older: RotatedName[] = [];
+  readonly #search: Search;
+  readonly #since: number;
+  readonly #isForeign: (file: OpenFile) => boolean;
+  readonly #byFile = new Map<string, Held>();
+  /** The files that the last listing showed. */
+  readonly #listed = new Set<string>();
 
-  /** It is to find what came after the positions and, for those of a checkpoint, their own files too. */
-  constructor(log: string, positions: readonly Position[], areStored: boolean) {
-    this.#paths = [...new Set([log, ...positions.map(({ path }) => path)])];
-    this.#since = Math.min(...positions.map(({ since }) => since));
-    this.#inodes = new Set(areStored ? positions.map(({ inode }) => inode) : []);
+  constructor(search: Search, since: number, isForeign: (file: OpenFile) => boolean) {
+    this.#search = search;
+    this.#since = since;
+    this.#isForeign = isForeign;
+  }
+
+  /** With those that were deleted after they had been opened, unless they are there compressed. */
+  get all(): Held[] {
+    const packed = [...this.#byFile].filter(([key, { name }]) => name.compression && this.#listed.has(key));
+    const isLeftOver = ({ file, name }: Held): boolean =>
+      !file || (!name.compression && packed.some(([, { stat }]) => isKeptTime(stat.mtime, refreshed(file).stat.mtime)));
+    return [...this.#byFile]
+      .filter(([key, held]) => this.#listed.has(key) || !isLeftOver(held))
+      .map(([, held]) => held);
   }
 
   /** A rotator may be shifting the names meanwhile, so it lists until two listings agree. */
   gather(): void {
     let agree = false;
     for (let round = 0, last = ""; round < MOST_LISTINGS && !agree; round++) {
-      this.#listed.clear();
-      const listing = this.#paths
-        .flatMap((path) => this.#list(path))
-        .sort()
-        .join("\0");
+      const listing = this.#list();
       agree = round > 0 && listing === last;
       last = listing;
     }
-    this.isSettled = agree && !isHalfShifted([...this.#listed]);
+    this.isSettled = agree && !isHalfShifted([...this.#listed].map((key) => this.#byFile.get(key) as Held));
   }
 
   /** Gathers until the rotator is done, or has had its time. */
   async settle(signal: AbortSignal): Promise<void> {
-    for (const end = monotonicNow() + 2 * SHIFT_MS; !this.isSettled && monotonicNow() < end; this.gather()) {
-      await new Promise<void>((resolve) => after(RELIST_MS, resolve));
+    for (const end = monotonicNow() + 2 * PAUSE_MS; !this.isSettled && monotonicNow() < end; this.gather()) {
+      await sleep(RELIST_MS);
       if (signal.aborted) return;
     }
   }
 
-  /** With those that were deleted after they had been opened, unless they are there compressed. */
-  all(): Sibling[] {
-    const packed = [...this.#listed].filter(({ name }) => name?.compression);
-    const isPacked = ({ file, name }: Sibling): boolean => {
-      if (!file) return true;
-      if (name?.compression) return false;
-      const { mtime } = refreshed(file).stat;
-      return packed.some(({ stat }) => isKeptTime(stat.mtime, mtime));
-    };
-    return [...this.#byFile.values()].filter((sibling) => this.#listed.has(sibling) || !isPacked(sibling));
+  /**
+   * A file that is no newer than `readUntil` holds nothing unread, and at most marks the place of one that was read.
+   * Returns false if a compressor may still be writing one of them.
+   */
+  async inflate(readUntil: number, signal: AbortSignal): Promise<boolean> {
+    for (const held of this.all) {
+      const { name, stat, birth } = held;
+      if (!name.compression || !held.file || signal.aborted) continue;
+      if (stat.mtime <= readUntil && (stat.size > CHEAP_TO_INFLATE || !canInflate(name.compression))) {
+        close(this.take(held).fd);
+        if (!isKeptTime(stat.mtime, readUntil)) this.#listed.delete(keyOf(stat));
+        continue;
+      }
+      held.file = await inflate(this.take(held), name.compression, signal);
+      const isFresh = Math.abs(wallNow() - stat.mtime) < PAUSE_MS && wallNow() - birth < COMPRESSING_MS;
+      if (!held.file && isFresh && canInflate(name.compression)) return sleep(10 * RELIST_MS).then(() => false);
+    }
+    return true;
   }
 
-  take(sibling: Sibling): OpenFile {
-    const file = sibling.file as OpenFile;
-    sibling.file = undefined;
+  take(held: Held): OpenFile {
+    const file = held.file as OpenFile;
+    held.file = undefined;
     return file;
   }
 
-  drop(sibling: Sibling): void {
-    if (sibling.file) close(this.take(sibling).fd);
-  }
-
   close(): void {
-    for (const sibling of this.#byFile.values()) this.drop(sibling);
+    for (const held of this.#byFile.values()) if (held.file) close(this.take(held).fd);
   }
 
-  #list(log: string): string[] {
-    const inodes = this.#inodes;
-    const [folder, logName] = splitPath(log);
-    const listing: string[] = [];
-    scanIfThere(folder, (entryName, entry) => {
-      const name = parseRotatedName(logName, entryName);
-      if (!name && (inodes.size === 0 || (entry.ino !== undefined && !inodes.has(String(entry.ino))))) return;
-      const stat = entry.stat();
-      if (!stat) return void listing.push(`gone ${monotonicNow()}`);
-      const isRecent = stat.mtime >= this.#since || isKeptTime(stat.mtime, this.#since);
-      if (kindOf(stat) !== "file" || !((name && isRecent) || inodes.has(String(stat.ino)))) return;
-      const path = childPath(folder, entryName);
+  /** Returns a text that is the same for two listings only if no name has moved. */
+  #list(): string {
+    const { entries, isListed } = list(this.#search);
+    const plain = new Set(entries.filter(({ stat }) => stat).map(({ path }) => path));
+    this.isListed = isListed;
+    this.older = [];
+    this.#listed.clear();
+    // A file with two names goes by the one with a stamp, which comes last.
+    entries.sort((a, b) => Number(isStamped(a.name)) - Number(isStamped(b.name)) || (a.path < b.path ? -1 : 1));
+    const lines = entries.flatMap((entry) => {
+      const { path, name, stat, isOwn } = entry;
+      if (!stat) return monotonicNow();
       // A file that is being compressed is there twice, and only the plain one is whole.
-      if (name?.compression && files().stat(path.slice(0, path.lastIndexOf(".")), false)) return;
-      listing.push(`${this.#open(path, stat, name) ? stat.ino : monotonicNow()} ${path}`);
+      if (name.compression && plain.has(withoutCompression(path))) return [];
+      if (isOwn || stat.mtime >= this.#since || isKeptTime(stat.mtime, this.#since)) {
+        return this.#hold({ ...entry, stat }) ? `${stat.ino} ${path}` : monotonicNow();
+      }
+      this.older.push(name);
+      return [];
     });
-    return listing;
+    return lines.join("\0");
   }
 
   /** Returns whether the name still stood for that file. */
-  #open(path: string, stat: Stat, name: RotatedName | undefined): boolean {
+  #hold(entry: Entry & { stat: Stat }): boolean {
+    const { path, stat, name } = entry;
     const known = this.#byFile.get(keyOf(stat));
-    if (known) {
-      Object.assign(known, { path, stat, name: name ?? known.name, file: known.file && { ...known.file, stat } });
-      this.#listed.add(known);
-      return true;
-    }
-    let file: OpenFile | undefined;
+    let file = known?.file && { ...known.file, stat };
     try {
-      file = openFile(path);
+      file ??= openFile(path);
       if (!file) return false;
     } catch (error) {
-      if (!hasCode(error, "EACCES", "EISDIR", "EINVAL")) throw error;
+      if (!isDenied(error) && !hasCode(error, "EISDIR", "EINVAL")) throw error;
     }
-    if (file && keyOf(file.stat) !== keyOf(stat)) {
+    const isSame = !file || keyOf(file.stat) === keyOf(stat);
+    if (file && !known?.file && (!isSame || this.#isForeign(file))) {
       close(file.fd);
-      return false;
+      return isSame;
     }
-    const birth = file && !name?.compression ? file.birth : 0;
-    const sibling = { file, path, stat: file?.stat ?? stat, name, birth };
-    this.#byFile.set(keyOf(stat), sibling);
-    this.#listed.add(sibling);
+    // daemontools' processors compress a file and keep its name.
+    const compression = name.compression ?? (file && name.family === "@" ? sniffCompression(file.fd) : undefined);
+    const birth = file?.birth ?? 0;
+    this.#byFile.set(keyOf(stat), { ...entry, name: { ...name, compression }, stat: file?.stat ?? stat, file, birth });
+    this.#listed.add(keyOf(stat));
     return true;
   }
 }
 
 /** Shifting begins with the oldest file, so one number is free between those that have just moved and the rest. */
-function isHalfShifted(siblings: readonly Sibling[]): boolean {
-  const keyAt = ({ name }: Sibling, down: number): string => `${name?.family} ${(name?.number ?? Number.NaN) - down}`;
-  const byNumber = new Map(siblings.map((sibling) => [keyAt(sibling, 0), sibling.stat]));
-  return siblings.some((sibling) => {
-    const { mtime, ctime } = sibling.stat;
-    const next = byNumber.has(keyAt(sibling, 1)) ? undefined : byNumber.get(keyAt(sibling, 2));
-    return next !== undefined && next.mtime >= mtime && Math.abs(wallNow() - ctime) < SHIFT_MS;
+function isHalfShifted(listed: readonly Held[]): boolean {
+  const keyAt = ({ name }: Held, down: number): string => `${name.family} ${name.date} ${(name.counter ?? 0) - down}`;
+  const byNumber = new Map(listed.map((held) => [keyAt(held, 0), held.stat]));
+  return listed.some((held) => {
+    const { mtime, ctime } = held.stat;
+    const next = byNumber.has(keyAt(held, 1)) ? undefined : byNumber.get(keyAt(held, 2));
+    // A file that was written since it got its name, as a busy log of a like name is, has not just moved.
+    const hasMoved = Math.abs(wallNow() - ctime) < PAUSE_MS && (ctime > mtime || held.name.kinship === "telling");
+    return next !== undefined && next.mtime >= mtime && hasMoved;
   });
-}
-
-function scanIfThere(folder: string, visit: (name: string, entry: FolderEntry) => void): void {
-  try {
-    files().scan(folder, visit);
-  } catch (error) {
-    if (!isGone(error) && !hasCode(error, "EACCES")) throw error;
-  }
-}
-
-/** When the newest of a log's rotated files was modified, or 0 if it has none. */
-export function newestSiblingTime(log: string): number {
-  const [folder, logName] = splitPath(log);
-  let newest = 0;
-  scanIfThere(folder, (name, entry) => {
-    if (parseRotatedName(logName, name)) newest = Math.max(newest, entry.stat()?.mtime ?? 0);
-  });
-  return newest;
 }

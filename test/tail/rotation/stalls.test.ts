@@ -105,7 +105,7 @@ onEveryBackend((newLog, backend) => {
 
   test.each([
     ["shifted and deleted", "rotate", "rm f.2"],
-    ["compressed with something other than gzip", "rotate", "mv f.2 f.2.xz"],
+    ["compressed with something other than gzip or zstd", "rotate", "mv f.2 f.2.xz"],
     ["damaged", "rotate", "rm f.2; echo not gzip > f.2.gz"],
   ])("a file in between that was %s gives a gap", async (_, rotation, loss) => {
     const log = newLog();
@@ -119,7 +119,7 @@ onEveryBackend((newLog, backend) => {
     const log = newLog();
     const reader = log.follow();
     log.sh(`${rotations("tick; mv f f.$i")}; rm f.3`);
-    await reader.readsOnly([...seq(1, 20), ...seq(41, 50)], log);
+    await reader.readsOnly([...seq(1, 20), ...seq(31, 50)], log);
     expect(reader.codes).toContain("gap");
   });
 

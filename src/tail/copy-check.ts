@@ -1,8 +1,8 @@
-import { files } from "../../sys/disk/files";
-import { splitPath } from "../../sys/disk/names";
-import { isFresh } from "../../sys/disk/stat";
-import { readHead, WINDOW } from "../fingerprint";
-import type { LogFile } from "../log-file";
+import { files } from "../sys/disk/files";
+import { splitPath } from "../sys/disk/names";
+import { isFresh } from "../sys/disk/stat";
+import { readHead, WINDOW } from "./fingerprint";
+import type { LogFile } from "./log-file";
 
 /**
  * A log that holds nothing, or only its header, looks the same after it has been copied and truncated. So its first
@@ -16,11 +16,11 @@ export class CopyCheck {
 
   /** Whether the siblings need a look before the newest file is read on. */
   mayHaveMissedCopy(newest: LogFile | undefined): boolean {
-    if (!newest?.file || newest.cursor.head.length >= WINDOW) return false;
-    if (!newest.isDirty || newest.retired || this.hasLooked) return false;
+    if (!newest?.file || newest.head.length >= WINDOW) return false;
+    if (!newest.isDirty || newest.isRetired || this.hasLooked) return false;
     const head = readHead(newest.file.fd);
     if (this.quietFolder === undefined || folderTime(newest.file.path) !== this.quietFolder) return true;
-    newest.cursor.extendHead(head);
+    newest.extendHead(head);
     return false;
   }
 }

@@ -1,0 +1,136 @@
+// Silence is a claim. A chain of files counts as whole by the kernel's count, by unbroken names, or by times that
+// leave no room for another file.
+
+import { quote } from "../../sys/errors";
+import { isStamped, type RotatedName, timeOf } from "./names";
+import { type Direction, isSameRun, LARGEST_COUNT } from "./order";
+import type { Scene, Sibling } from "./scene";
+
+const ADVICE = "If rotated files are kept elsewhere, name them in the `rotated` option.";
+const MESSAGES = {
+  copied: "was copied to % and truncated. Any lines between the two are lost.",
+  "no copy": "was truncated, and no copy of it was found. Any lines that had not been read are lost.",
+  "older file gone": "was rotated, and an older file is gone, with any lines written to it late.",
+  "checkpoint's file gone": `is not the checkpoint's file, nor is that beside it. Any lines after the checkpoint are lost. ${ADVICE}`,
+  unreadable: "was rotated through %, which cannot be read. Its lines are skipped.",
+  count: `was rotated through more files than were found, and their lines are lost. ${ADVICE}`,
+  unsettled: "was rotated, and the rotator kept renaming its files, so one may have been missed.",
+  unlisted: "was rotated in a folder that may not be listed, so a file may have been missed.",
+  hole: "may have been rotated through a file that is gone: the names skip one after %.",
+  stranger: "may have been rotated through %, whose name does not show that. It is not read.",
+  room: `may have been rotated through a file that is gone: the files' times leave room for one. ${ADVICE}`,
+};
+
+/** Why lines may have been lost. */
+export interface Doubt {
+  readonly cause: keyof typeof MESSAGES;
+  readonly path?: string;
+}
+
+export function messageOf({ cause, path = "" }: Doubt): string {
+  return MESSAGES[cause].replace("%", () => quote(path));
+}
+
+export interface Chain {
+  readonly self: Sibling | undefined;
+  readonly between: readonly Sibling[];
+  /** The current file under a rotated name. */
+  readonly named: Sibling | undefined;
+  /** Files that are not known to be the log's, nor copies of those. */
+  readonly others: readonly Sibling[];
+  readonly direction: Direction | 0;
+}
+
+/** One file of the chain. `left` is when it left the path, or a later time. */
+type Step = Pick<Sibling, "path" | "born"> & { name?: RotatedName; left: number };
+
+/** How long the path may lack a file in an ordinary rotation, and how long when something else is amiss too. */
+const ROTATION_MS = 500;
+const SUSPECT_MS = 75;
+/** Or this share of the old file's life, since a writer may reopen only for its next line. */
+const SHARE_OF_LIFE = 0.1;
+const DAY = 86_400_000;
+
+/** At most one, since one `gap` says it all. */
+export function doubtOfChain(chain: Chain, scene: Scene): Doubt[] {
+  const { self, between, named, others } = chain;
+  const { last, current } = scene;
+  const found = between.length + (current ? 1 : 0);
+  // winston compresses a file under the log's own name, and renames it only then.
+  const isUnderway = !current && others.some(({ name }) => name.family === "/");
+  if (scene.arrivals > found + Number(isUnderway)) return [{ cause: "count" }];
+  if (found === 0 || (scene.isCounted && scene.isListed && scene.arrivals === found)) return [];
+  if (!scene.isSettled) return [{ cause: "unsettled" }];
+
+  // Repointing a link leaves no time on the old target.
+  const stepOf = (one: Sibling): Step => ({ ...one, left: scene.isRelinked ? one.written : one.ctime });
+  const steps = between.map(stepOf);
+  if (named) steps.push(stepOf(named));
+  else if (current) steps.push({ path: "", born: current.born, left: 0 });
+  const first = self && last ? { ...stepOf(self), born: self.born || last.born } : undefined;
+  const doubts = [first ? undefined : doubtAfterLost(steps[0] as Step, chain, scene)];
+  for (const [i, next] of steps.entries()) {
+    const before = steps[i - 1] ?? first;
+    if (before) doubts.push(doubtBetween(before, next, i === 0 && scene.wasAbsent, chain, scene));
+  }
+  return doubts.filter((doubt) => doubt !== undefined).slice(0, 1);
+}
+
+/** For when the newest known file is nowhere to be found, so that those after it may be gone as well. */
+function doubtAfterLost(next: Step, chain: Chain, scene: Scene): Doubt | undefined {
+  const { open, name, born = 0 } = scene.last ?? {};
+  if (!open) return undefined;
+  const lost = { path: "", born: open.isDeleted ? 0 : born, left: open.mtime };
+  if (scene.isRelinked && name && byNames(name, next.name, chain, scene) === "unbroken") return undefined;
+  // Its ctime may be that of a later rotation, which shifted or deleted it.
+  if (scene.isRelinked || (open.isDeleted && chain.between.length > 0)) return { cause: "room" };
+  if (!scene.wasAbsent && next.born > open.ctime + SUSPECT_MS) return { cause: "room" };
+  return doubtBetween(lost, next, scene.wasAbsent || open.isDeleted, chain, scene);
+}
+
+/** `isExplained` says that the time between the two is no reason for doubt. */
+function doubtBetween(before: Step, next: Step, isExplained: boolean, chain: Chain, scene: Scene): Doubt | undefined {
+  const { path, born, left } = before;
+  const names = before.name && byNames(before.name, next.name, chain, scene);
+  if (names === "unbroken") return undefined;
+  if (names === "hole" || (names === "skips days" && !next.born)) return { cause: "hole", path };
+  // If shifting left the first number free, it had a file since, unless the rotator is only halfway.
+  if (names === "first free" && next.born >= left) return { cause: "hole", path };
+  if (!scene.isListed) return { cause: "unlisted" };
+  const stranger = chain.others.find((one) => {
+    const made = one.born || one.written;
+    return made >= left && made > born && one.ctime > left && made < next.born && one.written <= next.born;
+  });
+  if (stranger) return { cause: "stranger", path: stranger.path };
+  const allowed = Math.max(
+    names?.startsWith("skips") ? SUSPECT_MS : ROTATION_MS,
+    born && (left - born) * SHARE_OF_LIFE,
+  );
+  return !isExplained && next.born - left > allowed ? { cause: "room" } : undefined;
+}
+
+/** What two names say of files between them. `next` is undefined for the log's own name. */
+function byNames(name: RotatedName, next: RotatedName | undefined, { direction }: Chain, scene: Scene) {
+  const { counter } = name;
+  if (!next || !isStamped(next)) {
+    if (counter === undefined || direction > 0) return undefined;
+    if (counter <= 1) return direction < 0 || name.family === "/.<n>" ? "unbroken" : undefined;
+    // A higher number may be the one that the rotator was told to start at.
+    return counter === 2 || (counter <= 4 && direction < 0) ? "first free" : undefined;
+  }
+  if (isSameRun(name, next)) {
+    const [low, high] = [counter ?? 0, next.counter ?? 0].sort((a, b) => a - b) as [number, number];
+    const within = scene.siblings.filter((one) => isSameRun(one.name, name)).map((one) => one.name.counter ?? 0);
+    if (new Set(within.filter((number) => number > low && number < high)).size >= high - low - 1) return "unbroken";
+    const wraps = direction > 0 && (next.counter ?? 0) === low;
+    return counter !== undefined && high < LARGEST_COUNT && !wraps ? "hole" : undefined;
+  }
+  const [from, to] = [timeOf(name), timeOf(next)];
+  if (!from || !to || name.family !== next.family) return undefined;
+  const units = (to.at - from.at) / from.unit;
+  const isWeekOrMonth = from.unit === DAY && (units === 7 || (units >= 28 && units <= 31));
+  // A shifted day begins with its highest number, which may be the one that is gone.
+  if (units === 1 || isWeekOrMonth) return (next.counter ?? 0) <= 1 && direction >= 0 ? "unbroken" : undefined;
+  if (units > 1 && from.unit === DAY && from.isSure) return "skips days";
+  return units > 1 && units <= 3 ? "skips" : undefined;
+}

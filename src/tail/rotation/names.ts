@@ -1,0 +1,94 @@
+// What a file's name says. No name makes a file part of the log: `plan.ts` learns the family from the log's own file.
+
+export interface RotatedName {
+  /** The name without the log's own name, its date and its counter. One rotator's files share it. */
+  readonly family: string;
+  /** A date, a time or an id, as it is written. */
+  readonly date: string | undefined;
+  readonly counter: number | undefined;
+  /** `gz`, `xz` and so on. */
+  readonly compression: string | undefined;
+  /** `telling`: only the log's rotator would choose it. `possible`: so might another log, as with `app-2.log`. */
+  readonly kinship: "telling" | "possible" | "none";
+}
+
+const COMPRESSED = /\.(gz|zst|bz2|xz|lz4?|lzma|br|zip|Z)$/;
+const YEAR = "(?:19|20)\\d\\d";
+const WORD =
+  "(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)(?![a-z])";
+const DAY = `${YEAR}(?:[01]\\d(?:[0-3]\\d)?|[-_.]W?\\d\\d?(?:[-_.]\\d\\d?)?)|\\d\\d[-_.]?\\d\\d[-_.]?${YEAR}|[1-9]\\d{9,}`;
+const TIME = "(?:[-_.T ]?\\d\\d(?:[-_.:]?\\d\\d){1,2}(?:[._,]?\\d{3,9})?|[-_T ]?\\d\\d)(?:Z|\\+\\d\\d:?\\d\\d)?";
+const VAGUE_DAY = `(?:\\d{1,4}[-_. ]?)?${WORD}(?:[-_. ]?\\d{2,4}){0,2}|\\d\\d(?:[-_:]\\d\\d){1,2}`;
+const ID = "(?<![a-z])(?:[\\da-f]{8}(?:-[\\da-f]{4,12}){4}|(?=\\d*[a-f])(?=[a-f]*\\d)[\\da-f]{6,})(?![a-z])";
+const DATE = new RegExp(`(?<!\\d)(?:(?:(${DAY})|${VAGUE_DAY})(?:${TIME})?(?:[-_.]\\d{10,})?|${ID})(?!\\d)`, "i");
+/** After a date the counter is optional: the first file of a day may have none. */
+const COUNTER_AFTER_DATE = /(?<=<date>)[-_.](\d{1,3})(?![a-z\d])|\.(\d{1,3})$/i;
+/** svlogd, s6-log and multilog rotate `current` to a TAI64N time, the last two by way of `previous`. */
+export const DAEMONTOOLS_NAME = /^(?:@[\da-f]{24}\.[su]|previous)$/;
+
+export function compressionOf(name: string): string | undefined {
+  return COMPRESSED.exec(name)?.[1];
+}
+
+export function withoutCompression(name: string): string {
+  return name.replace(COMPRESSED, "");
+}
+
+export function splitExtension(name: string): [stem: string, extension: string] {
+  const dot = name.lastIndexOf(".");
+  return dot > 0 ? [name.slice(0, dot), name.slice(dot)] : [name, ""];
+}
+
+export function isStamped({ date, counter }: RotatedName): boolean {
+  return date !== undefined || counter !== undefined;
+}
+
+/** Digits in `log`, the log's own name, are no stamp: `w1.log.1` and `w2.log.1` are of two families. */
+export function readName(name: string, log: string): RotatedName {
+  const [plain, compression] = name === log ? [name] : [withoutCompression(name), compressionOf(name)];
+  if (log === "current" && DAEMONTOOLS_NAME.test(plain)) {
+    return { family: "@", date: plain, counter: undefined, compression, kinship: "telling" };
+  }
+  const masked = withoutLog(plain, log);
+  const [date, day] = DATE.exec(masked ?? plain) ?? [];
+  const dated = (masked ?? plain).replace(DATE, "<date>");
+  const number = date === undefined ? /(\d+)(?=\D*$)/ : COUNTER_AFTER_DATE;
+  const [, afterDate, digits = afterDate] = number.exec(dated) ?? [];
+  const family = dated.replace(number, date === undefined ? "<n>" : "");
+  const rest = family.replace(/\/|<date>|<n>|[-_.@~+ ]/g, "");
+  const isPossible = masked !== undefined && (rest === "" || family.endsWith(`.${rest}`)) && !/\d/.test(rest);
+  const isTelling = isPossible && rest === "" && (day !== undefined || family === "/.<n>");
+  const kinship = isTelling ? "telling" : isPossible ? "possible" : "none";
+  return { family, date, counter: digits === undefined ? undefined : Number(digits), compression, kinship };
+}
+
+/** Puts a slash, which no name holds, for the log's name or for each of its two parts. */
+function withoutLog(name: string, log: string): string | undefined {
+  if (log === "") return undefined;
+  if (name.startsWith(log)) return `/${name.slice(log.length)}`;
+  if (name.endsWith(log)) return `${name.slice(0, -log.length)}/`;
+  const [stem, extension] = splitExtension(log);
+  const rest = name.startsWith(stem) ? name.slice(stem.length) : "";
+  if (extension && rest.includes(extension)) return `/${rest.replace(extension, "/")}`;
+  return name.includes(log) ? name.replace(log, "/") : undefined;
+}
+
+/** For a link's old and new target: what stands for the log's name in `readName`, if the two are of one family. */
+export function sharedName(before: string, after: string): string | undefined {
+  let shared = before;
+  while (!after.endsWith(shared) || /^\d/.test(shared)) shared = shared.slice(1);
+  const log = readName(after, "").date === undefined ? shared : "";
+  const [old, next] = [readName(before, log), readName(after, log)];
+  return before !== after && old.family === next.family ? log : undefined;
+}
+
+/** A date in milliseconds, and the length of its finest field. Day-first and month-first look alike, so they are unsure. */
+export function timeOf({ date = "" }: RotatedName): { at: number; unit: number; isSure: boolean } | undefined {
+  const digits = date.replace(/[-_.:TZ ]/g, "");
+  const isSure = /^(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:\d\d){0,4}$/.test(digits);
+  const ordered = isSure ? digits : digits.replace(/^(\d\d)(\d\d)(\d{4})$/, "$3$2$1");
+  if (!isSure && ordered === digits) return undefined;
+  const [month = 1, day = 1, ...time] = ordered.slice(4).match(/\d\d/g)?.map(Number) ?? [];
+  const unit = [86_400_000, 3_600_000, 60_000, 1000][time.length] as number;
+  return { at: Date.UTC(Number(ordered.slice(0, 4)), month - 1, day, ...time), unit, isSure };
+}
