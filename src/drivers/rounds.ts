@@ -21,8 +21,8 @@ const MOST_PENDING = 8;
 const MOST_EXTRA_PASSES = 2;
 /** The CPU time that a look on the thread pool is taken to cost there, where we cannot time it. */
 const POOL_LOOK_MS = 0.02;
-/** The part of a core that stretched rounds spend on looking. Waking and collecting garbage come on top, within 5%. */
-const DUTY = 0.025;
+/** The part of a core that stretched rounds spend on looking. Waking, compiling and collecting come on top, within 5%. */
+const DUTY = 0.02;
 
 /** Until when the looking that has been done is paid for. All of a thread's stretched rounds share the one duty. */
 let restUntil = 0;
