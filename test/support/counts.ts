@@ -1,9 +1,11 @@
 import { readdirSync, readFileSync } from "node:fs";
+import { otherDescriptors } from "../../src/sys/locks";
 
 const onLinux = process.platform === "linux";
 
 export function openDescriptors() {
-  return readdirSync(onLinux ? "/proc/self/fd" : "/dev/fd").length;
+  // FreeBSD's /dev/fd has only 0 to 2.
+  return onLinux ? readdirSync("/proc/self/fd").length : otherDescriptors(new Set()).length;
 }
 
 /** How many inotify watches a process has. */
