@@ -1,6 +1,5 @@
 import { isHeld } from "../loop/held-files";
 import type { Reactor } from "../loop/reactor";
-import { files } from "../sys/disk/files";
 import { type Inode, kindOf, type Stat, sameState } from "../sys/disk/stat";
 import { isDenied, isGone, isSystemError, type SystemError, systemError } from "../sys/errors";
 import { host } from "../sys/host";
@@ -138,8 +137,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   // As a holder in the budget.
 
   startPolling(): void {
-    const { fd } = (this.#vnode as VnodeWatch).held;
-    const now = files().fstat(fd);
+    const now = this.#vnode?.stat();
     this.#poll(overBudget).takeOver(now);
     // The watcher has yet to look. If its hint is TOUCHED, a write from now until then would pass for `attrib`.
     if (!sameState(this.stat(), now)) this.target.hear(Hint.UNSURE);
@@ -161,8 +159,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
     if (!this.#isFile) return;
     budget.addHolder(this);
     if (host().postsEveryAppend) return;
-    const { fd } = this.#vnode.held;
-    this.#silentAppends = new SilentAppends(fd, file, this.target, truncated);
+    this.#silentAppends = new SilentAppends(this.#vnode, file, this.target, truncated);
   }
 
   #poll(why: () => SystemError): Probe {

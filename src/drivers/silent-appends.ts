@@ -2,10 +2,10 @@
 // begins at the old end and finishes near the new one, so its first write posts nothing, however much later it comes.
 
 import { nodeFs } from "../sys/builtins";
-import { files } from "../sys/disk/files";
 import type { Stat } from "../sys/disk/stat";
 import { Hint, type WatchTarget } from "./driver";
 import type { Finding, Polled, Rounds } from "./rounds";
+import type { VnodeWatch } from "./vnode-watch";
 
 /** An empty file that was modified this long after its birth has been truncated. */
 const NEWBORN_MS = 1000;
@@ -13,7 +13,7 @@ const NEWBORN_MS = 1000;
 /** Polls a file's size from when it is truncated until it is larger than before, and so past every writer's offset. */
 export class SilentAppends implements Polled {
   readonly isFolder = false;
-  readonly #fd: number;
+  readonly #vnode: VnodeWatch;
   readonly #target: WatchTarget;
   readonly #rounds: Rounds;
   #size: number;
@@ -21,13 +21,13 @@ export class SilentAppends implements Polled {
   #formerSize = -1;
 
   /** The `Stat` is the watcher's, which may be from before a truncation that the poll found. */
-  constructor(fd: number, { size }: Stat, target: WatchTarget, rounds: Rounds) {
-    this.#fd = fd;
+  constructor(vnode: VnodeWatch, { size }: Stat, target: WatchTarget, rounds: Rounds) {
+    this.#vnode = vnode;
     this.#target = target;
     this.#rounds = rounds;
     this.#size = size;
     this.observe(Hint.LOOK);
-    if (this.#size === 0 && wasEmptied(fd)) this.#startPolling();
+    if (this.#size === 0 && wasEmptied(vnode.fd)) this.#startPolling();
   }
 
   /** Takes each of the kernel's hints about the file. */
@@ -69,12 +69,7 @@ export class SilentAppends implements Polled {
   }
 
   #sizeNow(): number {
-    try {
-      return files().fstat(this.#fd)?.size ?? this.#size;
-    } catch {
-      // Its filesystem is gone, which NOTE_REVOKE says.
-      return this.#size;
-    }
+    return this.#vnode.stat()?.size ?? this.#size;
   }
 }
 

@@ -13,6 +13,7 @@ import {
 import type { KEvent } from "../kqueue/queue";
 import { type Held, hold, release } from "../loop/held-files";
 import type { Listener, Reactor, Subscription } from "../loop/reactor";
+import { files } from "../sys/disk/files";
 import { kindOf, type Stat } from "../sys/disk/stat";
 import { Hint, type Interest } from "./driver";
 
@@ -46,23 +47,36 @@ export interface VnodeListener {
 
 /** A descriptor of a file or folder, and its EVFILT_VNODE events as hints. */
 export class VnodeWatch implements Listener {
-  readonly held: Held;
+  readonly #held: Held;
   readonly #fflags: number;
   readonly #listener: VnodeListener;
   readonly #subscription: Subscription;
 
   /** @throws the refusal of open() or kevent(). */
   constructor(reactor: Reactor, path: string, file: Stat, interest: Interest, listener: VnodeListener) {
-    this.held = hold(path, file);
+    this.#held = hold(path, file);
     this.#fflags = kindOf(file) === "file" ? FILE : FOLDER[interest];
     this.#listener = listener;
     try {
-      const { fd, stat } = this.held;
+      const { fd, stat } = this.#held;
       const registration = { ident: fd, filter: EVFILT_VNODE, flags: EV_CLEAR, fflags: this.#fflags, file: stat };
       this.#subscription = reactor.subscribe(registration, this);
     } catch (error) {
-      release(this.held);
+      release(this.#held);
       throw error;
+    }
+  }
+
+  get fd(): number {
+    return this.#held.fd;
+  }
+
+  /** The file as it is now. Undefined if its filesystem is gone, which NOTE_REVOKE says. */
+  stat(): Stat | undefined {
+    try {
+      return files().fstat(this.#held.fd);
+    } catch {
+      return undefined;
     }
   }
 
@@ -77,6 +91,6 @@ export class VnodeWatch implements Listener {
 
   close(): void {
     this.#subscription.cancel();
-    release(this.held);
+    release(this.#held);
   }
 }
