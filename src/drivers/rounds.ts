@@ -21,7 +21,9 @@ const MOST_PENDING = 8;
 const MOST_EXTRA_PASSES = 2;
 /** The CPU time that a look on the thread pool is taken to cost there, where we cannot time it. */
 const POOL_LOOK_MS = 0.02;
-/** The part of a core that stretched rounds spend on looking. Waking, compiling and collecting come on top, within 5%. */
+/** The same for waking up, which is most of the cost where hundreds of sources each poll a file or two. */
+const WAKE_MS = 0.05;
+/** The part of a core that stretched rounds spend on looking. Compiling and collecting garbage come on top, within 5%. */
 const DUTY = 0.02;
 
 /** Until when the looking that has been done is paid for. All of a thread's stretched rounds share the one duty. */
@@ -152,7 +154,7 @@ export class Rounds {
     const spentMs = this.#spentMs;
     this.#spentMs = 0;
     if (!this.#isStretched || spentMs === 0) return 0;
-    restUntil = Math.max(restUntil, systemNow() - spentMs) + spentMs / DUTY;
+    restUntil = Math.max(restUntil, systemNow() - spentMs) + (spentMs + WAKE_MS) / DUTY;
     return restUntil;
   }
 
