@@ -23,9 +23,11 @@ export function descriptors(quick: boolean): Job {
     ],
     async prepare(folder) {
       const trees = { small: await tree(folder, small), large: await tree(folder, large) };
+      let turn = 0;
       return async ({ variant }) => {
         const { root, files } = trees[variant as keyof typeof trees];
-        const plan: DescriptorPlan = { root, samples: spread(files, SAMPLES), idleMs };
+        // Other files each time, since those that were written last get a descriptor at the start.
+        const plan: DescriptorPlan = { root, samples: spread(files.slice(SAMPLES * turn++), SAMPLES), idleMs };
         await using child = new Child("descriptors.ts", { plan, deadlineMs: 120_000, descriptors: limit });
         return await child.receive<Sample>();
       };
