@@ -62,7 +62,7 @@ export class RenameMatcher {
     if (entry) this.missing.set(entry, hint | (this.missing.get(entry) ?? 0));
     if (!stat) return;
     const arrival = result as Arrival;
-    if (!entry && !this.#tree.table.hasInode(stat)) return void this.#create(arrival);
+    if (!entry && !this.#tree.table.mayHaveInode(stat)) return void this.#create(arrival);
     this.#waiting.add(arrival);
     this.#waitingByInode.set(stat.ino, arrival);
   }
@@ -72,7 +72,7 @@ export class RenameMatcher {
     const { table } = this.#tree;
     const stat = table.statOf(row);
     // A listing can give a name twice, if it is replaced meanwhile.
-    if (table.hasInode(stat) || table.find(folder, table.rows.nameBytes(row))) {
+    if (table.mayClash(row, folder)) {
       const result = { folder, name: table.rows.name(row), stat: { ...stat }, link: undefined, hint: Hint.LOOK };
       table.rows.free(row);
       return void this.take(result);

@@ -20,14 +20,14 @@ export const Word = {
   LINKS: 15,
   /** Where the name lies in the name pages. */
   NAME: 16,
-  PARENT: 17,
-  NEXT_SIBLING: 18,
-  PREVIOUS_SIBLING: 19,
-  NEXT_BY_NAME: 20,
-  NEXT_BY_INODE: 21,
-  /** These two belong to the bucket with the row's number, and not to the row's file. */
-  NAME_BUCKET: 22,
-  INODE_BUCKET: 23,
+  NAME_HASH: 17,
+  INODE_HASH: 18,
+  /** 0 while the row is in no folder. */
+  PARENT: 19,
+  NEXT_SIBLING: 20,
+  PREVIOUS_SIBLING: 21,
+  NEXT_BY_NAME: 22,
+  NEXT_BY_INODE: 23,
 } as const;
 
 export const Flag = {
@@ -40,6 +40,9 @@ export const Flag = {
   /** An event that has yet to go out covers the unlinking of whatever had the name before. */
   ANSWERS_UNLINK: 1 << 19,
 } as const;
+
+/** Unknown to whoever names the files, who could otherwise give them all one hash. */
+const SEED = (Math.random() * 2 ** 32) | 0;
 
 const WORDS = 24;
 // Memory comes in pages, so that growing copies nothing. Only the first page starts small, and doubles.
@@ -60,9 +63,14 @@ export class Rows {
   /** Each name ends with a NUL, and takes a multiple of four bytes. */
   readonly #names: Buffer[] = [Buffer.alloc(FIRST_NAME_BYTES)];
   #namesEnd = 0;
-  /** By the room that they take. */
-  readonly #freeNames = new Map<number, number[]>();
+  /** By the number of words that they take. */
+  readonly #freeNames: (number[] | undefined)[] = [];
   readonly #name = { bytes: this.#names[0] as Buffer, start: 0, end: 0 };
+
+  /** With `startOf`, this is for code that reads or writes many of one row's words. Valid until the next `allocate`. */
+  pageOf(row: Row): Int32Array {
+    return this.#words[row >> PAGE_BITS] as Int32Array;
+  }
 
   get(row: Row, word: number): number {
     return (this.#words[row >> PAGE_BITS] as Int32Array)[(row & ROW_MASK) * WORDS + word] as number;
@@ -85,7 +93,7 @@ export class Rows {
     let row = this.#firstFree;
     if (row) this.#firstFree = this.get(row, Word.NEXT_SIBLING);
     else row = this.#append();
-    this.set(row, Word.NAME, this.#storeName(name));
+    this.#storeName(row, name);
     this.writeStat(row, stat);
     return row;
   }
@@ -123,8 +131,11 @@ export class Rows {
     floats[(at >> 1) + Float.SIZE] = stat.size;
     floats[(at >> 1) + Float.MTIME] = stat.mtime;
     floats[(at >> 1) + Float.CTIME] = stat.ctime;
-    words[at + Word.INO_LOW] = lowHalf(stat.ino);
-    words[at + Word.INO_HIGH] = highHalf(stat.ino);
+    const low = lowHalf(stat.ino);
+    const high = highHalf(stat.ino);
+    words[at + Word.INO_LOW] = low;
+    words[at + Word.INO_HIGH] = high;
+    words[at + Word.INODE_HASH] = hashInode(low, high);
     words[at + Word.MODE] = ((words[at + Word.MODE] as number) & ~0xffff) | (stat.mode & 0xffff);
     words[at + Word.UID] = stat.uid;
     words[at + Word.GID] = stat.gid;
@@ -159,7 +170,7 @@ export class Rows {
 
   rename(row: Row, name: NameBytes): void {
     this.#freeName(row);
-    this.set(row, Word.NAME, this.#storeName(name));
+    this.#storeName(row, name);
   }
 
   #append(): Row {
@@ -174,14 +185,17 @@ export class Rows {
     return row;
   }
 
-  #storeName({ bytes, start, end }: NameBytes): number {
+  #storeName(row: Row, name: NameBytes): void {
+    const { bytes, start, end } = name;
     const room = roomFor(end - start);
-    const at = this.#freeNames.get(room)?.pop() ?? this.#appendName(room);
+    const at = this.#freeNames[room >> 2]?.pop() ?? this.#appendName(room);
     const page = this.#names[at >>> NAME_PAGE_BITS] as Buffer;
     let to = at & NAME_MASK;
     for (let from = start; from < end; from++) page[to++] = bytes[from] as number;
     page[to] = 0;
-    return at;
+    const words = this.pageOf(row);
+    words[startOf(row) + Word.NAME] = at;
+    words[startOf(row) + Word.NAME_HASH] = hashName(name);
   }
 
   #appendName(room: number): number {
@@ -199,11 +213,26 @@ export class Rows {
 
   #freeName(row: Row): void {
     const { start, end } = this.nameBytes(row);
-    const room = roomFor(end - start);
-    const free = this.#freeNames.get(room) ?? [];
+    const words = roomFor(end - start) >> 2;
+    const free = this.#freeNames[words] ?? [];
     free.push(this.get(row, Word.NAME));
-    this.#freeNames.set(room, free);
+    this.#freeNames[words] = free;
   }
+}
+
+export function startOf(row: Row): number {
+  return (row & ROW_MASK) * WORDS;
+}
+
+/** FNV-1a. */
+export function hashName({ bytes, start, end }: NameBytes): number {
+  let hash = SEED;
+  for (let at = start; at < end; at++) hash = Math.imul(hash ^ (bytes[at] as number), 0x01000193);
+  return hash;
+}
+
+export function hashInode(low: number, high: number): number {
+  return low ^ Math.imul(high, 0x01000193);
 }
 
 function roomFor(length: number): number {

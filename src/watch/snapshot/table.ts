@@ -3,13 +3,10 @@ import { blankStat, highHalf, lowHalf, type NameBytes, type Stat, sameState } fr
 import { isSpent, type Sliced } from "../slices";
 import { Anchor, Entry, Folder } from "./entry";
 import { RowIndex } from "./row-index";
-import { Flag, type Row, Rows, Word } from "./rows";
+import { Flag, hashInode, hashName, type Row, Rows, startOf, Word } from "./rows";
 
 /** How many `Entry` objects that nothing needs are kept, for files that are likely to change again. */
 const MOST_SPARE_ENTRIES = 16384;
-
-/** Unknown to whoever names the files, who could otherwise put them all in one bucket. */
-const SEED = (Math.random() * 2 ** 32) | 0;
 
 /**
  * What we know of the disk: the files by folder and name, and by inode. Each is a row. It gets an `Entry` only when
@@ -19,12 +16,8 @@ export class Table {
   readonly rows = new Rows();
   /** Counts the moves of folders, each of which outdates the paths that entries remember. */
   moves = 0;
-  readonly #byName = new RowIndex(this.rows, Word.NAME_BUCKET, Word.NEXT_BY_NAME, (row) =>
-    hashName(this.rows.get(row, Word.PARENT), this.rows.nameBytes(row)),
-  );
-  readonly #byInode = new RowIndex(this.rows, Word.INODE_BUCKET, Word.NEXT_BY_INODE, (row) =>
-    hashInode(this.rows.get(row, Word.INO_LOW), this.rows.get(row, Word.INO_HIGH)),
-  );
+  readonly #byName = new RowIndex(this.rows, Word.NAME_HASH, Word.NEXT_BY_NAME, true);
+  readonly #byInode = new RowIndex(this.rows, Word.INODE_HASH, Word.NEXT_BY_INODE, false);
   readonly #entries = new Map<Row, Entry>();
   /** The entries that were made since the last `trim`. */
   #recent: Entry[] = [];
@@ -34,8 +27,10 @@ export class Table {
   find(folder: Folder, name: NameBytes): Row {
     if (folder.size === 0) return 0;
     const { rows } = this;
-    let row = this.#byName.first(hashName(folder.row, name));
-    while (row && !(rows.get(row, Word.PARENT) === folder.row && rows.hasName(row, name))) row = this.#byName.next(row);
+    const hash = hashName(name);
+    let row = 0;
+    do row = this.#byName.next(row, hash, folder.row);
+    while (row && !(rows.get(row, Word.PARENT) === folder.row && rows.hasName(row, name)));
     return row;
   }
 
@@ -76,16 +71,24 @@ export class Table {
     return sameState(this.statOf(row), stat) && !this.rows.hasFlag(row, Flag.DEAD);
   }
 
-  /** Whether any file has this inode number. */
-  hasInode({ ino }: Stat): boolean {
-    return this.#withInode(this.#byInode.first(hashInode(lowHalf(ino), highHalf(ino))), ino) !== 0;
+  /** False if no file has this inode number. */
+  mayHaveInode({ ino }: Stat): boolean {
+    return this.#byInode.next(0, hashInode(lowHalf(ino), highHalf(ino)), 0) !== 0;
+  }
+
+  /** False if no file has the inode number of a row that is in no folder yet, and none has its name in this one. */
+  mayClash(row: Row, folder: Folder): boolean {
+    const words = this.rows.pageOf(row);
+    const at = startOf(row);
+    if (this.#byInode.next(0, words[at + Word.INODE_HASH] as number, 0)) return true;
+    const hash = words[at + Word.NAME_HASH] as number;
+    return this.#byName.next(0, hash, folder.row) !== 0 && this.find(folder, this.rows.nameBytes(row)) !== 0;
   }
 
   /** The entries that are this file: the old name of a renamed one, and the other names of a linked one. */
   *twins(stat: Stat): Generator<Entry, undefined> {
-    const { ino } = stat;
-    const first = this.#byInode.first(hashInode(lowHalf(ino), highHalf(ino)));
-    for (let row = this.#withInode(first, ino); row; row = this.#withInode(this.#byInode.next(row), ino)) {
+    const hash = hashInode(lowHalf(stat.ino), highHalf(stat.ino));
+    for (let row = this.#byInode.next(0, hash, 0); row; row = this.#byInode.next(row, hash, 0)) {
       const entry = this.entry(row);
       if (entry.is(stat)) yield entry;
     }
@@ -93,6 +96,8 @@ export class Table {
 
   /** Puts a row from `rows.allocate` in a folder, where its name must be free. */
   insert(row: Row, folder: Folder): void {
+    this.#byName.makeRoom();
+    this.#byInode.makeRoom();
     this.#link(row, folder);
     this.#byInode.add(row);
   }
@@ -147,22 +152,13 @@ export class Table {
     }
   }
 
-  #withInode(from: Row, ino: Stat["ino"]): Row {
-    const { rows } = this;
-    const low = lowHalf(ino) | 0;
-    const high = highHalf(ino) | 0;
-    let row = from;
-    while (row && (rows.get(row, Word.INO_LOW) !== low || rows.get(row, Word.INO_HIGH) !== high)) {
-      row = this.#byInode.next(row);
-    }
-    return row;
-  }
-
   #link(row: Row, folder: Folder): void {
     const { rows } = this;
-    rows.set(row, Word.PARENT, folder.row);
-    rows.set(row, Word.PREVIOUS_SIBLING, folder.last);
-    rows.set(row, Word.NEXT_SIBLING, 0);
+    const words = rows.pageOf(row);
+    const at = startOf(row);
+    words[at + Word.PARENT] = folder.row;
+    words[at + Word.PREVIOUS_SIBLING] = folder.last;
+    words[at + Word.NEXT_SIBLING] = 0;
     if (folder.last) rows.set(folder.last, Word.NEXT_SIBLING, row);
     else folder.first = row;
     folder.last = row;
@@ -181,22 +177,6 @@ export class Table {
     else folder.last = previous;
     folder.size--;
     this.#byName.delete(row);
+    rows.set(row, Word.PARENT, 0);
   }
-}
-
-/** FNV-1a. */
-function hashName(folder: Row, { bytes, start, end }: NameBytes): number {
-  let hash = mix(SEED ^ folder);
-  for (let at = start; at < end; at++) hash = Math.imul(hash ^ (bytes[at] as number), 0x01000193);
-  return mix(hash);
-}
-
-/** Some filesystems hand out inode numbers in strides, so the bits are mixed. */
-function hashInode(low: number, high: number): number {
-  return mix(low ^ Math.imul(high, 0x01000193));
-}
-
-function mix(bits: number): number {
-  const product = Math.imul(bits ^ (bits >>> 16), 0x9e3779b1);
-  return product ^ (product >>> 15);
 }
