@@ -69,6 +69,9 @@ export function inotifyWatchLimit(): number {
   return Math.min(...limits);
 }
 
+/** A watch descriptor's listeners, by their `only`. */
+type ByName = Map<string, Set<InotifyWatch>>;
+
 let buffer: Buffer | undefined;
 
 /**
@@ -77,7 +80,8 @@ let buffer: Buffer | undefined;
  */
 export class Inotify {
   readonly fd: number;
-  readonly #watches = new Map<number, Map<string, Set<InotifyWatch>>>();
+  /** Most folders have one listener, for all children. It stands alone, as a Map and a Set take 500 bytes. */
+  readonly #watches = new Map<number, InotifyWatch | ByName>();
   /** Most events name the same file as the last, whose string is then neither decoded nor hashed again. */
   #lastName = "";
   #departure = { cookie: 0, wd: 0, name: "" };
@@ -106,17 +110,23 @@ export class Inotify {
       throw systemError(code, "inotify_add_watch", code === ENOSPC ? { path, advice } : { path });
     }
     const watch = { wd, mask: (mask & 0xfff) | UNASKED, only, listener };
-    const byName = this.#watches.get(wd) ?? new Map<string, Set<InotifyWatch>>();
-    this.#watches.set(wd, byName.set(only, (byName.get(only) ?? new Set()).add(watch)));
+    const others = this.#watches.get(wd);
+    if (!others && only === "") this.#watches.set(wd, watch);
+    else {
+      const byName = others instanceof Map ? others : new Map(others && [["", new Set([others])]]);
+      this.#watches.set(wd, byName.set(only, (byName.get(only) ?? new Set()).add(watch)));
+    }
     return watch;
   }
 
   remove(watch: InotifyWatch): void {
     const byName = this.#watches.get(watch.wd);
-    const peers = byName?.get(watch.only);
-    if (!byName || !peers?.delete(watch) || peers.size > 0) return;
-    byName.delete(watch.only);
-    if (byName.size > 0) return;
+    if (byName instanceof Map) {
+      const peers = byName.get(watch.only);
+      if (!peers?.delete(watch) || peers.size > 0) return;
+      byName.delete(watch.only);
+      if (byName.size > 0) return;
+    } else if (byName !== watch) return;
     this.#watches.delete(watch.wd);
     libc().inotify_rm_watch(this.fd, watch.wd);
   }
@@ -159,7 +169,10 @@ export class Inotify {
 
   /** Tells every listener that events were lost. */
   overflow(): void {
-    for (const byName of this.#watches.values()) for (const peers of byName.values()) tell(peers, IN.Q_OVERFLOW);
+    for (const byName of this.#watches.values()) {
+      if (byName instanceof Map) for (const peers of byName.values()) tell(peers, IN.Q_OVERFLOW);
+      else byName.listener(IN.Q_OVERFLOW, undefined);
+    }
   }
 
   #dispatch(wd: number, mask: number, cookie: number, name: string | undefined): void {
@@ -167,8 +180,9 @@ export class Inotify {
     if (mask & IN.Q_OVERFLOW) this.overflow();
     const byName = this.#watches.get(wd);
     if (!byName) return;
+    if (mask & IN.IGNORED) this.#watches.delete(wd);
+    if (!(byName instanceof Map)) return void (byName.mask & mask && byName.listener(mask, name));
     if (name === undefined) {
-      if (mask & IN.IGNORED) this.#watches.delete(wd);
       for (const peers of byName.values()) if (peers.size <= CROWD || this.#isNews(peers, mask)) tell(peers, mask);
       return;
     }
