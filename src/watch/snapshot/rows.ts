@@ -63,8 +63,8 @@ export class Rows {
   /** Each name ends with a NUL, and takes a multiple of four bytes. */
   readonly #names: Buffer[] = [Buffer.alloc(FIRST_NAME_BYTES)];
   #namesEnd = 0;
-  /** By the number of words that they take. */
-  readonly #freeNames: (number[] | undefined)[] = [];
+  /** By the room that they take. */
+  #freeNames: Map<number, number[]> | undefined;
   readonly #name = { bytes: this.#names[0] as Buffer, start: 0, end: 0 };
 
   /** With `startOf`, this is for code that reads or writes many of one row's words. Valid until the next `allocate`. */
@@ -188,7 +188,7 @@ export class Rows {
   #storeName(row: Row, name: NameBytes): void {
     const { bytes, start, end } = name;
     const room = roomFor(end - start);
-    const at = this.#freeNames[room >> 2]?.pop() ?? this.#appendName(room);
+    const at = this.#freeNames?.get(room)?.pop() ?? this.#appendName(room);
     const page = this.#names[at >>> NAME_PAGE_BITS] as Buffer;
     let to = at & NAME_MASK;
     for (let from = start; from < end; from++) page[to++] = bytes[from] as number;
@@ -213,10 +213,10 @@ export class Rows {
 
   #freeName(row: Row): void {
     const { start, end } = this.nameBytes(row);
-    const words = roomFor(end - start) >> 2;
-    const free = this.#freeNames[words] ?? [];
-    free.push(this.get(row, Word.NAME));
-    this.#freeNames[words] = free;
+    const room = roomFor(end - start);
+    const at = this.get(row, Word.NAME);
+    this.#freeNames ??= new Map();
+    if (!this.#freeNames.get(room)?.push(at)) this.#freeNames.set(room, [at]);
   }
 }
 
@@ -228,11 +228,12 @@ export function startOf(row: Row): number {
 export function hashName({ bytes, start, end }: NameBytes): number {
   let hash = SEED;
   for (let at = start; at < end; at++) hash = Math.imul(hash ^ (bytes[at] as number), 0x01000193);
-  return hash;
+  return hash ^ (hash >>> 16);
 }
 
+/** Neighbours stay neighbours, as a folder's files often are. Some filesystems count in strides, so high bits count too. */
 export function hashInode(low: number, high: number): number {
-  return low ^ Math.imul(high, 0x01000193);
+  return low ^ (low >>> 7) ^ (low >>> 14) ^ (low >>> 21) ^ Math.imul(high, 0x01000193);
 }
 
 function roomFor(length: number): number {
