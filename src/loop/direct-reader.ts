@@ -1,5 +1,6 @@
 import { EV_CLEAR, EVFILT_READ } from "../kqueue/constants";
 import { hasCode } from "../sys/errors";
+import { threadState } from "../sys/thread-state";
 import { monotonicNow } from "../sys/time";
 import { after, afterTurn, type Timeout } from "./clock";
 import { isKeptAlive, observeKeepAlive } from "./keep-alive";
@@ -38,6 +39,16 @@ const NAP_MS = 1;
 /** While there is no descriptor to listen with. */
 const SHORTAGE_NAP_MS = 50;
 
+/** A stream's chunk can hold thousands of records. Unless somebody drains, so much of it is delivered in one turn. */
+const BYTES_PER_TURN = 32768;
+
+const backlog = threadState("backlog", () => ({ readers: 0 }));
+
+/** Whether bytes have been read and wait for a later turn. A drain now would deliver all of them in one go. */
+export function hasBacklog(): boolean {
+  return backlog.readers > 0;
+}
+
 /** Delivers a descriptor's bytes to a sink as soon as they come. */
 export class DirectReader {
   readonly #sink: Sink;
@@ -48,9 +59,12 @@ export class DirectReader {
   #stop: (() => void) | undefined;
   #review: Timeout | undefined;
   /** Delivers what the stream has read already. */
-  #flush: (() => void) | undefined;
-  /** The start of a record that the stream's last chunk cut short. */
-  #torn: Uint8Array | undefined;
+  #flush: ((mostBytes: number) => boolean) | undefined;
+  /** What is left of the stream's last chunk: the start of a record that it cut short, or with `#isBehind` more. */
+  #rest: Uint8Array | undefined;
+  #isBehind = false;
+  /** Between two turns of a long chunk. The stream may have read the next, which cancelling it would lose. */
+  #isPausing = false;
   #lastWake = 0;
   #quickWakes = 0;
   #heardInNap = false;
@@ -68,7 +82,7 @@ export class DirectReader {
 
   /** Delivers all that the kernel has queued, in order, without waiting. */
   drain(): void {
-    this.#flush?.();
+    this.#flush?.(Number.POSITIVE_INFINITY);
     if (this.#sink.drain()) this.#heardInNap = true;
   }
 
@@ -82,6 +96,7 @@ export class DirectReader {
   #scheduleReview(): void {
     this.#review ??= afterTurn(() => {
       this.#review = undefined;
+      if (this.#isPausing) return void this.#scheduleReview();
       const isFlooded = this.#quickWakes >= FLOOD_WAKES;
       const mode = !this.#isWanted ? "off" : isFlooded ? "nap" : isKeptAlive() ? "stream" : "reactor";
       if (mode !== this.#mode) this.#enter(mode);
@@ -115,19 +130,27 @@ export class DirectReader {
     let isOpen = true;
     let reading: Promise<Chunk> = stream.read();
     // Bun may read several times before any of our code runs. All of that is older than what the kernel still has.
-    const flush = (): void => {
-      while (isOpen && Bun.peek.status(reading) === "fulfilled") {
+    // Returns whether it stopped at `mostBytes`.
+    const flush = (mostBytes: number): boolean => {
+      let room = mostBytes;
+      if (this.#isBehind) room -= this.#deliver(this.#rest as Uint8Array, room);
+      while (isOpen && !this.#isBehind && Bun.peek.status(reading) === "fulfilled") {
         const { value } = Bun.peek(reading) as Chunk;
-        if (!value) return;
-        this.#deliver(value);
+        if (!value) break;
+        room -= this.#deliver(this.#rest ? Buffer.concat([this.#rest, value]) : value, room);
         this.#countWake();
         reading = stream.read();
       }
+      return isOpen && this.#isBehind;
     };
     const pump = async (): Promise<void> => {
       while (isOpen) {
         if (!(await reading).done) {
-          flush();
+          while (isOpen && flush(BYTES_PER_TURN)) {
+            this.#isPausing = true;
+            await new Promise<void>(afterTurn);
+            this.#isPausing = false;
+          }
           noteWakeUp(this.#lastWake);
         } else if (isOpen) this.#enter("nap");
       }
@@ -137,7 +160,8 @@ export class DirectReader {
     return () => {
       isOpen = false;
       this.#flush = undefined;
-      this.#torn = undefined;
+      if (this.#isBehind) this.#deliver(this.#rest as Uint8Array, Number.POSITIVE_INFINITY);
+      this.#rest = undefined;
       stream.cancel().catch(() => {});
     };
   }
@@ -170,9 +194,13 @@ export class DirectReader {
     this.#lastWake = now;
   }
 
-  #deliver(fresh: Uint8Array): void {
-    const bytes = this.#torn ? Buffer.concat([this.#torn, fresh]) : fresh;
-    const used = this.#sink.deliver(bytes, bytes.length);
-    this.#torn = used < bytes.length ? bytes.subarray(used) : undefined;
+  /** Returns how many bytes it delivered. */
+  #deliver(bytes: Uint8Array, mostBytes: number): number {
+    const isBehind = bytes.length > mostBytes;
+    const used = this.#sink.deliver(bytes, isBehind ? mostBytes : bytes.length);
+    this.#rest = used < bytes.length ? bytes.subarray(used) : undefined;
+    if (isBehind !== this.#isBehind) backlog.readers += isBehind ? 1 : -1;
+    this.#isBehind = isBehind;
+    return used;
   }
 }

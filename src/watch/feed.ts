@@ -3,6 +3,7 @@ import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
 import { after, inMicrotask, type Timeout } from "../loop/clock";
+import { hasBacklog } from "../loop/direct-reader";
 import { type Feed, NOTHING, type Port } from "../loop/outlet";
 import { isWithin } from "../sys/disk/names";
 import { monotonicNow, wallNow } from "../sys/time";
@@ -28,6 +29,9 @@ export interface FeedOptions extends FollowOptions {
   /** For `tailAll`, which hears its logs itself. Files get no handles, and a write in place may go untold. */
   readonly namesOnly?: boolean | undefined;
 }
+
+/** Enough for twice the events that inotify queues by default. */
+const MOST_BACKLOG_TURNS = 32;
 
 /** Carries what an `ignore` function threw past the code that would take it for an error of the disk's. */
 class Thrown {
@@ -69,8 +73,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     this.#port = port;
     this.#options = options;
     this.#roots = new Roots({ ...scope, isIgnored: scope.isIgnored && guarded(scope.isIgnored) });
-    // A copy, where it is read after the call has returned.
-    this.#resumption = since && new Resumption(background ? new Uint8Array(since) : since, this.#roots);
+    this.#resumption = since && new Resumption(since, this.#roots);
     this.#stage = since ? "loading" : "opening";
     if (!since) this.#work(() => this.#roots.pickRoots());
     const debouncer = debounce ? new Debouncer(debounce, options.maxWait) : undefined;
@@ -184,6 +187,7 @@ export class WatchFeed implements Feed<WatchEvent> {
 
   #pull(): void {
     const { pending, tree } = this.#reconciler;
+    if (hasBacklog() && !this.isIdle()) return void this.#jobs.defer(this.#passAfterBacklog());
     beginSlice();
     if (pending.hasWritten) this.#written.pull();
     if (pending.dirty.size > 0 || (!pending.hasWritten && tree.table.needsTrim)) this.#jobs.start(this.#pass());
@@ -191,6 +195,8 @@ export class WatchFeed implements Feed<WatchEvent> {
   }
 
   *#open(): Sliced {
+    // The call's own turn has loaded libc and opened the drivers, which takes as long as a few slices.
+    yield;
     const resumption = this.#resumption;
     if (resumption) {
       yield* resumption.load(this.#reconciler);
@@ -207,6 +213,12 @@ export class WatchFeed implements Feed<WatchEvent> {
   *#pass(): Sliced {
     yield* this.#reconciler.pass();
     yield* this.#filter(false);
+  }
+
+  /** A pass drains the kernel's queue, so it waits while a long one is taken in slices, though not for ever. */
+  *#passAfterBacklog(): Sliced {
+    for (let turns = 0; turns < MOST_BACKLOG_TURNS && hasBacklog(); turns++) yield;
+    yield* this.#pass();
   }
 
   *#remove(root: string): Sliced {

@@ -1,7 +1,7 @@
 // A slice is made to end after 16 steps, so that the work between two turns of the event loop can be counted.
 
 import { describe, expect, onTestFinished, test } from "bun:test";
-import { mkdirSync, renameSync, writeFileSync } from "node:fs";
+import { chmodSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { watch } from "../../src/index";
 import { useSliceLength } from "../../src/watch/slices";
 import { KERNEL_BACKENDS } from "../drivers/backends";
@@ -9,7 +9,7 @@ import { next, rejectionOf, thrownBy } from "../support/events";
 import { countLooks } from "../support/looks";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { inotifyWatches, openDescriptors } from "../support/system";
+import { inotifyWatches, needs, openDescriptors } from "../support/system";
 import { until } from "../support/until";
 import { listDisk, Replay } from "./listing";
 import { record, spell } from "./scenario";
@@ -136,4 +136,18 @@ test("a start that fails or is aborted rejects ready, and nobody has to listen",
   expect(await rejectionOf(failing().next())).toBeInstanceOf(SyntaxError);
   expect(await rejectionOf(failing().ready)).toBeInstanceOf(SyntaxError);
   expect(await rejectionOf(watch(folder, { background: true, signal: AbortSignal.abort("no") }).ready)).toBe("no");
+});
+
+needs("inotify", KERNEL_BACKENDS.includes("inotify"))("after an overflow, cp -a is a write", async () => {
+  const folder = scratch();
+  sh(folder, "mkdir d; printf abc > d/f; printf xyz > g; chmod 600 g; touch -t 200101010000 d/f g; touch d/1 d/2");
+  const notices = [];
+  using watcher = watch(`${folder}/d`, { onNotice: ({ code }) => notices.push(code) });
+  const limit = Number(readFileSync("/proc/sys/fs/inotify/max_queued_events", "latin1"));
+  for (let i = 0; i <= limit; i++) chmodSync(`${folder}/d/${1 + (i % 2)}`, 0o600);
+  sh(folder, "cp -a g d/f");
+  const { events } = record(watcher);
+  const ofFile = () => events.filter(({ path }) => path.endsWith("/f")).map((event) => spell(event, folder));
+  await until(() => ofFile().length >= 2);
+  expect([ofFile(), notices]).toEqual([["overwrite d/f 3>3", "attrib d/f"], ["overflow"]]);
 });

@@ -1,4 +1,4 @@
-import { type Handle, Hint, type WatchTarget } from "../../drivers/driver";
+import { Hint, type WatchTarget } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
 import { PathWatch } from "../../drivers/path-watch";
 import { files } from "../../sys/disk/files";
@@ -45,7 +45,7 @@ export class EntryHandles {
     if (!this.#needsHandle(entry)) {
       // Closing a handle drops its queued hints, and a same-size write among them would be lost.
       if (entry.hasKernelWatch) this.#drivers.drain();
-      this.#replace(entry, undefined);
+      entry.setHandle(undefined);
     } else if (afresh || this.isLacking(entry)) {
       this.#attach(entry);
       if (entry.hasKernelWatch) this.#readAgain(entry);
@@ -72,7 +72,7 @@ export class EntryHandles {
 
   /** Closes the handles of one entry. */
   uncover(entry: Entry): void {
-    this.#replace(entry, undefined);
+    entry.setHandle(undefined);
     if (entry instanceof Folder) for (const name of entry.pathWatches?.keys() ?? []) this.dropPathWatch(entry, name);
   }
 
@@ -88,18 +88,13 @@ export class EntryHandles {
     this.#refused.delete(entry);
     // Once it has its own handle, its folder's hints about it are dropped. A write from before would go with them.
     if (interest === "self" && !entry.hasKernelWatch && entry.parent?.handle?.reach === "named") this.#drivers.drain();
-    if (typeof result !== "string") return void this.#replace(entry, result);
+    if (typeof result !== "string") return void entry.setHandle(result);
     if (result !== "polled") this.#refused.set(entry, result);
     // A folder's own notice comes when it cannot be listed.
     if (result === "denied" && before !== result && interest === "self") this.#drivers.sayUnreadable(entry.path);
-    if (result === "denied" && interest === "children" && !this.#needsHandle(entry)) this.#replace(entry, undefined);
-    else if (entry.handle?.reach !== "polled") this.#replace(entry, this.#drivers.poll(target, interest, result));
+    if (result === "denied" && interest === "children" && !this.#needsHandle(entry)) entry.setHandle(undefined);
+    else if (entry.handle?.reach !== "polled") entry.setHandle(this.#drivers.poll(target, interest, result));
     if (result === "gone" && before !== result) this.#pending.hear(entry, Hint.NAME);
-  }
-
-  #replace(entry: Entry, handle: Handle | undefined): void {
-    entry.handle?.close();
-    entry.handle = handle;
   }
 
   #readAgain(entry: Entry): void {

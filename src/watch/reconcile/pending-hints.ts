@@ -14,6 +14,8 @@ export class PendingHints {
    * Any other hint files them under their folders, so this and `dirty` are never both in use.
    */
   readonly #written = new Queue<Entry>();
+  /** Most writes are to the same file as the last. Not kept through a pass, which may let go of the entry. */
+  #lastWritten: Entry | undefined;
   /** The folders that may have moved, so that a look by path may have seen another. */
   shifted = new Set<Folder>();
   /** Whether hints were lost. */
@@ -43,6 +45,7 @@ export class PendingHints {
 
   addReader(): void {
     this.#readers++;
+    this.#lastWritten = undefined;
     this.#fileWritten();
   }
 
@@ -81,7 +84,10 @@ export class PendingHints {
   /** Returns whether that has dealt with the hint. */
   #hearWrite(target: Entry, child: string | undefined): boolean {
     if (this.dirty.size > 0 || this.#readers > 0) return false;
-    const entry = child === undefined ? target : target instanceof Folder ? target.child(child) : undefined;
+    let entry = child === undefined ? target : this.#lastWritten;
+    if (child !== undefined && (entry?.parent !== target || entry.name !== child)) {
+      entry = this.#lastWritten = target instanceof Folder ? target.child(child) : undefined;
+    }
     if (!entry || entry instanceof Folder || entry.parent?.hints || (entry !== target && entry.handle)) return false;
     if (!entry.writeHint) this.#written.push(entry);
     entry.writeHint |= Hint.WROTE;

@@ -56,13 +56,21 @@ export class RenameMatcher {
 
   take(result: ScanResult): void {
     const { folder, name, stat, hint } = result;
-    const entry = folder.child(name);
+    const { table } = folder;
+    const row = folder.rowOf(name);
+    const hadEntry = table.peek(row) !== undefined;
+    const entry = row ? table.entry(row, name) : undefined;
     if (entry && hint & Hint.UNLINKED && !entry.hasKernelWatch && entry.stat.ctime !== stat?.ctime) entry.markDead();
-    if (entry?.is(stat)) return void this.#confirm(entry, stat, hint);
+    if (entry?.is(stat)) {
+      this.#confirm(entry, stat, hint);
+      // After an overflow this may be every file, and the collector would have to stop for them all.
+      if (!hadEntry) table.release(entry);
+      return;
+    }
     if (entry) this.missing.set(entry, hint | (this.missing.get(entry) ?? 0));
     if (!stat) return;
     const arrival = result as Arrival;
-    if (!entry && !this.#tree.table.mayHaveInode(stat)) return void this.#create(arrival);
+    if (!entry && !table.mayHaveInode(stat)) return void this.#create(arrival);
     this.#waiting.add(arrival);
     this.#waitingByInode.set(stat.ino, arrival);
   }

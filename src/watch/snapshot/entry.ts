@@ -17,7 +17,7 @@ export class Entry {
   handle: Handle | undefined = undefined;
   /** Belongs to `PendingHints`, which keeps a hint here while all that it has heard of is writes. */
   writeHint = 0;
-  /** A copy of the row's, for a file that has changed or has left the snapshot. */
+  /** A copy of the row's, for a file that is being looked at, has changed or has left the snapshot. */
   #stat: Stat | undefined = undefined;
   #path = "";
   /** The value of `table.moves` for which `#path` holds. */
@@ -31,7 +31,11 @@ export class Entry {
   }
 
   get stat(): Stat {
-    return this.#stat ?? this.table.rows.readStat(this.row, blankStat());
+    if (this.#stat) return this.#stat;
+    const stat = this.table.rows.readStat(this.row, blankStat());
+    // Entries that have a handle stay, and may be a whole tree.
+    if (!this.handle) this.#stat = stat;
+    return stat;
   }
 
   /** It must be of the same file. */
@@ -65,6 +69,12 @@ export class Entry {
 
   is(stat: Stat | undefined): stat is Stat {
     return !this.isDead && sameFile(this.stat, stat);
+  }
+
+  setHandle(handle: Handle | undefined): void {
+    this.handle?.close();
+    this.handle = handle;
+    if (handle && this.row) this.#stat = undefined;
   }
 
   markDead(): void {
@@ -130,7 +140,7 @@ export class Folder extends Entry {
 
   child(name: string): Entry | undefined {
     const row = this.rowOf(name);
-    return row ? this.table.entry(row) : undefined;
+    return row ? this.table.entry(row, name) : undefined;
   }
 
   /** The child, unless it is a mere row, and so neither a `Folder` nor has a handle. */

@@ -39,10 +39,11 @@ export class Table {
     return this.#entries.get(row);
   }
 
-  entry(row: Row): Entry {
+  /** `name` saves decoding it, where the caller has it. */
+  entry(row: Row, name?: string): Entry {
     let entry = this.#entries.get(row);
     if (entry) return entry;
-    entry = new Entry(this, row, this.parentOf(row), this.rows.name(row));
+    entry = new Entry(this, row, this.parentOf(row), name ?? this.rows.name(row));
     this.#entries.set(row, entry);
     this.#recent.push(entry);
     return entry;
@@ -136,6 +137,13 @@ export class Table {
     this.#entries.delete(row);
     entry.removed();
     this.rows.free(row);
+  }
+
+  /** Lets go of the entry that was made last, unless it has got a handle. Nobody may be holding it. */
+  release(entry: Entry): void {
+    if (entry.handle || this.#recent.at(-1) !== entry) return;
+    this.#recent.pop();
+    this.#entries.delete(entry.row);
   }
 
   get needsTrim(): boolean {
