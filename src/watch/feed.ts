@@ -85,8 +85,10 @@ export class WatchFeed implements Feed<WatchEvent> {
     this.#reconciler = new Reconciler(this.#roots, drivers, { namesOnly, report, wake: port.wake });
     this.#written = new WrittenFiles(this.#reconciler);
     try {
-      if (background) this.#jobs.defer(this.#open());
-      else this.#work(() => complete(this.#open()));
+      // The roots as they are now: `add` lists its own, and a second silent listing would swallow a change.
+      const opening = this.#open([...this.#roots.roots]);
+      if (background) this.#jobs.defer(opening);
+      else this.#work(() => complete(opening));
     } catch (error) {
       this.release();
       throw error;
@@ -194,7 +196,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     else if (!this.#outbox.filter(false)) this.#jobs.defer(this.#filter(false));
   }
 
-  *#open(): Sliced {
+  *#open(roots: readonly string[]): Sliced {
     // The call's own turn has loaded libc and opened the drivers, which takes as long as a few slices.
     yield;
     const resumption = this.#resumption;
@@ -204,7 +206,7 @@ export class WatchFeed implements Feed<WatchEvent> {
       this.#stage = "opening";
       yield* this.#reconciler.pass(() => resumption.checkDigests(this.#reconciler));
       this.#resumption = undefined;
-    } else yield* openRoots(this.#reconciler, this.#options.initial ?? false);
+    } else yield* openRoots(this.#reconciler, roots, this.#options.initial ?? false);
     yield* this.#filter(true);
     this.#stage = "open";
     this.#readiness.resolve();

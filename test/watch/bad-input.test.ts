@@ -4,7 +4,7 @@ import { BACKENDS } from "../drivers/backends";
 import { rejectionOf, thrownBy } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { inotifyWatches, needs, onLinux } from "../support/system";
+import { inotifyWatches, kernel, needs } from "../support/system";
 import { inspect } from "./inspect";
 
 test.each(BACKENDS)("%s: a path that leads nowhere names its cause", (backend) => {
@@ -59,7 +59,7 @@ test.each([
   expect(thrownBy(() => watch(scratch(), options)).message).toContain(message);
 });
 
-needs("macOS or FreeBSD", !onLinux)("inotify is refused where there is none", () => {
+needs("macOS or FreeBSD", kernel !== "linux")("inotify is refused where there is none", () => {
   expect(thrownBy(() => watch(scratch(), { backend: "inotify" })).code).toBe("ENOTSUP");
 });
 

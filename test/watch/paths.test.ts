@@ -117,6 +117,15 @@ describe.each(BACKENDS)("%s", (backend) => {
     ]);
   });
 
+  test("a path that is added before a background listing has begun is armed at once", async () => {
+    const folder = scratch();
+    sh(folder, SETUP);
+    using watcher = watch(`${folder}/d`, { ...options, background: true });
+    watcher.add(`${folder}/e/f`);
+    sh(folder, "echo >> e/f");
+    expect(spell(await next(watcher), folder)).toBe("extend e/f 0>1");
+  });
+
   test("paths can come and go while a listing is paused", async () => {
     pauseAtEachStep();
     const folder = scratch();

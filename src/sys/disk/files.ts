@@ -2,7 +2,7 @@ import { host } from "../host";
 import { linuxFiles } from "../linux/files";
 import { childPath, encodeName } from "./names";
 import { portableFiles } from "./portable-files";
-import type { Files, Listing } from "./stat";
+import type { Files, Listing, Stat } from "./stat";
 
 let picked: Files | undefined;
 
@@ -10,6 +10,15 @@ let picked: Files | undefined;
 export function files(): Files {
   picked ??= (host().hasStatx ? linuxFiles() : undefined) ?? portableFiles;
   return picked;
+}
+
+/** What a path leads to, for a caller to whom an error is the same as nothing, since a later look will report it. */
+export function targetOf(path: string): Stat | undefined {
+  try {
+    return files().stat(path, true);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Starts to read a folder. The caller closes the listing. */

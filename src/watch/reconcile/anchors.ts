@@ -25,10 +25,6 @@ export class Anchors {
     return [anchor, name];
   }
 
-  at(path: string): Anchor | undefined {
-    return this.#byPath.get(path);
-  }
-
   dropIfUnused(anchor: Anchor): void {
     if (anchor.size > 0 || anchor.pathWatches?.size || anchor.hints?.size) return;
     this.#byPath.delete(anchor.path);

@@ -1,6 +1,5 @@
 import { Hint } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
-import { childPath } from "../../sys/disk/names";
 import { quote, type SystemError } from "../../sys/errors";
 import type { Report } from "../events";
 import type { Roots } from "../roots";
@@ -12,10 +11,10 @@ import { Anchors } from "./anchors";
 import { BlockedFolders } from "./blocked-folders";
 import { EntryHandles } from "./entry-handles";
 import { Links } from "./links";
+import { MissingRoots } from "./missing-roots";
 import { addHint, PendingHints, withoutAnswered } from "./pending-hints";
 import { RenameMatcher } from "./rename-matcher";
-import { newNameOf } from "./renamed-root";
-import { type Findings, Scanner, type ScanResult } from "./scanner";
+import { type Findings, Scanner } from "./scanner";
 
 export interface ReconcilerOptions {
   readonly namesOnly: boolean;
@@ -43,8 +42,7 @@ export class Reconciler {
   readonly #scanner: Scanner;
   readonly #matcher: RenameMatcher;
   readonly #blocked: BlockedFolders;
-  /** The roots that are known to be missing. */
-  readonly #awaited = new Set<string>();
+  readonly #missingRoots: MissingRoots;
   /** The folders to scan in this round and in the next. */
   #round = new Set<Folder>();
   #nextRound = new Set<Folder>();
@@ -64,6 +62,7 @@ export class Reconciler {
     this.anchors = new Anchors(this.tree.table, roots);
     this.#links = new Links(roots.recursive, this.handles, drivers);
     this.#blocked = new BlockedFolders(drivers, this.pending);
+    this.#missingRoots = new MissingRoots(this);
     this.#scanner = new Scanner(roots, this.handles, this.#links, {
       isMissing: (entry) => this.#matcher.missing.has(entry),
       onNewAccess: (folder) => this.pending.hear(folder, Hint.LOOK),
@@ -137,7 +136,7 @@ export class Reconciler {
     this.handles.dropPathWatch(anchor, name);
     anchor.hints?.delete(name);
     anchor.unreadable?.delete(name);
-    this.#awaited.delete(root);
+    this.#missingRoots.forget(root);
     this.anchors.dropIfUnused(anchor);
   }
 
@@ -201,6 +200,7 @@ export class Reconciler {
   *#settleMissing(): Sliced {
     const { missing } = this.#matcher;
     const first = [...missing.keys()];
+    yield* this.#missingRoots.markReturned();
     yield* this.#settle();
     yield* this.#matcher.delete(first);
     for (const [entry, hint] of missing) {
@@ -216,7 +216,6 @@ export class Reconciler {
     this.#blocked.folders.delete(folder);
     this.#movedFolders.delete(folder);
     const found = yield* this.#scanner.scan(folder);
-    if (found && folder.ignored && this.#awaited.size > 0) this.#expectRootsIn(folder);
     if (found) return yield* this.#match(found, this.#matcher);
     if (isSpent()) yield;
     if (!folder.parent || this.#blocked.folders.has(folder)) return;
@@ -229,7 +228,7 @@ export class Reconciler {
 
   *#match({ folder, results, fresh }: Findings, matcher: RenameMatcher): Sliced {
     for (const result of results) {
-      if (folder instanceof Anchor) this.#checkRoot(result);
+      if (folder instanceof Anchor) this.#missingRoots.check(result);
       matcher.take(result);
       if (isSpent()) yield;
     }
@@ -238,36 +237,6 @@ export class Reconciler {
       if (isSpent()) yield;
     }
     if (isSpent()) yield;
-  }
-
-  /** A missing root's own hint may come a round of polling later, and a rename to it would be a delete and a create. */
-  #expectRootsIn({ path, ignored }: Folder): void {
-    const anchor = this.anchors.at(path);
-    if (!anchor || anchor.size === anchor.pathWatches?.size) return;
-    for (const name of ignored ?? []) {
-      if (!this.#awaited.has(childPath(path, name))) continue;
-      addHint(anchor, name, Hint.NAME);
-      this.#nextRound.add(anchor);
-    }
-  }
-
-  #checkRoot(result: ScanResult): void {
-    const { folder, name, stat } = result;
-    const entry = folder.child(name);
-    if (stat && entry?.is(stat)) return;
-    const newName = entry && newNameOf(entry, result, this.drivers.hasNames);
-    if (entry && newName) {
-      const newPath = childPath(folder.path, newName);
-      // If the new name is watched too, the matcher pairs the two.
-      const isWatched = this.roots.roots.has(newPath) || this.roots.coverageOf(newPath) !== "none";
-      if (!isWatched) this.tree.renameAway(entry, newPath);
-    }
-    const path = childPath(folder.path, name);
-    if (stat) this.#awaited.delete(path);
-    else if (!this.#awaited.has(path)) {
-      this.#awaited.add(path);
-      this.drivers.sayWaiting(path);
-    }
   }
 
   /** Deletes the roots under a folder first, as children go before parents. The hint finds any that is back. */

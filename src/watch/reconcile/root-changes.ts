@@ -11,8 +11,8 @@ import { withoutAnswered } from "./pending-hints";
 import type { Reconciler } from "./reconciler";
 
 /** Lists the roots of the call. */
-export function* openRoots(reconciler: Reconciler, initial: boolean): Sliced {
-  for (const root of [...reconciler.roots.roots]) {
+export function* openRoots(reconciler: Reconciler, roots: readonly string[], initial: boolean): Sliced {
+  for (const root of roots) {
     const [anchor, name] = reconciler.anchors.placeOf(root);
     yield* reconciler.list(anchor, name, { tellsName: initial, tellsContents: initial, isStrict: true });
   }

@@ -1,5 +1,5 @@
 import { Hint } from "../../drivers/driver";
-import { files, openListing } from "../../sys/disk/files";
+import { files, openListing, targetOf } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf, type Listing, type Stat, sameAccess } from "../../sys/disk/stat";
 import { isGone, isSystemError, type SystemError } from "../../sys/errors";
@@ -261,15 +261,6 @@ function fail(found: Findings, name: string, hint: number, error: unknown): void
   found.failures ??= [];
   found.failures.push([name, error]);
   addHint(found.folder, name, hint | Hint.NAME);
-}
-
-function targetOf(link: string): Stat | undefined {
-  try {
-    return files().stat(link, true);
-  } catch {
-    // Following the link meets the same error, and waits for it to end.
-    return undefined;
-  }
 }
 
 /**

@@ -17,8 +17,8 @@ const HEADER_AT = 32;
 const RECORD_BYTES = 76;
 const SLASH = 0x2f;
 const DOT = 0x2e;
-/** Longer than PATH_MAX anywhere. */
-export const LONGEST_PATH = 8192;
+/** Well over PATH_MAX, since a deep folder can be renamed into another. */
+export const LONGEST_PATH = 16384;
 
 export const Mark = {
   /** A folder whose contents are watched. */
