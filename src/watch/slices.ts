@@ -5,7 +5,7 @@ import { releasingTogether } from "../loop/held-files";
 import { monotonicNow } from "../sys/time";
 
 /** Work that can pause. Between two slices the event loop turns, so hints arrive and the user's code runs. */
-export type Sliced<Result = void> = Generator<undefined, Result, undefined>;
+export type Sliced<Result = void> = Generator<Promise<unknown> | undefined, Result, undefined>;
 
 /** The clock is read once in `steps`, and a slice counts from the first reading. So a small change is never split. */
 const USUAL = { ms: 3, steps: 16 };
@@ -13,6 +13,8 @@ const USUAL = { ms: 3, steps: 16 };
 let length = USUAL;
 let steps = 0;
 let deadline = 0;
+/** How many callers on the stack need their work done before they return. */
+let hurries = 0;
 
 /** A seam for tests, which pause at every chance. Without an argument, it goes back to the usual length. */
 export function useSliceLength(given: typeof USUAL = USUAL): void {
@@ -33,9 +35,25 @@ export function isSpent(): boolean {
   return now >= deadline;
 }
 
+/** Waits for work on another thread, which must not reject. Undefined if the caller cannot wait, and has to do that work itself. */
+export function* elsewhere<Result>(work: () => Promise<Result>): Sliced<Result | undefined> {
+  let result: Result | undefined;
+  if (hurries === 0) yield work().then((value) => (result = value));
+  return result;
+}
+
+function inHurry(work: () => void): void {
+  hurries++;
+  try {
+    releasingTogether(work);
+  } finally {
+    hurries--;
+  }
+}
+
 /** Does all of the work now. */
 export function complete(work: Sliced): void {
-  releasingTogether(() => {
+  inHurry(() => {
     do beginSlice();
     while (!work.next().done);
   });
@@ -72,14 +90,15 @@ export class Jobs {
 
   /** Begins the job in a later turn. */
   defer(job: Sliced): void {
-    this.#queue.push(job);
-    this.#wait();
+    if (this.#queue.push(job) === 1) this.#wait();
   }
 
   /** Does all that is left now. */
   finish(): void {
     if (!this.isBusy) return;
-    while (this.isBusy) this.#runSlice();
+    inHurry(() => {
+      while (this.isBusy) this.#runSlice();
+    });
     this.#onIdle();
   }
 
@@ -91,16 +110,26 @@ export class Jobs {
   #runSlice(): void {
     beginSlice();
     this.#isRunning = true;
+    let awaited: Promise<unknown> | undefined;
     try {
-      releasingTogether(() => {
-        while (this.#queue[0]?.next().done) this.#queue.shift();
-      });
+      awaited = releasingTogether(() => this.#step());
     } catch (error) {
       this.cancel();
       this.#onError(error);
     }
     this.#isRunning = false;
-    if (this.isBusy) this.#wait();
+    if (awaited) void awaited.then(() => this.#wait());
+    else if (this.isBusy) this.#wait();
+  }
+
+  /** Runs jobs until one pauses, and returns what it waits for. */
+  #step(): Promise<unknown> | undefined {
+    for (let job = this.#queue[0]; job; job = this.#queue[0]) {
+      const step = job.next();
+      if (!step.done) return step.value;
+      this.#queue.shift();
+    }
+    return undefined;
   }
 
   #wait(): void {

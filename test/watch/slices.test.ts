@@ -1,15 +1,15 @@
 // A slice is made to end after 16 steps, so that the work between two turns of the event loop can be counted.
 
 import { describe, expect, onTestFinished, test } from "bun:test";
-import { chmodSync, mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
-import { watch } from "../../src/index";
+import { chmodSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
+import { pathBytes, watch } from "../../src/index";
 import { useSliceLength } from "../../src/watch/slices";
 import { KERNEL_BACKENDS } from "../drivers/backends";
 import { next, rejectionOf, thrownBy } from "../support/events";
-import { countLooks } from "../support/looks";
+import { countLooks, wrapLooks } from "../support/looks";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { inotifyWatches, needs, openDescriptors } from "../support/system";
+import { inotifyWatches, needs, onLinux, openDescriptors } from "../support/system";
 import { until } from "../support/until";
 import { listDisk, Replay } from "./listing";
 import { record, spell } from "./scenario";
@@ -151,3 +151,21 @@ needs("inotify", KERNEL_BACKENDS.includes("inotify"))("after an overflow, cp -a 
   await until(() => ofFile().length >= 2);
   expect([ofFile(), notices]).toEqual([["overwrite d/f 3>3", "attrib d/f"], ["overflow"]]);
 });
+
+test.each(["waits", "hurries"])(
+  "without getdents64 a large folder is read elsewhere, and the consumer %s",
+  async (how) => {
+    const root = scratch();
+    const odd = onLinux ? "é\udcff" : "é";
+    for (let i = 0; i < 500; i++) writeFileSync(pathBytes(`${root}/${odd}${"x".repeat(40)}${i}`), "");
+    let scans = 0;
+    wrapLooks((real) => ({ scan: (...args) => ++scans && real.scan(...args) }));
+    using watcher = watch(root, { background: true, initial: true, onNotice() {} });
+    await new Promise(setImmediate);
+    if (how === "hurries") watcher.snapshot();
+    const { value } = await watcher.batches().next();
+    expect(new Map(value.map(({ path, kind }) => [path, kind]))).toEqual(listDisk(root));
+    // ZFS counts names in a folder's size, and so this one is small there.
+    expect(scans).toBe(how === "waits" && statSync(root).size >= 8192 ? 0 : 1);
+  },
+);

@@ -1,6 +1,7 @@
+import { nodeFs } from "../builtins";
 import { host } from "../host";
 import { linuxFiles } from "../linux/files";
-import { childPath, encodeName } from "./names";
+import { childPath, decodeName, encodeName, fsPath } from "./names";
 import { portableFiles } from "./portable-files";
 import type { Files, Listing, Stat } from "./stat";
 
@@ -30,13 +31,30 @@ export function openListing(folder: string): Listing {
 export function listByScan(disk: Files, folder: string): Listing {
   const names: string[] = [];
   disk.scan(folder, (name) => names.push(name));
-  let index = -1;
-  const name = (): string => names[index] as string;
+  return listingOf(disk, folder, names, (name) => name);
+}
+
+/** The same, with the names read on Bun's thread pool. Undefined if they could not be. */
+export async function openListingLater(folder: string): Promise<Listing | undefined> {
+  // Strings cost this thread a fraction of what Buffers do, and latin1 keeps each byte.
+  const names = await nodeFs()
+    .promises.readdir(fsPath(folder), "latin1")
+    .catch(() => undefined);
+  return names && listingOf(files(), folder, names, (name) => decodeName(Buffer.from(name, "latin1"), 0, name.length));
+}
+
+function listingOf(disk: Files, folder: string, names: readonly string[], decode: (name: string) => string): Listing {
+  let index = 0;
+  let name = "";
   return {
-    next: () => ++index < names.length,
-    name,
-    nameBytes: () => encodeName(name()),
-    stat: () => disk.stat(childPath(folder, name()), false),
+    next() {
+      if (index === names.length) return false;
+      name = decode(names[index++] as string);
+      return true;
+    },
+    name: () => name,
+    nameBytes: () => encodeName(name),
+    stat: () => disk.stat(childPath(folder, name), false),
     close() {},
   };
 }

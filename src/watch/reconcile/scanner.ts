@@ -1,10 +1,10 @@
 import { Hint } from "../../drivers/driver";
-import { files, openListing, targetOf } from "../../sys/disk/files";
+import { files, openListing, openListingLater, targetOf } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf, type Listing, type Stat, sameAccess } from "../../sys/disk/stat";
 import { isGone, isSystemError, type SystemError } from "../../sys/errors";
 import type { Roots } from "../roots";
-import { isSpent, type Sliced } from "../slices";
+import { elsewhere, isSpent, type Sliced } from "../slices";
 import { Anchor, type Entry, type Folder, Scan } from "../snapshot/entry";
 import { Flag, type Row } from "../snapshot/rows";
 import type { EntryHandles } from "./entry-handles";
@@ -121,7 +121,9 @@ export class Scanner {
         : undefined;
     const needsNames = Boolean(hints || others) || this.#roots.followSymlinks || this.#roots.mayIgnoreIn(folder.path);
     folder.ignored = undefined;
-    const listing = openListing(folder.path);
+    const isSlowToOpen = !files().list && isLarge(folder);
+    const listing =
+      (isSlowToOpen && (yield* elsewhere(() => openListingLater(folder.path)))) || openListing(folder.path);
     try {
       while (listing.next()) {
         if (needsNames) {
@@ -254,6 +256,11 @@ export class Scanner {
     }
     return pathWatch.follow();
   }
+}
+
+/** Whether it may have thousands of names. A folder's `size` counts bytes on most filesystems, and names on ZFS. */
+function isLarge(folder: Folder): boolean {
+  return folder.size > 0 ? folder.size >= 4096 : folder.stat.size >= 8192;
 }
 
 function fail(found: Findings, name: string, hint: number, error: unknown): void {
