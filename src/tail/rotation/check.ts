@@ -2,6 +2,7 @@ import { close } from "../../sys/descriptors";
 import { splitPath } from "../../sys/disk/names";
 import { readLink } from "../../sys/disk/portable-files";
 import { sameFile } from "../../sys/disk/stat";
+import { wallNow } from "../../sys/time";
 import type { Backlog } from "../backlog";
 import { continues, isFileOf, type Position } from "../checkpoint";
 import { matches, matchesUpToOffset, WINDOW } from "../fingerprint";
@@ -12,7 +13,7 @@ import type { LineRules } from "../read/lines";
 import { FRESH, type Start } from "../read/start";
 import { Describer } from "./describe";
 import { messageOf } from "./doubts";
-import { isStamped, readName, sharedName, withoutCompression } from "./names";
+import { foldersBetween, isStamped, readName, sharedName, withoutCompression } from "./names";
 import { type Plan, plan } from "./plan";
 import type { Place, Scene, Sibling } from "./scene";
 import { type Held, Siblings } from "./siblings";
@@ -182,19 +183,24 @@ export class RotationCheck {
     const positions = this.#stored ?? [position];
     const folders = new Map<string, string[]>();
     const addFolder = (path: string, log: string): void => {
-      const [folder] = splitPath(path);
+      const folder = folderOf(path);
       folders.set(folder, [...new Set([...(folders.get(folder) ?? []), relinked ?? log])]);
     };
     for (const { path } of [...positions.toReversed(), logPath, current ?? logPath]) addFolder(path, nameOf(path));
     // Where the system tells an open file's path, that finds it in any folder, even one that may not be listed.
     const open = this.isUnmoved ? undefined : this.#last?.file;
-    const known = open && refreshed(open).stat.links > 0 ? readLink(`/proc/self/fd/${open.fd}`) : undefined;
-    if (known && !folders.has(splitPath(known)[0])) addFolder(known, nameOf(position.path));
-    const inodes = positions.filter((one) => one !== position || !this.#wasIntact).map(({ inode }) => inode);
+    const isDeleted = open !== undefined && refreshed(open).stat.links === 0;
+    const known = open && !isDeleted ? readLink(`/proc/self/fd/${open.fd}`) : undefined;
+    if (known && !folders.has(folderOf(known))) addFolder(known, nameOf(position.path));
+    const inodes = positions
+      .filter((one) => one !== position || !(this.#wasIntact || isDeleted))
+      .map(({ inode }) => inode);
     // rotatelogs makes the path a hard link to its newest file.
     if (current && (relinked !== undefined || current.stat.links > 1)) inodes.push(String(current.stat.ino));
+    const moved = current && foldersBetween(folderOf(position.path), folderOf(current.path));
+    const globs = moved ? [...rotated, `${moved}/*`] : rotated;
     return {
-      ...{ folders, globs: rotated, base: splitPath(logPath.path)[0], inodes: new Set(inodes), family: this.#family },
+      ...{ folders, globs, base: folderOf(logPath.path), inodes: new Set(inodes), family: this.#family },
       known: known ? [known] : [],
       wantsCopies: relinked === undefined && (!this.#wasIntact || positions.length > 1),
       until: current?.birth ?? 0,
@@ -232,7 +238,8 @@ export class RotationCheck {
     const held = describer.siblings(all);
     const scene = {
       ...{ ...places, since: position.since, isResume: this.#stored !== undefined, wasAbsent: this.#wasAbsent },
-      ...{ isUnmoved: this.isUnmoved, currentHasLeft: this.#currentHasLeft },
+      ...{ isUnmoved: this.isUnmoved, currentHasLeft: this.#currentHasLeft, now: wallNow() },
+      hasChangedFolder: folderOf(position.path) !== folderOf((current ?? position).path),
       ...{ arrivals: logPath.unaccounted(this.#arrivals), isCounted: !this.#stored && logPath.countsAll },
       ...{ siblings: [...held.keys()], older, isListed, isSettled },
       ...{ family: this.#family, isRelinked: this.#relinked !== undefined },
@@ -268,4 +275,5 @@ export class RotationCheck {
   }
 }
 
+const folderOf = (path: string): string => splitPath(path)[0];
 const nameOf = (path: string): string => splitPath(path)[1];

@@ -3,7 +3,7 @@
 
 import { quote } from "../../sys/errors";
 import { isStamped, type RotatedName, timeOf } from "./names";
-import { type Direction, isSameRun, LARGEST_COUNT } from "./order";
+import { counterOf, type Direction, isSameRun, LARGEST_COUNT } from "./order";
 import type { Scene, Sibling } from "./scene";
 
 const ADVICE = "If rotated files are kept elsewhere, name them in the `rotated` option.";
@@ -49,6 +49,8 @@ const ROTATION_MS = 500;
 const SUSPECT_MS = 75;
 /** Or this share of the old file's life, since a writer may reopen only for its next line. */
 const SHARE_OF_LIFE = 0.1;
+const LONG_ROOM_MS = 600_000;
+const PROMPT_MS = 2000;
 const DAY = 86_400_000;
 
 /** At most one, since one `gap` says it all. */
@@ -90,18 +92,26 @@ function doubtAfterLost(next: Step, chain: Chain, scene: Scene): Doubt | undefin
 
 /** `isExplained` says that the time between the two is no reason for doubt. */
 function doubtBetween(before: Step, next: Step, isExplained: boolean, chain: Chain, scene: Scene): Doubt | undefined {
-  const { path, born, left } = before;
-  const names = before.name && byNames(before.name, next.name, chain, scene);
+  const { path, name, born, left } = before;
+  const names = name && byNames(name, next.name, chain, scene);
   if (names === "unbroken") return undefined;
   if (names === "hole" || (names === "skips days" && !next.born)) return { cause: "hole", path };
   // If shifting left the first number free, it had a file since, unless the rotator is only halfway.
   if (names === "first free" && next.born >= left) return { cause: "hole", path };
-  if (!scene.isListed) return { cause: "unlisted" };
+  // logrotate's numbers are found without a listing.
+  if (!scene.isListed && name?.family !== "/.<n>") return { cause: "unlisted" };
   const stranger = chain.others.find((one) => {
+    if (name && isStamped(name) && one.name.family !== name.family) return false;
     const made = one.born || one.written;
     return made >= left && made > born && one.ctime > left && made < next.born && one.written <= next.born;
   });
   if (stranger) return { cause: "stranger", path: stranger.path };
+  // A link's old target has no time of leaving, so a quiet log always leaves room. But that target is still there,
+  // and rotators delete the oldest first.
+  const isOldTarget = scene.isRelinked || (name?.family === "/" && !scene.hasChangedFolder);
+  if (isOldTarget && names !== "skips days") return undefined;
+  // A stall that hid a file would have had to last for most of the room, and to end just as the next file came.
+  if (!scene.isResume && next.born - left > LONG_ROOM_MS && scene.now - next.born < PROMPT_MS) return undefined;
   const allowed = Math.max(
     names?.startsWith("skips") ? SUSPECT_MS : ROTATION_MS,
     born && (left - born) * SHARE_OF_LIFE,
@@ -112,18 +122,19 @@ function doubtBetween(before: Step, next: Step, isExplained: boolean, chain: Cha
 /** What two names say of files between them. `next` is undefined for the log's own name. */
 function byNames(name: RotatedName, next: RotatedName | undefined, { direction }: Chain, scene: Scene) {
   const { counter } = name;
+  const run = scene.siblings.filter((one) => isSameRun(one.name, name)).map(counterOf);
+  const areCounts = run.every((number) => number < LARGEST_COUNT);
   if (!next || !isStamped(next)) {
-    if (counter === undefined || direction > 0) return undefined;
+    if (counter === undefined || direction > 0 || !areCounts) return undefined;
     if (counter <= 1) return direction < 0 || name.family === "/.<n>" ? "unbroken" : undefined;
     // A higher number may be the one that the rotator was told to start at.
     return counter === 2 || (counter <= 4 && direction < 0) ? "first free" : undefined;
   }
   if (isSameRun(name, next)) {
     const [low, high] = [counter ?? 0, next.counter ?? 0].sort((a, b) => a - b) as [number, number];
-    const within = scene.siblings.filter((one) => isSameRun(one.name, name)).map((one) => one.name.counter ?? 0);
-    if (new Set(within.filter((number) => number > low && number < high)).size >= high - low - 1) return "unbroken";
+    if (new Set(run.filter((number) => number > low && number < high)).size >= high - low - 1) return "unbroken";
     const wraps = direction > 0 && (next.counter ?? 0) === low;
-    return counter !== undefined && high < LARGEST_COUNT && !wraps ? "hole" : undefined;
+    return counter !== undefined && areCounts && !wraps ? "hole" : undefined;
   }
   const [from, to] = [timeOf(name), timeOf(next)];
   if (!from || !to || name.family !== next.family) return undefined;

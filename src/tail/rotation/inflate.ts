@@ -9,7 +9,7 @@ const INFLATERS: Readonly<Record<string, "createGunzip" | "createZstdDecompress"
   gz: "createGunzip",
   zst: "createZstdDecompress",
 };
-const MAGIC = { gz: "1f8b", zst: "28b52ffd", bz2: "425a68", xz: "fd377a58" };
+const MAGIC = { gz: /^1f8b08/, zst: /^28b52ffd/, bz2: /^425a683.314159/, xz: /^fd377a585a00/ };
 
 export function canInflate(compression: string | undefined): boolean {
   return compression !== undefined && compression in INFLATERS;
@@ -17,8 +17,8 @@ export function canInflate(compression: string | undefined): boolean {
 
 /** For a file whose name does not tell. */
 export function sniffCompression(fd: number): string | undefined {
-  const start = readRange(fd, 0, 4).toString("hex");
-  return Object.entries(MAGIC).find(([, magic]) => start.startsWith(magic))?.[0];
+  const start = readRange(fd, 0, 8).toString("hex");
+  return Object.entries(MAGIC).find(([, magic]) => magic.test(start))?.[0];
 }
 
 /**

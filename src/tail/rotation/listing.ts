@@ -2,7 +2,7 @@
 
 import { files } from "../../sys/disk/files";
 import { childPath, splitPath } from "../../sys/disk/names";
-import { kindOf, type Stat, sameFile } from "../../sys/disk/stat";
+import { type Inode, kindOf, type Stat, sameFile } from "../../sys/disk/stat";
 import { isDenied, isGone } from "../../sys/errors";
 import { isStamped, type RotatedName, readName, splitExtension } from "./names";
 
@@ -33,13 +33,24 @@ export interface Entry {
   readonly stat: Stat | undefined;
 }
 
+/** A name in a folder, before anything is worked out about it. */
+interface Found {
+  readonly folder: string;
+  readonly name: string;
+  readonly logs: readonly string[];
+  readonly ino?: Inode | undefined;
+  readonly isDeclared?: boolean;
+}
+
+type StatOf = (path: string) => Stat | undefined;
+
 const RANK = { telling: 0, possible: 1, none: 2 };
 
 /** One look. `isListed` is false if some of it was refused. */
 export function list(search: Search): { entries: Entry[]; isListed: boolean } {
-  const { folders, globs, base, inodes } = search;
+  const { folders, globs, base, known } = search;
   const allLogs = [...new Set([...folders.values()].flat())];
-  const found = new Map<string, Omit<Entry, "stat">>();
+  const found: Found[] = [];
   let isListed = true;
   const attempt = <T>(look: () => T): T | undefined => {
     try {
@@ -50,65 +61,85 @@ export function list(search: Search): { entries: Entry[]; isListed: boolean } {
       return undefined;
     }
   };
-  const statOf = (path: string): Stat | undefined => attempt(() => files().stat(path, false));
-  const add = (path: string, logs: readonly string[], ino: unknown, isDeclared = false): void => {
-    const names = logs.map((log) => readName(spelledAs(log, path, statOf), log));
-    const name = names.reduce((best, next) => (RANK[next.kinship] < RANK[best.kinship] ? next : best));
-    found.set(path, { path, name, isDeclared, isOwn: inodes.size > 0 && inodes.has(String(ino ?? statOf(path)?.ino)) });
-  };
+  const statOf: StatOf = (path) => attempt(() => files().stat(path, false));
   for (const [folder, logs] of folders) {
-    attempt(() => files().scan(folder, (name, { ino }) => add(childPath(folder, name), logs, ino)));
-    if (!isListed) for (const path of guesses(folder, logs, search.known, statOf)) add(path, logs, undefined);
+    attempt(() => files().scan(folder, (name, { ino }) => found.push({ folder, name, logs, ino })));
+    if (!isListed) for (const name of guesses(folder, logs, known, statOf)) found.push({ folder, name, logs });
   }
   for (const glob of globs) {
-    const scan = (): string[] => [...new Bun.Glob(glob).scanSync({ cwd: base, absolute: true, dot: true })];
-    for (const path of attempt(scan) ?? []) add(path, allLogs, undefined, true);
+    const paths = attempt(() => [...new Bun.Glob(glob).scanSync({ cwd: base, absolute: true, dot: true })]);
+    for (const [folder, name] of paths?.map(splitPath) ?? [])
+      found.push({ folder, name, logs: allLogs, isDeclared: true });
   }
-
-  const own = [...found.values()].filter(({ isOwn }) => isOwn);
-  const learnt = own.filter(({ name }) => isStamped(name)).map(({ name }) => name.family);
-  const families = new Set([search.family, ...learnt]);
-  // A name without a stamp teaches nothing, so any file that was written just between the two may be the log's.
-  const unstamped = learnt.length === 0 && search.wantsCopies ? own.map(({ path }) => statOf(path)?.mtime ?? []) : [];
-  const from = Math.min(...unstamped.flat());
-  const extensions = new Set(
-    [...own.map(({ path }) => splitPath(path)[1]), ...allLogs].map((n) => splitExtension(n)[1]),
-  );
-  const entries = [...found.values()].flatMap((entry): Entry[] => {
-    const { path, name, isOwn, isDeclared } = entry;
-    // That is the log itself.
-    if (name.family === "/" && !name.compression && !isOwn && folders.has(splitPath(path)[0]) && !isDeclared) return [];
-    const isWanted =
-      isOwn || isDeclared || families.has(name.family) || RANK[name.kinship] <= Number(search.wantsCopies);
-    if (!isWanted && !(from < search.until && extensions.has(splitExtension(splitPath(path)[1])[1]))) return [];
-    const stat = statOf(path);
-    if (!stat) return isWanted && isListed ? [{ ...entry, stat }] : [];
-    return kindOf(stat) === "file" && (isWanted || (stat.mtime >= from && stat.mtime <= search.until))
-      ? [{ ...entry, stat }]
-      : [];
-  });
-  return { entries, isListed };
+  const entries = select(found, allLogs, search, statOf);
+  return { entries: entries.filter(({ stat }) => (stat ? kindOf(stat) === "file" : isListed)), isListed };
 }
 
+/** A folder may hold thousands of other logs. Their names are read only if the log's own file is not named like it. */
+function select(found: readonly Found[], logs: readonly string[], search: Search, statOf: StatOf): Entry[] {
+  const { inodes, family, wantsCopies, until, folders } = search;
+  // The longest run of ASCII in the stem, which survives any case and normalization.
+  const runsOf = (log: string): string[] =>
+    splitExtension(log)[0]
+      .normalize()
+      .match(/[\w-]+/g) ?? [""];
+  const stems = logs.map((log) => runsOf(log).reduce((a, b) => (b.length > a.length ? b : a)));
+  if (logs.includes("current")) stems.push("^@", "^previous");
+  const alike = new RegExp(stems.join("|"), "i");
+  const related = found.filter(({ name, isDeclared }) => isDeclared || alike.test(name));
+  const pathOf = ({ folder, name }: Found): string => childPath(folder, name);
+  const isOwn = (one: Found): boolean => inodes.size > 0 && inodes.has(String(one.ino ?? statOf(pathOf(one))?.ino));
+  const nameOf = (one: Found): RotatedName =>
+    one.logs
+      .map((log) => readName(spelledAs(log, pathOf(one), statOf), log))
+      .reduce((best, next) => (RANK[next.kinship] < RANK[best.kinship] ? next : best));
+  let own = related.filter(isOwn);
+  if (own.length < inodes.size) own = found.filter(isOwn);
+  const learnt = own
+    .map(nameOf)
+    .filter(isStamped)
+    .map((name) => name.family);
+  const families = new Set([family ?? [], learnt].flat());
+  // A name without a stamp teaches nothing, so any like file that was written just between the two may be the log's.
+  const unstamped = learnt.length === 0 && wantsCopies ? own : [];
+  const from = Math.min(...unstamped.flatMap((one) => statOf(pathOf(one))?.mtime ?? []));
+  const extensions = new Set(from < until ? [...logs, ...own.map(({ name }) => name)].map(extensionOf) : []);
+  const needsAll = extensions.size > 0 || [...families].some((one) => !one.includes("/"));
+
+  const entries = new Map<string, Entry>();
+  for (const one of needsAll ? found : new Set([...own, ...related])) {
+    const { isDeclared = false } = one;
+    const entry = { path: pathOf(one), name: nameOf(one), isDeclared, isOwn: own.includes(one) };
+    const { name, path } = entry;
+    const isLogItself = name.family === "/" && !name.compression && folders.has(one.folder);
+    const isNamed = isDeclared || families.has(name.family) || RANK[name.kinship] <= Number(wantsCopies);
+    if (entry.isOwn || (isNamed && !isLogItself)) entries.set(path, { ...entry, stat: statOf(path) });
+    else if (!isLogItself && extensions.has(extensionOf(one.name))) {
+      const stat = statOf(path);
+      if (stat && stat.mtime >= from && stat.mtime <= until) entries.set(path, { ...entry, stat });
+    }
+  }
+  return [...entries.values()];
+}
+
+const extensionOf = (name: string): string => splitExtension(name)[1];
+
 /** What can be found without a listing: the known paths, and logrotate's numbers. */
-function* guesses(
-  folder: string,
-  logs: readonly string[],
-  known: readonly string[],
-  statOf: (path: string) => unknown,
-) {
-  yield* known.filter((path) => splitPath(path)[0] === folder);
+function* guesses(folder: string, logs: readonly string[], known: readonly string[], statOf: StatOf): Iterable<string> {
+  for (const [parent, name] of known.map(splitPath)) if (parent === folder) yield name;
   for (const log of logs) {
     for (let number = 0, last = 0; number <= last + 2; number++) {
-      const paths = ["", ".gz", ".zst"].map((suffix) => childPath(folder, `${log}.${number}${suffix}`)).filter(statOf);
-      if (paths.length > 0) last = number;
-      yield* paths;
+      const names = ["", ".gz", ".zst"].map((suffix) => `${log}.${number}${suffix}`);
+      for (const name of names.filter((one) => statOf(childPath(folder, one)))) {
+        last = number;
+        yield name;
+      }
     }
   }
 }
 
 /** A file's name with the log's name in it spelled as `log`, if the disk takes the two for the same. */
-function spelledAs(log: string, path: string, statOf: (path: string) => Stat | undefined): string {
+function spelledAs(log: string, path: string, statOf: StatOf): string {
   const [folder, name] = splitPath(path);
   const spelled = splitExtension(log).reduce((text, part) => {
     const at = text.includes(part) ? -1 : text.normalize().toLowerCase().indexOf(part.normalize().toLowerCase());

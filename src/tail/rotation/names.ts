@@ -17,14 +17,14 @@ const YEAR = "(?:19|20)\\d\\d";
 const WORD =
   "(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)(?![a-z])";
 const DAY = `${YEAR}(?:[01]\\d(?:[0-3]\\d)?|[-_.]W?\\d\\d?(?:[-_.]\\d\\d?)?)|\\d\\d[-_.]?\\d\\d[-_.]?${YEAR}|[1-9]\\d{9,}`;
-const TIME = "(?:[-_.T ]?\\d\\d(?:[-_.:]?\\d\\d){1,2}(?:[._,]?\\d{3,9})?|[-_T ]?\\d\\d)(?:Z|\\+\\d\\d:?\\d\\d)?";
+const TIME = "(?:[-_.T ]?[0-2]\\d(?:[-_.:]?\\d\\d){1,2}(?:[._,]?\\d{3,9})?|[-_T ]?\\d\\d)(?:Z|\\+\\d\\d:?\\d\\d)?";
 const VAGUE_DAY = `(?:\\d{1,4}[-_. ]?)?${WORD}(?:[-_. ]?\\d{2,4}){0,2}|\\d\\d(?:[-_:]\\d\\d){1,2}`;
 const ID = "(?<![a-z])(?:[\\da-f]{8}(?:-[\\da-f]{4,12}){4}|(?=\\d*[a-f])(?=[a-f]*\\d)[\\da-f]{6,})(?![a-z])";
 const DATE = new RegExp(`(?<!\\d)(?:(?:(${DAY})|${VAGUE_DAY})(?:${TIME})?(?:[-_.]\\d{10,})?|${ID})(?!\\d)`, "i");
 /** After a date the counter is optional: the first file of a day may have none. */
 const COUNTER_AFTER_DATE = /(?<=<date>)[-_.](\d{1,3})(?![a-z\d])|\.(\d{1,3})$/i;
 /** svlogd, s6-log and multilog rotate `current` to a TAI64N time, the last two by way of `previous`. */
-export const DAEMONTOOLS_NAME = /^(?:@[\da-f]{24}\.[su]|previous)$/;
+const DAEMONTOOLS_NAME = /^(?:@[\da-f]{24}\.[su]|previous)$/;
 
 export function compressionOf(name: string): string | undefined {
   return COMPRESSED.exec(name)?.[1];
@@ -80,6 +80,16 @@ export function sharedName(before: string, after: string): string | undefined {
   const log = readName(after, "").date === undefined ? shared : "";
   const [old, next] = [readName(before, log), readName(after, log)];
   return before !== after && old.family === next.family ? log : undefined;
+}
+
+/** For a link that has moved between folders such as `2026/01` and `2026/03`: a glob for those in between. */
+export function foldersBetween(before: string, after: string): string | undefined {
+  const escaped = (folder: string): string[] => folder.replace(/[\\*?[\]{}!]/g, "\\$&").split("/");
+  const [old, next] = [escaped(before), escaped(after)];
+  const [glob, other] = [old, next].map((steps) =>
+    steps.map((step, i) => (old[i] === next[i] ? step : step.replace(/\d+/g, "[0-9]*"))).join("/"),
+  );
+  return before !== after && glob === other ? glob : undefined;
 }
 
 /** A date in milliseconds, and the length of its finest field. Day-first and month-first look alike, so they are unsure. */

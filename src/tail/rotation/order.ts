@@ -49,23 +49,25 @@ function byCompression(a: Sibling, b: Sibling): number {
   return Number(b.name.compression !== undefined) - Number(a.name.compression !== undefined);
 }
 
-/** By the first of the clues that tells, or 0. `older` are names known to come before all of `files`. */
-export function directionOf(files: readonly Sibling[], older: readonly RotatedName[] = []): Direction | 0 {
+/** By the first of the clues that tells, or 0. Each of `steps` leads from a file's number to that of a later one. */
+export function directionOf(files: readonly Sibling[], ...steps: (readonly number[])[]): Direction | 0 {
   const pairs = neighbours(files);
   // The nearer two numbers are, the less likely that one is a stray.
   const vote = (clue: (high: Sibling, low: Sibling) => number): number =>
     pairs.reduce((sum, [high, low]) => sum + Math.sign(clue(high, low)) / (counterOf(high) - counterOf(low)), 0);
-  const byWriting = vote(
-    (high, low) =>
-      (high.born && low.born && high.born - low.born) ||
-      byCompression(high, low) ||
-      (high.size === 0 || low.size === 0 ? 0 : high.written - low.written),
-  );
-  const byOlder = older
-    .flatMap((name) => files.map((file) => (isSameRun(name, file.name) ? counterOf(file) - counterOf({ name }) : 0)))
-    .reduce((sum, step) => sum + (step && 1 / step), 0);
+  const bySteps = steps.map((some) => some.reduce((sum, step) => sum + (step && 1 / step), 0)).find(Boolean);
   // Shifting renames the higher numbers first, and counting up last.
-  return Math.sign(byWriting || byOlder || vote((high, low) => high.ctime - low.ctime)) as Direction | 0;
+  return Math.sign(vote(byWriting) || bySteps || vote((high, low) => high.ctime - low.ctime)) as Direction | 0;
+}
+
+function byWriting(high: Sibling, low: Sibling): number {
+  if (high.born && low.born && high.born !== low.born) return high.born - low.born;
+  const byTime = high.size === 0 || low.size === 0 ? 0 : high.written - low.written;
+  const packed = high.name.compression ? high : low;
+  // If the compressor has kept the time, a lead that no late writer explains outranks the rule of compression.
+  const isClear =
+    packed.written === packed.mtime && packed.ctime > packed.mtime && (byTime < 0 || high.written > low.ctime);
+  return (isClear && byTime) || byCompression(high, low) || byTime;
 }
 
 /** For when all happened within one tick of the clock. Shifting would have left a number 1, with the latest lines. */

@@ -2,7 +2,7 @@
 
 import { type Doubt, doubtOfChain } from "./doubts";
 import { isOutgrown, isRead, locate } from "./locate";
-import { isStamped } from "./names";
+import { isStamped, type RotatedName } from "./names";
 import { byAge, counterOf, directionOf, guessDirection, isSameRun, LARGEST_COUNT } from "./order";
 import { isTrusted, type Place, type Scene, type Sibling } from "./scene";
 
@@ -64,7 +64,12 @@ function laterFiles(unread: readonly Sibling[], self: Sibling | undefined, named
   const timed = (one: Sibling): Sibling => (mayBeCopy(one) ? { ...one, born: 0 } : one);
   const all = [anchor ?? [], kin].flat().map(timed);
   const read = scene.siblings.filter((one) => one !== self && !unread.includes(one)).map(({ name }) => name);
-  const direction = directionOf(all, [...scene.older, ...read]);
+  const stepsFrom = (name: RotatedName, files: readonly Sibling[]): number[] =>
+    files.filter((one) => isSameRun(name, one.name)).map((one) => counterOf(one) - counterOf({ name }));
+  // Where the times tie: old and read files come before these, and what is unread and news likely comes after ours.
+  const fromOlder = [...scene.older, ...read].flatMap((name) => stepsFrom(name, all));
+  const news = kin.filter(({ mtime }) => mtime > since);
+  const direction = directionOf(all, fromOlder, anchor ? stepsFrom(anchor.name, news) : []);
   const order = byAge(direction || guessDirection(all));
   const compare = (a: Sibling, b: Sibling): number => order(timed(a), timed(b));
 
@@ -102,9 +107,13 @@ function isOtherLog(
   const { date, counter, kinship } = one.name;
   const leftAt = anchor?.written ?? last?.open?.mtime ?? since;
   if (isRelinked) {
+    if (date === undefined) {
+      const [low = 0, number = 0, high = 0] = [last?.name.counter, counter, named?.name.counter];
+      return low < high && high < LARGEST_COUNT && (number < low || number > high);
+    }
     // After a date, a number that both of the link's targets have may be a worker's and no counter.
     const ours = [last?.name, named?.name];
-    if (date === undefined || ours.some((name) => name?.counter === counter)) return false;
+    if (ours.some((name) => name?.counter === counter)) return false;
     const overlaps = ({ name, born }: Sibling): boolean =>
       born > 0 && name.date === last?.name.date && born < Math.max(since, leftAt - LATE_FLUSH_MS);
     return family.some((other) => other.name.counter === counter && overlaps(other));

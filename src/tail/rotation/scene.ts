@@ -42,6 +42,7 @@ export interface Sibling {
 }
 
 export interface Scene {
+  readonly now: number;
   /** The newest known file. Undefined if the path has never had one. */
   readonly last: Place | undefined;
   /** Later files were modified after this. */
@@ -66,6 +67,8 @@ export interface Scene {
   /** The family that the log is known to have: from an earlier rotation, or with `isRelinked` from the link's targets. */
   readonly family: string | undefined;
   readonly isRelinked: boolean;
+  /** Whether the path leads into another folder than it did. */
+  readonly hasChangedFolder: boolean;
   /** Whether every folder could be listed, and the names are all of one moment. */
   readonly isListed: boolean;
   readonly isSettled: boolean;

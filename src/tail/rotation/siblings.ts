@@ -6,7 +6,7 @@ import { monotonicNow, wallNow } from "../../sys/time";
 import { type OpenFile, openFile, refreshed } from "../open-file";
 import { canInflate, inflate, sniffCompression } from "./inflate";
 import { type Entry, list, type Search } from "./listing";
-import { isStamped, type RotatedName, withoutCompression } from "./names";
+import { compressionOf, isStamped, type RotatedName, withoutCompression } from "./names";
 import { isKeptTime } from "./scene";
 
 /** An entry whose file is held, so that it can no longer slip away. */
@@ -66,7 +66,12 @@ export class Siblings {
       agree = round > 0 && listing === last;
       last = listing;
     }
-    this.isSettled = agree && !isHalfShifted([...this.#listed].map((key) => this.#byFile.get(key) as Held));
+    this.isSettled =
+      agree &&
+      !isHalfShifted(
+        [...this.#listed].map((key) => this.#byFile.get(key) as Held),
+        this.older,
+      );
   }
 
   /** Gathers until the rotator is done, or has had its time. */
@@ -146,8 +151,9 @@ export class Siblings {
       close(file.fd);
       return isSame;
     }
-    // daemontools' processors compress a file and keep its name.
-    const compression = name.compression ?? (file && name.family === "@" ? sniffCompression(file.fd) : undefined);
+    // Some rotators compress a file and add nothing to its name. A log that is compressed itself stays as it is.
+    const isRaw = [...this.#search.folders.values()].flat().some(compressionOf);
+    const compression = name.compression ?? (file && !isRaw ? sniffCompression(file.fd) : undefined);
     const birth = file?.birth ?? 0;
     this.#byFile.set(keyOf(stat), { ...entry, name: { ...name, compression }, stat: file?.stat ?? stat, file, birth });
     this.#listed.add(keyOf(stat));
@@ -156,14 +162,14 @@ export class Siblings {
 }
 
 /** Shifting begins with the oldest file, so one number is free between those that have just moved and the rest. */
-function isHalfShifted(listed: readonly Held[]): boolean {
-  const keyAt = ({ name }: Held, down: number): string => `${name.family} ${name.date} ${(name.counter ?? 0) - down}`;
-  const byNumber = new Map(listed.map((held) => [keyAt(held, 0), held.stat]));
-  return listed.some((held) => {
-    const { mtime, ctime } = held.stat;
-    const next = byNumber.has(keyAt(held, 1)) ? undefined : byNumber.get(keyAt(held, 2));
+function isHalfShifted(listed: readonly Held[], older: readonly RotatedName[]): boolean {
+  const keyAt = (name: RotatedName, down = 0): string => `${name.family} ${name.date} ${(name.counter ?? 0) - down}`;
+  const times = new Map(older.map((name) => [keyAt(name), 0]));
+  for (const { name, stat } of listed) times.set(keyAt(name), stat.mtime);
+  return listed.some(({ name, stat: { mtime, ctime } }) => {
     // A file that was written since it got its name, as a busy log of a like name is, has not just moved.
-    const hasMoved = Math.abs(wallNow() - ctime) < PAUSE_MS && (ctime > mtime || held.name.kinship === "telling");
-    return next !== undefined && next.mtime >= mtime && hasMoved;
+    const hasMoved = Math.abs(wallNow() - ctime) < PAUSE_MS && (ctime > mtime || name.kinship === "telling");
+    // Below the number 1, the rest is the log itself.
+    return hasMoved && !times.has(keyAt(name, 1)) && (name.counter === 2 || (times.get(keyAt(name, 2)) ?? 0) >= mtime);
   });
 }
