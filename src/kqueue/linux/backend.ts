@@ -60,7 +60,7 @@ interface Entry {
  */
 export class LinuxBackend implements Backend {
   readonly #poller = new Poller();
-  readonly #activeage = new Lineage(this.#poller);
+  readonly #lineage = new Lineage(this.#poller);
   readonly #entries = new Map<string, Entry>();
   readonly #active = new Set<Entry>();
   /** The descriptors that live as long as the queue. */
@@ -140,7 +140,7 @@ export class LinuxBackend implements Backend {
       flags: entry.flags,
       activate: () => this.#activate(entry),
       poller: this.#poller,
-      lineage: this.#activeage,
+      lineage: this.#lineage,
       writePoller: () => this.#openWritePoller(),
       inotify: () => this.#openInotify(),
     });
