@@ -6,8 +6,12 @@ export interface Timeout {
   cancel(): void;
 }
 
-// Bun's fake timers leave these alone. Others replace the globals, usually after this has been imported.
+// Bun's fake timers leave these alone. Sinon's, which Jest and Vitest use, replace them and those of `node:timers`.
+// If that was before this import, what is taken here would never call back, even once the fakes are put away.
 const { setImmediate, clearImmediate, queueMicrotask } = globalThis;
+const isFake = (global: object): boolean => "clock" in global;
+const hasImmediates = !isFake(setImmediate) && !isFake(clearImmediate);
+const hasMicrotasks = !isFake(queueMicrotask);
 
 interface Timer {
   readonly due: number;
@@ -72,11 +76,13 @@ function runDue(): void {
 
 /** Calls back once the event loop has turned. */
 export function afterTurn(callback: () => void): Timeout {
+  if (!hasImmediates) return after(0, callback);
   const immediate = setImmediate(callback);
   return { cancel: () => clearImmediate(immediate) };
 }
 
 /** Calls back when the code that is running has returned, before the event loop turns. */
 export function inMicrotask(callback: () => void): void {
-  queueMicrotask(callback);
+  if (hasMicrotasks) queueMicrotask(callback);
+  else void Promise.resolve().then(callback);
 }

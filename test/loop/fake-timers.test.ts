@@ -74,3 +74,19 @@ test("globals that are replaced after the import are not used", async () => {
   `);
   expect(result).toEqual([]);
 });
+
+test("nor are fakes like Sinon's that were there before the import", async () => {
+  const fakes = join(scratch(), "fakes.ts");
+  await Bun.write(
+    fakes,
+    `for (const name of ["setTimeout", "setImmediate", "clearImmediate", "queueMicrotask"]) {
+      globalThis[name] = Object.assign(() => {}, { clock: {} });
+    }`,
+  );
+  const script = `
+    using room = kq.writable(fs.openSync("/dev/null", "w"));
+    for await (const { key } of kq.merge({ room, stop: kq.timer({ delay: 30 }) })) if (key === "stop") break;
+    console.log(JSON.stringify("clock" in setImmediate));
+  `;
+  expect(await resultOf(script, { env: { ...process.env, BUN_OPTIONS: `--preload=${fakes}` } })).toBe(true);
+});
