@@ -75,7 +75,11 @@ export const iterable: Check = typed(
   "an array or another iterable",
   (value) => typeof value === "object" && Symbol.iterator in Object(value),
 );
-export const abortSignal: Check = typed("an AbortSignal", (value) => value instanceof AbortSignal);
+/** By its shape, since a test's DOM replaces the global class, while a request's signal is still Bun's own. */
+export const abortSignal: Check = typed(
+  "an AbortSignal",
+  (value) => isRecord(value) && "aborted" in value && "addEventListener" in value,
+);
 export const descriptor: Check = integer(0, INT_MAX);
 /** What `setTimeout` can wait: a little under 25 days. */
 export const duration: Check = ranged(`milliseconds from 0 to ${INT_MAX}`, (ms) => ms >= 0 && ms <= INT_MAX);

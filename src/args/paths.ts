@@ -3,11 +3,11 @@ import { files } from "../sys/disk/files";
 import { childPath, splitPath } from "../sys/disk/names";
 import { kindOf } from "../sys/disk/stat";
 import { hasCode, isGone, quote, systemError } from "../sys/errors";
-import { wrongType, wrongValue } from "./checks";
+import { isRecord, wrongType, wrongValue } from "./checks";
 
 /** Checks a path argument, and makes it absolute without resolving its links. */
 export function absolutePath(value: unknown, name: string): string {
-  const given = value instanceof URL ? fromUrl(value, name) : value;
+  const given = isUrl(value) ? fromUrl(value, name) : value;
   if (typeof given !== "string") throw wrongType(name, "a string or a file URL", value);
   if (given === "") throw wrongValue(`${name} is empty.`);
   if (given.includes("\0")) throw wrongValue(`${name} must not contain a NUL (null) byte: ${quote(given)}.`);
@@ -20,9 +20,14 @@ export function absolutePath(value: unknown, name: string): string {
   return path;
 }
 
+/** By its shape, since a test's DOM replaces the global class, while `pathToFileURL` still returns Bun's own. */
+function isUrl(value: unknown): value is URL {
+  return isRecord(value) && "protocol" in value && "href" in value && typeof value["href"] === "string";
+}
+
 function fromUrl(url: URL, name: string): string {
   if (url.protocol !== "file:") throw wrongValue(`${name} must be a file URL, not ${quote(url.href)}.`);
-  return Bun.fileURLToPath(url);
+  return Bun.fileURLToPath(url.href);
 }
 
 /** `link/..` is the parent of the link's target, which dropping the last name would not give. */
