@@ -1,6 +1,6 @@
 import { DirectReader } from "../loop/direct-reader";
 import { type Closable, Shared } from "../loop/shared";
-import { closeInBackground } from "../sys/descriptors";
+import { closeInBackground, ownLingering } from "../sys/descriptors";
 import { systemError } from "../sys/errors";
 import { IN, IN_ENTRIES, Inotify, inotifyWatchLimit } from "../sys/linux/inotify";
 import { threadState } from "../sys/thread-state";
@@ -36,6 +36,10 @@ class Instance implements Closable {
   readonly reader = new DirectReader(this.inotify, (error) => {
     for (const fail of this.users) fail(error);
   });
+
+  constructor() {
+    ownLingering(this.inotify.fd);
+  }
 
   close(): void {
     this.reader.close();

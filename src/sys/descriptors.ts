@@ -18,6 +18,7 @@ const positioned = bind({
   lseek: { args: ["i32", "i64", "i32"], returns: "i64" },
 });
 const rare = bind({
+  dup: { args: ["i32"], returns: "i32" },
   getdtablesize: { args: [], returns: "i32" },
   // F_GETFL takes no third argument.
   fcntl: { args: ["i32", "i32"], returns: "i32" },
@@ -56,8 +57,12 @@ export function close(fd: number): void {
 
 /** Closes on Bun's thread pool. Closing an inotify instance can wait 20 ms for the kernel to retire its watches. */
 export function closeInBackground(fd: number): void {
-  if (guards.has(fd)) close(fd);
-  else nodeFs().close(fd, () => {});
+  // A guard can only close at once. That is quick while a duplicate holds the file open.
+  const last = Bun.isMainThread ? rare().dup(fd) : -1;
+  close(fd);
+  if (last < 0) return;
+  setCloseOnExec(last);
+  nodeFs().close(last, () => {});
 }
 
 /** Reads from a non-blocking descriptor. Returns -1 when there is nothing. */
@@ -115,6 +120,15 @@ const guards = threadState("guards", () => new Map<number, ArrayBuffer>());
  * buffer that nobody reads, with close() as the function that frees it.
  */
 export function own(fd: number): number {
-  if (!Bun.isMainThread && fd > 0) guards.set(fd, Reflect.apply(toArrayBuffer, undefined, [fd, 0, 1, closeAddress()]));
+  return Bun.isMainThread ? fd : ownLingering(fd);
+}
+
+/**
+ * The same on the main thread too, for the few descriptors that a timer closes after the last source has gone.
+ * `bun test --isolate` drops a file's timers along with its globals, so each file would leave them open.
+ */
+export function ownLingering(fd: number): number {
+  if (fd <= 0 || guards.has(fd)) return fd;
+  guards.set(fd, Reflect.apply(toArrayBuffer, undefined, [fd, 0, 1, closeAddress()]));
   return fd;
 }

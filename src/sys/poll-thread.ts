@@ -1,4 +1,4 @@
-import { close, closeAddress, descriptorLimit, own, pipe } from "./descriptors";
+import { close, closeAddress, descriptorLimit, ownLingering, pipe } from "./descriptors";
 import { libcName } from "./libc";
 
 const POLLING = 0;
@@ -53,7 +53,7 @@ export class PollThread {
     } finally {
       for (const end of spare) close(end);
     }
-    own(this.#lifeline);
+    ownLingering(this.#lifeline);
     programUrl ??= URL.createObjectURL(new Blob([PROGRAM], { type: "text/javascript" }));
     const worker = new Worker(programUrl, { name: "bun-kqueue", ref: false, smol: true });
     worker.onerror = ({ message }) => onError(new Error(`bun-kqueue's helper thread failed: ${message}`));

@@ -1,5 +1,5 @@
 import { dlopen } from "bun:ffi";
-import { close, own, setCloseOnExec } from "../descriptors";
+import { close, ownLingering, setCloseOnExec } from "../descriptors";
 import { check, systemError } from "../errors";
 import { host } from "../host";
 import { EINTR, errno, libcName } from "../libc";
@@ -45,7 +45,7 @@ export class Kernel {
   }
 
   open(): number {
-    const fd = own(check(this.#calls.kqueue(), "kqueue"));
+    const fd = ownLingering(check(this.#calls.kqueue(), "kqueue"));
     try {
       if (!this.abi.closesOnExec) setCloseOnExec(fd);
     } catch (error) {

@@ -1,6 +1,6 @@
 // eventfd, timerfd and signalfd: descriptors that stand for something other than data.
 
-import { own, readNow } from "../descriptors";
+import { own, ownLingering, readNow } from "../descriptors";
 import { check } from "../errors";
 import { bind } from "../libc";
 import { Block, packTimespec } from "../structs";
@@ -25,7 +25,7 @@ export function takeCount(fd: number): number {
 }
 
 export function eventfd(): number {
-  return own(check(libc().eventfd(0, CLOEXEC_NONBLOCK), "eventfd"));
+  return ownLingering(check(libc().eventfd(0, CLOEXEC_NONBLOCK), "eventfd"));
 }
 
 export function eventfdRing(fd: number): void {

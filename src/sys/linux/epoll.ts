@@ -1,4 +1,4 @@
-import { own } from "../descriptors";
+import { ownLingering } from "../descriptors";
 import { check, systemError } from "../errors";
 import { isX64 } from "../host";
 import { bind, EINTR, errno } from "../libc";
@@ -36,7 +36,7 @@ const pollfd = new Int32Array(2);
 
 export function epollCreate(): number {
   const EPOLL_CLOEXEC = 0x80000;
-  return own(check(libc().epoll_create1(EPOLL_CLOEXEC), "epoll_create1"));
+  return ownLingering(check(libc().epoll_create1(EPOLL_CLOEXEC), "epoll_create1"));
 }
 
 /** Returns the errno or 0, because callers learn from the failures. */
