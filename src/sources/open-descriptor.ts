@@ -1,6 +1,7 @@
 import { descriptor } from "../args/checks";
 import { close } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
+import { restat } from "../sys/disk/restat";
 import { type Stat, sameFile } from "../sys/disk/stat";
 import { systemError } from "../sys/errors";
 
@@ -14,5 +15,5 @@ export function checkOpenDescriptor(fd: number, caller: string): Stat {
 
 /** Closes a caller's descriptor, unless the caller has done so and the number now stands for something else. */
 export function closeIfSame(fd: number, stat: Stat): void {
-  if (sameFile(stat, files().fstat(fd))) close(fd);
+  if (sameFile(stat, restat(fd, stat))) close(fd);
 }

@@ -1,7 +1,7 @@
 // EVFILT_READ and EVFILT_WRITE for regular files, which kqueue takes and epoll refuses.
 
 import { offsetOf } from "../../sys/descriptors";
-import { files } from "../../sys/disk/files";
+import { restat } from "../../sys/disk/restat";
 import { type Stat, sameFile } from "../../sys/disk/stat";
 import { IN } from "../../sys/linux/inotify";
 import { EV_CLEAR } from "../constants";
@@ -9,7 +9,11 @@ import type { Context, Knote } from "./knote";
 
 /** Fires while the size differs from the offset. After a truncation `data` is negative. */
 export function readFile({ ident: fd, flags, activate, inotify }: Context, stat: Stat): Knote {
-  const unread = (): number => (files().fstat(fd)?.size ?? 0) - offsetOf(fd);
+  const unread = (): number => {
+    const now = restat(fd, stat);
+    // A file that gives no size counts as ready, so that reading it tells what is wrong.
+    return now === stat ? 1 : (now?.size ?? 0) - offsetOf(fd);
+  };
   const watch = inotify().add(`/proc/self/fd/${fd}`, IN.MODIFY, activate);
   return {
     update() {
@@ -21,7 +25,7 @@ export function readFile({ ident: fd, flags, activate, inotify }: Context, stat:
       if (!(flags & EV_CLEAR)) activate();
       return { data };
     },
-    isOpen: () => sameFile(stat, files().fstat(fd)),
+    isOpen: () => sameFile(stat, restat(fd, stat)),
     detach: () => inotify().remove(watch),
   };
 }
@@ -34,7 +38,7 @@ export function writeFile({ ident: fd, flags, activate }: Context, stat: Stat): 
       if (!(flags & EV_CLEAR)) activate();
       return {};
     },
-    isOpen: () => sameFile(stat, files().fstat(fd)),
+    isOpen: () => sameFile(stat, restat(fd, stat)),
     detach() {},
   };
 }

@@ -1,5 +1,5 @@
-import { files } from "../../sys/disk/files";
 import { readLink } from "../../sys/disk/portable-files";
+import { restat } from "../../sys/disk/restat";
 import { kindOf, type Stat, sameAccess, sameFile, sameState } from "../../sys/disk/stat";
 import { hasCode, systemError } from "../../sys/errors";
 import { IN, IN_ENTRIES, type InotifyWatch } from "../../sys/linux/inotify";
@@ -31,6 +31,8 @@ class VnodeKnote implements Knote {
   /** The file as of the last event about its contents, and as of the last one about its attributes. */
   #written: Stat;
   #changed: Stat;
+  /** The file as of the last fstat. */
+  #latest: Stat;
   #name: string | undefined;
   #nameless: boolean;
   /** Written to since a writer last closed it. If events are lost then, the close may be among them. */
@@ -43,7 +45,7 @@ class VnodeKnote implements Knote {
   constructor(context: Context) {
     this.#context = context;
     this.#procPath = `/proc/self/fd/${context.ident}`;
-    this.#written = this.#changed = statOpen(context.ident);
+    this.#written = this.#changed = this.#latest = statOpen(context.ident);
     this.#isFolder = kindOf(this.#written) === "directory";
     this.#name = readLink(this.#procPath);
     if (this.#name === undefined) throw systemError("ENOTSUP", "kevent", { advice: "EVFILT_VNODE needs /proc." });
@@ -189,8 +191,10 @@ class VnodeKnote implements Knote {
   }
 
   #now(): Stat | undefined {
-    const now = files().fstat(this.#context.ident);
-    return sameFile(this.#written, now) ? now : undefined;
+    const now = restat(this.#context.ident, this.#latest);
+    if (!now || !sameFile(this.#latest, now)) return undefined;
+    this.#latest = now;
+    return now;
   }
 
   #post(notes: number): void {
