@@ -1,5 +1,5 @@
 import { bitNames, debug, debugging } from "../debug";
-import { close, openToRead, own, readNow } from "../descriptors";
+import { close, openToRead, own, readAt, readNow } from "../descriptors";
 import { cPath, decodeName } from "../disk/names";
 import { quote, systemError } from "../errors";
 import { bind, ENOSPC, errno } from "../libc";
@@ -59,7 +59,7 @@ export function inotifyWatchLimit(): number {
     try {
       fd = openToRead(path);
       const text = Buffer.alloc(32);
-      return Number.parseInt(text.toString("latin1", 0, readNow(fd, text)), 10);
+      return Number.parseInt(text.toString("latin1", 0, readAt(fd, text, 0)), 10);
     } catch {
       return Number.POSITIVE_INFINITY;
     } finally {
