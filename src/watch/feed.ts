@@ -106,7 +106,7 @@ export class WatchFeed implements Feed<WatchEvent> {
       if (this.#jobs.isBusy || this.#closedAt !== undefined) return NOTHING;
       const events = this.#outbox.take(all);
       if (events.length === 0 && !this.isIdle()) this.#port.wake();
-      this.#awaitDue();
+      if (this.#options.debounce) this.#awaitDue();
       return events;
     } catch (error) {
       throw unwrapped(error);
@@ -189,10 +189,14 @@ export class WatchFeed implements Feed<WatchEvent> {
 
   #pull(): void {
     const { pending, tree } = this.#reconciler;
-    if (hasBacklog() && !this.isIdle()) return void this.#jobs.defer(this.#passAfterBacklog());
+    if (pending.hasWritten && !hasBacklog()) {
+      this.#written.pull();
+      // The commonest case ends here.
+      if (pending.dirty.size === 0 && !this.#options.debounce && !tree.table.needsTrim) return;
+    }
     beginSlice();
-    if (pending.hasWritten) this.#written.pull();
-    if (pending.dirty.size > 0 || (!pending.hasWritten && tree.table.needsTrim)) this.#jobs.start(this.#pass());
+    if (hasBacklog() && (pending.hasWritten || pending.dirty.size > 0)) this.#jobs.defer(this.#passAfterBacklog());
+    else if (pending.dirty.size > 0 || (!pending.hasWritten && tree.table.needsTrim)) this.#jobs.start(this.#pass());
     else if (!this.#outbox.filter(false)) this.#jobs.defer(this.#filter(false));
   }
 

@@ -18,6 +18,7 @@ export class Outbox {
   readonly #roots: Roots;
   readonly #types: TypeFilter;
   readonly #debouncer: Debouncer | undefined;
+  /** What has yet to pass the debouncer. */
   readonly #unfiltered = new Queue<Report>();
   readonly #ready = new Queue<WatchEvent>();
   /** Whether some events may be for a path that has been removed since. */
@@ -39,7 +40,8 @@ export class Outbox {
   }
 
   add(report: Report): void {
-    this.#unfiltered.push(report);
+    if (this.#debouncer) this.#unfiltered.push(report);
+    else this.#makeReady(report);
   }
 
   /**
@@ -47,6 +49,7 @@ export class Outbox {
    * With `isPrompt` nothing is held back, unless it would overtake what is held already.
    */
   filter(isPrompt: boolean): boolean {
+    if (!this.#debouncer) return true;
     const debouncer = isPrompt && this.due === undefined ? undefined : this.#debouncer;
     const now = debouncer ? monotonicNow() : 0;
     for (let report = this.#unfiltered.shift(); report; report = this.#unfiltered.shift()) {
@@ -90,7 +93,7 @@ export class Outbox {
   }
 
   #makeReady(report: Report): void {
-    const event = this.#types.pick(report);
+    const event = this.#types.picksAll ? report.event : this.#types.pick(report);
     if (event) this.#ready.push(event);
   }
 

@@ -8,7 +8,8 @@ const MOST_VACATED = 4096;
  * `write` if the consumer pulls in between. So where the arrival itself is not asked for, it is told as a `write`.
  */
 export class TypeFilter {
-  readonly #types: ReadonlySet<WatchEvent["type"]> | undefined;
+  readonly picksAll: boolean;
+  readonly #types: readonly WatchEvent["type"][];
   readonly #remembers: boolean;
   readonly #paths: ReadonlySet<string>;
   /** By path: the size of the file that left it. */
@@ -16,7 +17,8 @@ export class TypeFilter {
   readonly #vacatedNames = new Map<string, number>();
 
   constructor(types: readonly WatchEvent["type"][], paths: ReadonlySet<string>) {
-    this.#types = types.length === EVENT_TYPES.length ? undefined : new Set(types);
+    this.picksAll = types.length === EVENT_TYPES.length;
+    this.#types = types;
     this.#remembers = types.includes("write") && !(types.includes("create") && types.includes("rename"));
     this.#paths = paths;
   }
@@ -26,13 +28,13 @@ export class TypeFilter {
   }
 
   copy(): TypeFilter {
-    const copy = new TypeFilter(this.#types ? [...this.#types] : EVENT_TYPES, this.#paths);
+    const copy = new TypeFilter(this.#types, this.#paths);
     for (const [path, size] of this.vacated) copy.vacate(path, size);
     return copy;
   }
 
   wants({ type }: WatchEvent): boolean {
-    return this.#types?.has(type) ?? true;
+    return this.#types.includes(type);
   }
 
   /** The event to hand out for a report, if any. */

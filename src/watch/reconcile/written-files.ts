@@ -2,7 +2,7 @@ import { Hint } from "../../drivers/driver";
 import { files } from "../../sys/disk/files";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { isSystemError } from "../../sys/errors";
-import { isSpent } from "../slices";
+import { beginSlice, isSpent } from "../slices";
 import { Anchor, type Entry, type Folder } from "../snapshot/entry";
 import { withoutAnswered } from "./pending-hints";
 import type { Reconciler } from "./reconciler";
@@ -22,19 +22,21 @@ export class WrittenFiles {
     this.#reconciler = reconciler;
   }
 
-  /** Reports as many of the written files as one slice has time for. */
+  /** Reports as many of the written files as one slice has time for. There must be one. */
   pull(): void {
     const { pending, drivers, tree } = this.#reconciler;
     const entries = this.#entries;
     const hints = this.#hints;
     const stats = this.#stats;
     let count = 0;
-    for (let entry = pending.nextWritten(); entry; entry = isSpent() ? undefined : pending.nextWritten()) {
+    beginSlice();
+    do {
+      const entry = pending.nextWritten() as Entry;
       entries[count] = entry;
       hints[count] = entry.writeHint;
       entry.writeHint = 0;
       stats[count++] = this.#lookAt(entry);
-    }
+    } while (pending.hasWritten && !isSpent());
     // A file may have been replaced by one with its inode number, or its folder moved. Only the kernel's queue shows that.
     drivers.drain();
     const isQuiet = pending.dirty.size === 0;
@@ -44,7 +46,8 @@ export class WrittenFiles {
       const stat = stats[index];
       if (!stat || !isQuiet) {
         if (entry.parent) pending.mark(entry.parent, entry.name, hint);
-      } else if (tree.refresh(entry, stat, hint, false)) entry.writeHint = withoutAnswered(entry.writeHint, Hint.WROTE);
+      } else if (tree.refresh(entry, stat, hint, false) && entry.writeHint)
+        entry.writeHint = withoutAnswered(entry.writeHint, Hint.WROTE);
     }
   }
 

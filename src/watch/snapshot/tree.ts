@@ -71,7 +71,9 @@ export class Tree {
     const heard = entry.hasKernelWatch;
     const polled = !heard && (entry.handle !== undefined || entry.parent?.handle?.reach !== "named");
     entry.stat = stat;
-    if (!(entry instanceof Folder)) this.#handles.cover(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0);
+    // A write that the kernel has heard leaves the handle as it is.
+    if (hint === Hint.WROTE && !polled && stat.links === before.links) entry.handle?.noted?.();
+    else if (!(entry instanceof Folder)) this.#handles.cover(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0);
     const after = entry.stat;
     const { written, attributes } = compare(before, after, { hint, renamed, heard, polled });
     if (!written && !attributes) return false;
