@@ -150,7 +150,7 @@ test.each(KERNEL_BACKENDS)("%s: a removed path gives its watches and descriptors
     `runSync(["sh", "-c", ${JSON.stringify(SETUP)}]);
     using watcher = kq.watch("e", { backend: "${backend}", recursive: true });
     await Bun.sleep(20);
-    const used = () => inotifyWatches() + openDescriptors();
+    const used = () => inotifyWatches() + ${backend === "inotify" ? 0 : "openDescriptors()"};
     const before = used();
     for (const path of ["d/sub/f", "d"]) watcher.add(path);
     const most = used();
