@@ -1,16 +1,16 @@
 import { after, type Timeout } from "../loop/clock";
-import { type Subscription, subscribeToMounts } from "../loop/reactor";
+import { reactor, type Subscription, subscribeToMounts } from "../loop/reactor";
 import { MountTable } from "../sys/disk/mount-table";
 import { hasCode } from "../sys/errors";
 import { host } from "../sys/host";
 import { threadState } from "../sys/thread-state";
 
-/** Takes the mount points that have come or gone. The list is empty where the system does not say which. */
+/** Takes the mount points that have come or gone. The list is empty where that is not known. */
 export type MountListener = (points: readonly string[]) => void;
 
 /**
  * Waiting on Linux's table starts the helper thread, which inotify does without and a short script need not pay for.
- * So it begins this long after the first watch, and a comparison with the table as it was then covers the time between.
+ * So it begins this long after the first watch, and the table, which is open from the start, tells of the time between.
  */
 const START_MS = 50;
 const RETRY_MS = 1000;
@@ -43,16 +43,25 @@ class MountWatch {
   }
 
   #subscribe(): void {
-    // A failure of the queue is for its other subscribers to report. An inotify watch goes on without it.
-    this.#subscription ??= subscribeToMounts(
-      { event: () => this.#attempt(() => this.#compare()), fail() {} },
-      this.#table?.fd,
-    );
+    if (this.#subscription) return;
+    const table = this.#table;
+    if (table?.takeActivity()) this.#tell(table.takeChanges());
+    // Linux gives one event for subscribing. It is taken here, where no watch can look at the disk meanwhile.
+    let isStarting = true;
+    const event = (): void => this.#attempt(() => this.#compare(isStarting));
+    try {
+      // A failure of the queue is for its other subscribers to report. An inotify watch goes on without it.
+      this.#subscription = subscribeToMounts({ event, fail() {} }, table?.fd);
+      if (table) drainReactor();
+    } finally {
+      isStarting = false;
+    }
   }
 
-  #compare(): void {
-    const points = this.#table?.takeChanges();
-    if (points?.length !== 0) this.#tell(points ?? []);
+  /** A mount and its unmount leave the table as it was, and a watch that looked between them on the wrong inode. */
+  #compare(onlyIfChanged: boolean): void {
+    const points = this.#table?.takeChanges() ?? [];
+    if (points.length > 0 || !onlyIfChanged) this.#tell(points);
   }
 
   #tell(points: readonly string[]): void {
@@ -73,6 +82,15 @@ class MountWatch {
         }),
       );
     }
+  }
+}
+
+function drainReactor(): void {
+  const shared = reactor.acquire();
+  try {
+    shared.drain();
+  } finally {
+    reactor.release();
   }
 }
 

@@ -82,6 +82,27 @@ describe.each(BACKENDS)("%s", (backend) => {
     });
   }
 
+  for (const [when, wait] of [
+    ["at once", ""],
+    ["later", `sh("mount -t tmpfs none other"); await earlier.next();`],
+  ]) {
+    withMounts(`a watch starts on a mount that is gone before the table is read again, ${when}`, async () => {
+      const names = await inNamespace(
+        "mkdir other",
+        `const earlier = kq.watch("other", options);
+        ${wait}
+        sh("mount --bind src w");
+        const watcher = kq.watch("w", options);
+        sh("${UNMOUNT} w");
+        const names = [];
+        (async () => { for await (const { type, path } of watcher) if (type === "create") names.push(path.split("/").pop()); })();
+        await until(() => names.length === 3);
+        report(names.sort())`,
+      );
+      expect(names).toEqual(["f", "sub", "w"]);
+    });
+  }
+
   withMounts("tail follows the log that a mount brings, and the one that an unmount uncovers", async () => {
     const lines = await inNamespace(
       "mount --bind src w",

@@ -1,5 +1,8 @@
 import { close, openToRead, readAt } from "../descriptors";
+import { bind } from "../libc";
 import { decodeName } from "./names";
+
+const libc = bind({ poll: { args: ["ptr", "u32", "i32"], returns: "i32" } });
 
 /** Linux's /proc/self/mountinfo, and what it said when it was last read. */
 export class MountTable {
@@ -22,6 +25,12 @@ export class MountTable {
     const before = this.#text;
     this.#text = this.#read();
     return before === this.#text ? [] : changedMountPoints(before, this.#text);
+  }
+
+  /** Whether anything was mounted or unmounted since `fd` was opened or last polled, even if that was undone. */
+  takeActivity(): boolean {
+    const POLLPRI = 2;
+    return libc().poll(Int32Array.of(this.fd, POLLPRI), 1, 0) !== 0;
   }
 
   close(): void {
