@@ -40,6 +40,8 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   #vnode: VnodeWatch | undefined;
   #probe: Probe | undefined;
   #silentAppends: SilentAppends | undefined;
+  /** For `SilentAppends`, over the times without a descriptor: a writer's offset outlasts an eviction. */
+  #largestSize: number;
 
   /** @throws if it is gone or may not be read. A step on the way to a path also throws if a limit was reached. */
   constructor(target: WatchTarget, file: Stat, interest: Interest, context: KqueueContext) {
@@ -48,6 +50,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
     this.changedAt = lastWritten(file);
     this.#isFile = kindOf(file) === "file";
     this.#ino = file.ino;
+    this.#largestSize = file.size;
     this.#context = context;
     // A path watch polls the whole path instead, which is one stat for all of its steps.
     const mayBePolled = interest === "self" || interest === "children";
@@ -74,6 +77,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
 
   noted(): void {
     if (!this.#probe) return;
+    this.#largestSize = Math.max(this.#largestSize, this.stat().size);
     // The watcher can find a change before the poll does, when it lists the folder.
     const changedAt = lastWritten(this.stat());
     const isPromoted = this.#isFile && changedAt > this.changedAt && this.#promoteChanged();
@@ -145,6 +149,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   }
 
   stopListening(): void {
+    this.#largestSize = this.#silentAppends?.largestSize ?? this.#largestSize;
     this.#silentAppends?.close();
     this.#vnode?.close();
     this.#vnode = this.#silentAppends = undefined;
@@ -159,7 +164,8 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
     if (!this.#isFile) return;
     budget.addHolder(this);
     if (host().postsEveryAppend) return;
-    this.#silentAppends = new SilentAppends(this.#vnode, file, this.target, truncated);
+    const size = Math.max(this.#largestSize, file.size);
+    this.#silentAppends = new SilentAppends(this.#vnode, size, this.target, truncated);
   }
 
   #poll(why: () => SystemError): Probe {

@@ -2,7 +2,6 @@
 // begins at the old end and finishes near the new one, so its first write posts nothing, however much later it comes.
 
 import { nodeFs } from "../sys/builtins";
-import type { Stat } from "../sys/disk/stat";
 import { Hint, type WatchTarget } from "./driver";
 import type { Finding, Polled, Rounds } from "./rounds";
 import type { VnodeWatch } from "./vnode-watch";
@@ -20,14 +19,19 @@ export class SilentAppends implements Polled {
   /** The largest size that it is known to have had before a truncation, or -1 once it has outgrown that. */
   #formerSize = -1;
 
-  /** The `Stat` is the watcher's, which may be from before a truncation that the poll found. */
-  constructor(vnode: VnodeWatch, { size }: Stat, target: WatchTarget, rounds: Rounds) {
+  /** `size` is the largest that the file is known to have had. It may have been truncated while it was polled. */
+  constructor(vnode: VnodeWatch, size: number, target: WatchTarget, rounds: Rounds) {
     this.#vnode = vnode;
     this.#target = target;
     this.#rounds = rounds;
     this.#size = size;
     this.observe(Hint.LOOK);
     if (this.#size === 0 && wasEmptied(vnode.fd)) this.#startPolling();
+  }
+
+  /** No writer's offset is known to lie beyond this. */
+  get largestSize(): number {
+    return Math.max(this.#formerSize, this.#size);
   }
 
   /** Takes each of the kernel's hints about the file. */
@@ -59,7 +63,7 @@ export class SilentAppends implements Polled {
   }
 
   #startPolling(): void {
-    this.#formerSize = Math.max(this.#formerSize, this.#size);
+    this.#formerSize = this.largestSize;
     this.#rounds.add(this);
   }
 

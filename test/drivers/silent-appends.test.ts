@@ -5,7 +5,9 @@ import { closeSync, openSync, truncateSync, utimesSync, writeSync } from "node:f
 import { tail, watch } from "../../src/index";
 import { kept, next, staysPending } from "../support/events";
 import { countLooks, wrapLooks } from "../support/looks";
+import { ROOT } from "../support/processes";
 import { scratch } from "../support/scratch";
+import { inCrowdedTree } from "./crowded-tree";
 
 const OPTIONS = { backend: "kqueue", pollInterval: 5, onNotice() {} };
 const OLD = `${"old ".repeat(20)}\n`;
@@ -63,4 +65,26 @@ test("watch reports it, and looks no more once the file is larger than before", 
   wrapLooks((real) => ({ fstat: (fd) => ++counter.looks && real.fstat(fd) }));
   await Bun.sleep(10 * OPTIONS.pollInterval);
   expect(counter.looks).toBe(0);
+});
+
+// A simulated kernel forgets the writers' offsets with the descriptor, so this checks for the poll and not for a write.
+test("a truncation is remembered over the eviction of the file's descriptor", async () => {
+  const isOpen = await inCrowdedTree(
+    `const disk = require(${JSON.stringify(`${ROOT}/src/sys/disk/files.ts`)});
+    require(${JSON.stringify(`${ROOT}/src/sys/host.ts`)}).useHost({ postsEveryAppend: false });
+    const change = async (work) => { events.length = 0; work(); await heard("write log"); };
+    fs.writeFileSync("log", ${JSON.stringify(OLD)});
+    start({ pollInterval: 5 });
+    await change(() => fs.truncateSync("log"));
+    for (const file of files) fs.appendFileSync(file, "2");
+    await heard(...files.map((file) => "write " + file));
+    await until(() => !isOpen("log"));
+    await change(() => fs.appendFileSync("log", "new"));
+    const [real, { ino }] = [disk.files(), fs.statSync("log")];
+    let looks = 0;
+    disk.useFiles({ ...real, fstat: (fd) => ((looks += real.fstat(fd)?.ino === ino), real.fstat(fd)) });
+    await until(() => looks > 10);
+    report(isOpen("log"))`,
+  );
+  expect(isOpen).toBe(true);
 });
