@@ -90,7 +90,7 @@ export function releasingTogether<T>(work: () => T): T {
 /** Sweeps now: closes each released descriptor that can take no lock with it, and parks the rest. */
 export function closeReleased(): void {
   for (const [held, other] of parked) {
-    if (mayBeLocked(held) && sameFile(held.stat, files().fstat(other)) && mayHoldLock(other)) continue;
+    if (mayBeLocked(held) && sameFile(held.stat, statOf(other)) && mayHoldLock(other)) continue;
     parked.delete(held);
     unswept.add(held);
   }
@@ -111,7 +111,7 @@ function lockHolders(keys: ReadonlySet<string>): Map<string, number> {
   const descriptors = otherDescriptors(ours);
   state.others = descriptors.length;
   for (const fd of descriptors) {
-    const stat = files().fstat(fd);
+    const stat = statOf(fd);
     if (stat && keys.has(keyOf(stat)) && mayHoldLock(fd)) holders.set(keyOf(stat), fd);
   }
   return holders;
@@ -119,7 +119,16 @@ function lockHolders(keys: ReadonlySet<string>): Map<string, number> {
 
 /** Locks on a file that has no name left guard nothing. */
 function mayBeLocked({ fd, stat }: Held): boolean {
-  return kindOf(stat) === "file" && (files().fstat(fd)?.links ?? 0) > 0;
+  return kindOf(stat) === "file" && (statOf(fd)?.links ?? 0) > 0;
+}
+
+/** Undefined also if its filesystem is gone. That may be any descriptor of the process, and must not stop a sweep. */
+function statOf(fd: number): Stat | undefined {
+  try {
+    return files().fstat(fd);
+  } catch {
+    return undefined;
+  }
 }
 
 function isSweepWorthIt(): boolean {

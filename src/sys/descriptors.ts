@@ -30,14 +30,37 @@ const plain = bind({
   ioctl: { args: ["i32", "u64"], returns: "i32" },
 });
 
+const SEEK_CUR = 1;
+
+/**
+ * Where the host does not show locks, the offset of each file that we open. By it, any thread tells our descriptors,
+ * which take no locks, from the application's. It is arbitrary, and within what every filesystem can seek to.
+ */
+const OUR_OFFSET = 0x6b717565;
+
 /** Opens a file or folder to watch it. */
 export function openToWatch(path: string): number {
-  return own(check(libc().open(cPath(path), host().watchFlags), "open", path));
+  return open(path, host().watchFlags);
 }
 
-/** Opens a file or folder to read it. A FIFO that took its place does not block the call. */
+/** Opens a file or folder for `readAt`. A FIFO that took its place does not block the call. */
 export function openToRead(path: string): number {
-  return own(check(libc().open(cPath(path), host().readFlags), "open", path));
+  return open(path, host().readFlags);
+}
+
+function open(path: string, flags: number): number {
+  const SEEK_SET = 0;
+  const fd = own(check(libc().open(cPath(path), flags), "open", path));
+  if (!host().showsLocks) positioned().lseek(fd, OUR_OFFSET, SEEK_SET);
+  return fd;
+}
+
+/** Whether some thread's `openToWatch` or `openToRead` made a descriptor. For hosts that do not show locks. */
+export function isOurs(fd: number): boolean {
+  const O_ACCMODE = 3;
+  const { nonblock } = host();
+  if ((statusFlags(fd) & (O_ACCMODE | nonblock)) !== nonblock) return false;
+  return Number(positioned().lseek(fd, 0, SEEK_CUR)) === OUR_OFFSET;
 }
 
 /** Throws what opening a path would, without the side effects of opening it. */
@@ -76,7 +99,6 @@ export function readAt(fd: number, into: Uint8Array, position: number, length: n
 }
 
 export function offsetOf(fd: number): number {
-  const SEEK_CUR = 1;
   return check(Number(positioned().lseek(fd, 0, SEEK_CUR)), "lseek");
 }
 

@@ -1,7 +1,7 @@
 // Which of the process's descriptors may hold a POSIX lock.
 
 import { nodeFs } from "./builtins";
-import { descriptorLimit, statusFlags } from "./descriptors";
+import { descriptorLimit, isOurs, statusFlags } from "./descriptors";
 import { host } from "./host";
 
 /** The kernel hands out the lowest free number, so this many closed ones in a row are taken for the end. */
@@ -34,13 +34,8 @@ export function otherDescriptors(known: ReadonlySet<number>): number[] {
 
 /** Whether the process may have taken a lock through a descriptor. True where that cannot be ruled out. */
 export function mayHoldLock(fd: number): boolean {
-  const { showsLocks, nonblock } = host();
-  if (!showsLocks) {
-    // Read-only and non-blocking is how we open files, on every thread, and not how a database does. If those counted,
-    // two threads that had watched one file would each wait for the other to close it first.
-    const O_ACCMODE = 3;
-    return (statusFlags(fd) & (O_ACCMODE | nonblock)) !== nonblock;
-  }
+  // If ours counted, two threads that had watched one file would each wait for the other to close it first.
+  if (!host().showsLocks) return !isOurs(fd);
   try {
     return nodeFs().readFileSync(`/proc/self/fdinfo/${fd}`, "latin1").includes("POSIX");
   } catch {

@@ -1,7 +1,9 @@
 import { expect, test } from "bun:test";
-import { INDEX, PRELOAD } from "../support/processes";
+import { INDEX, PRELOAD, ROOT } from "../support/processes";
+import { linuxOnly } from "../support/system";
 import { inspect } from "../watch/inspect";
 import { BACKENDS, optionsFor } from "./backends";
+import { inCrowdedTree } from "./crowded-tree";
 
 test.each(BACKENDS)("%s: an SQLite database in a watched folder keeps its locks", async (backend) => {
   const result = await inspect(
@@ -36,6 +38,62 @@ test.each(BACKENDS)("%s: an SQLite database in a watched folder keeps its locks"
     report(locked);`,
   );
   expect(result).toEqual([true, true, false]);
+});
+
+// Only Linux can be asked who holds a lock without a program that takes one.
+linuxOnly("a lock that was taken through a read-only, non-blocking descriptor is kept", async () => {
+  const locked = await inspect(
+    `const { fcntl } = require("bun:ffi").dlopen(require(${JSON.stringify(`${ROOT}/src/sys/libc.ts`)}).libcName(), {
+      fcntl: { args: ["i32", "i32", "ptr"], returns: "i32" },
+    }).symbols;
+    fs.writeFileSync("f", "");
+    const fd = fs.openSync("f", fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+    const isLocked = () => fs.readFileSync("/proc/self/fdinfo/" + fd, "latin1").includes("POSIX");
+    // All zeros is a read lock on the whole file.
+    const F_SETLK = 6;
+    fcntl(fd, F_SETLK, new Uint8Array(32));
+    const locked = [isLocked()];
+    kq.watch(".", { backend: "kqueue" }).close();
+    kq.vnode("f").close();
+    report([...locked, isLocked()]);`,
+  );
+  expect(locked).toEqual([true, true]);
+});
+
+test("SQLite keeps its locks when its file's descriptor is evicted", async () => {
+  const locked = await inCrowdedTree(
+    `const RIVAL = 'new (require("bun:sqlite").Database)("d0/db").run("BEGIN EXCLUSIVE")';
+    const db = new (require("bun:sqlite").Database)("d0/db");
+    db.run("CREATE TABLE t (x)");
+    db.run("BEGIN EXCLUSIVE");
+    start({ pollInterval: 5 });
+    for (const file of files) fs.appendFileSync(file, "2");
+    await heard(...files.map((file) => "write " + file));
+    report(runSync([process.execPath, "-e", RIVAL]).output.includes("locked"));
+    // Or the collector would have closed it.
+    db.close()`,
+  );
+  expect(locked).toBe(true);
+});
+
+test("an application's descriptor whose filesystem has gone keeps no watch from closing", async () => {
+  const leaked = await inspect(
+    `const { files, useFiles } = require(${JSON.stringify(`${ROOT}/src/sys/disk/files.ts`)});
+    for (const name of ["a", "b", "other"]) fs.writeFileSync(name, "");
+    const other = fs.openSync("other", "r");
+    const inodes = ["a", "b"].map((name) => fs.statSync(name).ino);
+    const ours = () => descriptors().filter((fd) => inodes.includes(attempt(() => fs.fstatSync(fd).ino)));
+    const watcher = kq.watch(["a", "b"], { backend: "kqueue" });
+    const real = files();
+    const fstat = (fd) => {
+      if (fd === other) throw Object.assign(new Error("stale"), { code: "ESTALE" });
+      return real.fstat(fd);
+    };
+    useFiles({ ...real, fstat });
+    watcher.close();
+    report(ours());`,
+  );
+  expect(leaked).toEqual([]);
 });
 
 test("two threads that have watched one file do not wait for each other to close it", async () => {
