@@ -1,13 +1,13 @@
-import { describe, expect, onTestFinished } from "bun:test";
-import { closeSync, openSync } from "node:fs";
+import { describe, expect, onTestFinished, test } from "bun:test";
+import { closeSync, openSync, readFileSync } from "node:fs";
 import { watch } from "../../src/index";
 import { BACKENDS, optionsFor } from "../drivers/backends";
 import { staysPending } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { hasBirthTimes, needs } from "../support/system";
+import { hasBirthTimes } from "../support/system";
 import { until } from "../support/until";
-import { Replay } from "./listing";
+import { listDisk, Replay } from "./listing";
 
 const MARKS = { file: "", directory: "/", symlink: "@", other: "|" };
 
@@ -44,8 +44,9 @@ export function scenarios(table) {
   for (const backend of BACKENDS) {
     describe(backend, () => {
       for (const [name, scenario] of Object.entries(table)) {
-        const run = needs("birth times", hasBirthTimes || backend !== "poll" || !scenario.reusesInodes);
-        if (!scenario.only || scenario.only.includes(backend)) run(name, () => play(scenario, backend));
+        if (scenario.only && !scenario.only.includes(backend)) continue;
+        const isAmbiguous = scenario.reusesInodes && backend === "poll" && !hasBirthTimes;
+        test(name, () => (isAmbiguous ? playForOutcome : play)(scenario, backend));
       }
     });
   }
@@ -81,6 +82,44 @@ async function play({ setup = ":", held, path, options, steps, notices }, backen
     for (const event of events.splice(0)) if (!options?.events) replay.apply(event);
   }
   if (notices) expect(heard).toEqual(notices);
+}
+
+/**
+ * Without birth times, a poll takes a new file with an old inode number for the old one, so the events depend on which
+ * numbers the filesystem hands out. Any must do that give the disk when replayed, and leave no file stale.
+ */
+async function playForOutcome({ setup, path, options, steps }, backend) {
+  const folder = scratch();
+  sh(folder, setup);
+  const root = `${folder}/${path}`;
+  const listing = () => listDisk(root, options?.recursive ? undefined : 1);
+  const filesOf = (kinds) => [...kinds.keys()].filter((file) => kinds.get(file) === "file");
+  const readAll = () => new Map(filesOf(listing()).map((file) => [file, readFileSync(file, "latin1")]));
+  const replay = new Replay([root], listing());
+  const texts = readAll();
+  using watcher = watch(root, { ...optionsFor(backend), ...options, onNotice() {} });
+  const { events } = record(watcher);
+  for (const [commands] of steps) {
+    sh(folder, commands);
+    const disk = [listing(), readAll()];
+    const told = () => {
+      for (const event of events.splice(0)) {
+        replay.apply(event);
+        const { type, path, from = path, kind } = event;
+        if (kind !== "file" || type === "attrib") continue;
+        const text = type === "rename" ? texts.get(from) : disk[1].get(path);
+        texts.delete(from);
+        if (type !== "delete" && replay.listing.has(path)) texts.set(path, text);
+      }
+      return [replay.listing, texts];
+    };
+    await until(
+      () => Bun.deepEquals(told(), disk),
+      () => `after \`${commands}\`: ${Bun.inspect(disk)}, told ${Bun.inspect(told())}`,
+    );
+    await settle(backend);
+    expect(told()).toEqual(disk);
+  }
 }
 
 async function startingListing(roots, settings) {
