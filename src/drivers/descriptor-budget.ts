@@ -17,7 +17,7 @@ export interface Holder {
 }
 
 /** How many numbers below the host's `spawnLimit` are left to the application. */
-const LEFT_FOR_SPAWNING = 2048;
+export const LEFT_FOR_SPAWNING = 2048;
 /** After a refusal, how long those that are polled and idle do not ask again. */
 const BACK_OFF_MS = 1000;
 

@@ -1,9 +1,11 @@
 // Quick by default. MODEL_RUNS=5000 makes it long, and MODEL_SEED picks another seed.
 
-import { describe, onTestFinished, test } from "bun:test";
-import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { describe, expect, onTestFinished, test } from "bun:test";
+import { closeSync, mkdirSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
+import { LEFT_FOR_SPAWNING } from "../../../src/drivers/descriptor-budget";
 import { watch } from "../../../src/index";
+import { host, useHost } from "../../../src/sys/host";
 import { BACKENDS, optionsFor } from "../../drivers/backends";
 import { Pacer } from "../../support/lockstep";
 import { aroundLooks } from "../../support/looks";
@@ -193,4 +195,29 @@ describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is
   test("with restarts and debounce", () => check(backend, "prompt", { restarts: true, debounce: 1 }), timeout);
   test("with paths added and removed", () => check(backend, "lockstep", { regroups: true }), timeout);
   test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
+});
+
+/** Until the test ends, lets the kqueue driver have about `count` more descriptors than are open. */
+function limitDescriptors(count) {
+  const { spawnLimit } = host();
+  const spare = Array.from({ length: count }, () => openSync("/dev/null", "r"));
+  spare.forEach(closeSync);
+  useHost({ spawnLimit: LEFT_FOR_SPAWNING + spare.at(-1) + 1 });
+  onTestFinished(() => useHost({ spawnLimit }));
+}
+
+describe("kqueue, with fewer descriptors than paths: replaying the events gives the disk, and no file is stale", () => {
+  test.each(["prompt", "lockstep"])(
+    "%s",
+    async (consumer) => {
+      // It holds the queue and the way to the tree, so that the limit is the same whatever ran before.
+      using _first = watch(scratch(), { backend: "kqueue" });
+      // The writer takes some of them.
+      limitDescriptors(12);
+      let shortages = 0;
+      await check("kqueue", consumer, { pollInterval: 2, onNotice: ({ code }) => (shortages += code === "polling") });
+      expect(shortages).toBeGreaterThan(0);
+    },
+    60_000 + numRuns * 200,
+  );
 });
