@@ -5,9 +5,11 @@ import { after, type Timeout } from "../loop/clock";
 import { close } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
 import { readLink } from "../sys/disk/portable-files";
-import { sameFile } from "../sys/disk/stat";
+import { type Stat, sameFile } from "../sys/disk/stat";
 import { isDenied, isSystemError } from "../sys/errors";
 import { type OpenFile, openFile } from "./open-file";
+
+const MOST_OPENINGS = 8;
 
 /** The log's path: what is there now, and how many files have passed through it. */
 export class LogPath {
@@ -60,8 +62,7 @@ export class LogPath {
     const before = this.absence;
     this.#retry?.cancel();
     try {
-      const seen = this.#pathWatch.follow();
-      const file = openFile(this.path);
+      const { seen, file } = this.#resolveAndOpen();
       // The path watch is set for what it saw.
       if (seen ? !sameFile(seen, file?.stat) : file) this.#retry = after(1, () => this.#hear(Hint.NAME));
       if (file && this.#isForeign(file)) {
@@ -125,6 +126,16 @@ export class LogPath {
   close(): void {
     this.#retry?.cancel();
     this.#pathWatch.close();
+  }
+
+  /** If a link moves between the two steps, the file would not get its target's name, which shows the rotator's scheme. */
+  #resolveAndOpen(): { seen: Stat | undefined; file: OpenFile | undefined } {
+    for (let tries = 1; ; tries++) {
+      const seen = this.#pathWatch.follow();
+      const file = openFile(this.path);
+      if (!file || sameFile(file.stat, seen) || tries === MOST_OPENINGS) return { seen, file };
+      close(file.fd);
+    }
   }
 }
 
