@@ -2,7 +2,7 @@ import type { Handle } from "../drivers/driver";
 import { after, type Timeout } from "../loop/clock";
 import { NOTHING } from "../loop/outlet";
 import { monotonicNow, wallNow } from "../sys/time";
-import type { Position, Progress } from "./checkpoint";
+import { isFileOf, type Position, type Progress } from "./checkpoint";
 import type { LogFile } from "./log-file";
 import { type OpenFile, refreshed } from "./open-file";
 import type { Item } from "./read/items";
@@ -14,6 +14,8 @@ export interface BacklogEvents {
   listen(file: OpenFile, onWrite: () => void): Handle;
   /** A file no longer holds what was read of it. */
   onTruncated(file: LogFile): void;
+  /** It is done with a file. */
+  onLetGo: ((end: Position) => void) | undefined;
 }
 
 /** How many drained files wait for their writers while a later one is being written. Fast rotation would pile them up. */
@@ -60,6 +62,25 @@ export class Backlog {
 
   get isAllReached(): boolean {
     return this.#reached.size === this.#files.length;
+  }
+
+  /** The file that the last batch came from. */
+  get batchFile(): LogFile | undefined {
+    return this.#batch?.file;
+  }
+
+  /** As of the last `take` that returned nothing. */
+  get state(): "busy" | "holding" | "idle" {
+    for (const file of this.#files) {
+      if (file.file && file.isDirty) return "busy";
+      if (file.dueAt !== NEVER || (file.isRetired && file.hasFragment)) return "holding";
+    }
+    return "idle";
+  }
+
+  /** When a file is next due to hand out what it holds, or to be let go. */
+  get wakeAt(): number {
+    return Math.min(...this.#files.map((file) => Math.min(file.dueAt, file.retiredUntil)));
   }
 
   /** Sets where the log has got to, before any file is added. */
@@ -117,7 +138,7 @@ export class Backlog {
     if (!only) return NOTHING;
     if (files.length > 1 || only.isRetired) return this.#takeInOrder();
     const items = only.isDirty ? this.#read(only, NEVER) : NOTHING;
-    if (items.length === 0 && (this.#timer || only.dueAt !== NEVER)) this.#wakeAt(only.dueAt);
+    if (items.length === 0 && (this.#timer || only.dueAt !== NEVER)) this.#setTimer(only.dueAt);
     return items;
   }
 
@@ -173,7 +194,7 @@ export class Backlog {
       wakeAt = Math.min(wakeAt, file.retiredUntil, holdsUntil > now ? holdsUntil : NEVER);
       if (holdsUntil > now) break;
     }
-    this.#wakeAt(wakeAt);
+    this.#setTimer(wakeAt);
     return NOTHING;
   }
 
@@ -196,7 +217,7 @@ export class Backlog {
     return items;
   }
 
-  #wakeAt(time: number): void {
+  #setTimer(time: number): void {
     this.#timer?.cancel();
     this.#timer = time === NEVER ? undefined : after(Math.max(0, time - monotonicNow()), this.#events.wake);
   }
@@ -213,5 +234,7 @@ export class Backlog {
     // All before the next file has been read now, unless an older one is still waiting, which says so itself.
     const next = this.#files[index];
     if (next) this.#reached.add(next);
+    // After a truncation, the same file goes on as the next.
+    if (!this.#files.some((other) => other.file && isFileOf(other.file, end))) this.#events.onLetGo?.(end);
   }
 }

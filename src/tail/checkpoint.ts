@@ -31,6 +31,23 @@ export function continues(file: OpenFile | undefined, position: Position): boole
   return file !== undefined && isFileOf(file, position) && matches(file.fd, position);
 }
 
+/** The place in a log that has no file yet. Its rotated files that were modified after `since` are still to be read. */
+export function beforeAnyFile(path: string, since: number): Position {
+  const empty = digest("");
+  return {
+    path,
+    device: "0",
+    inode: "0",
+    born: 0,
+    since,
+    offset: 0,
+    headBytes: 0,
+    head: empty,
+    tail: empty,
+    skip: null,
+  };
+}
+
 /** Where a log has got to. */
 export interface Progress {
   /** One for each file that is being read, oldest first. Never empty. */
@@ -107,7 +124,8 @@ export function fromCheckpoint(stored: Record<string, unknown>): Progress {
 }
 
 function toStored(position: Position): StoredPosition {
-  return { ...position, born: String(position.born), since: String(position.since) };
+  const { path, device, inode, born, since, offset, headBytes, head, tail, skip } = position;
+  return { path, device, inode, born: String(born), since: String(since), offset, headBytes, head, tail, skip };
 }
 
 function fromStored(stored: StoredPosition): Position {

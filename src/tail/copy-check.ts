@@ -13,13 +13,21 @@ export class CopyCheck {
   quietFolder: number | undefined;
   /** Whether the siblings have been looked at since the last hint or read. */
   hasLooked = false;
+  readonly #mayHaveCopy: ((path: string) => boolean) | undefined;
+
+  /** `mayHaveCopy` may rule a copy out without a listing of this log's own. */
+  constructor(mayHaveCopy: ((path: string) => boolean) | undefined) {
+    this.#mayHaveCopy = mayHaveCopy;
+  }
 
   /** Whether the siblings need a look before the newest file is read on. */
   mayHaveMissedCopy(newest: LogFile | undefined): boolean {
     if (!newest?.file || newest.head.length >= WINDOW) return false;
     if (!newest.isDirty || newest.isRetired || this.hasLooked) return false;
     const head = readHead(newest.file.fd);
-    if (this.quietFolder === undefined || folderTime(newest.file.path) !== this.quietFolder) return true;
+    const { path } = newest.file;
+    const isQuiet = this.quietFolder !== undefined && folderTime(path) === this.quietFolder;
+    if (!isQuiet && (this.#mayHaveCopy?.(path) ?? true)) return true;
     newest.extendHead(head);
     return false;
   }

@@ -4,13 +4,13 @@ import { inMicrotask } from "../loop/clock";
 import { NOTHING, type Port } from "../loop/outlet";
 import { inTurn } from "../loop/turn";
 import { close } from "../sys/descriptors";
+import type { Stat } from "../sys/disk/stat";
 import { Backlog } from "./backlog";
-import type { Progress } from "./checkpoint";
+import { beforeAnyFile, type Position, type Progress } from "./checkpoint";
 import { CopyCheck, settledFolderTime } from "./copy-check";
-import { digest } from "./fingerprint";
 import { LogFile } from "./log-file";
 import { LogPath } from "./log-path";
-import type { OpenFile } from "./open-file";
+import { type OpenFile, refreshed } from "./open-file";
 import type { Item } from "./read/items";
 import type { LineRules } from "./read/lines";
 import type { Start } from "./read/start";
@@ -24,6 +24,11 @@ export interface FollowerSettings {
   readonly rotated: readonly string[];
   /** Whether a file belongs to another log. Such a sibling is as if not listed, and such a file at the path as if missing. */
   isForeign?(file: OpenFile): boolean;
+  /** False if no name in its folder is made of this one's. Many logs in one folder can then share a listing. */
+  mayHaveCopy?(path: string): boolean;
+  /** Told of each file that it takes, at least once. */
+  onOpen?(file: OpenFile): void;
+  onLetGo?(end: Position): void;
 }
 
 /** How many files are opened ahead of a stalled consumer. Later ones are looked for among the rotated siblings. */
@@ -33,12 +38,15 @@ const MOST_OPEN = 128;
 export class Follower {
   readonly #backlog: Backlog;
   readonly #logPath: LogPath;
-  readonly #copyCheck = new CopyCheck();
+  readonly #copyCheck: CopyCheck;
+  readonly #onOpen: FollowerSettings["onOpen"];
   readonly #drivers: DriverSet;
   readonly #context: RotationContext;
   readonly #port: Pick<Port<Item>, "wake" | "fail">;
   #isResuming = false;
   #isCheckDue = false;
+  /** `isForeign` may have other logs opened in the middle of a check, and this one asked to close for them. */
+  #isChecking = false;
   /** The check that waits for its siblings to settle or be inflated. Nothing is read meanwhile. */
   #pending: RotationCheck | undefined;
   readonly #closing = new AbortController();
@@ -49,13 +57,37 @@ export class Follower {
       isClaimed !== undefined && !this.#backlog.files.some((own) => own.is(file)) && isClaimed(file);
     this.#drivers = drivers;
     this.#port = port;
+    this.#onOpen = settings.onOpen;
+    this.#copyCheck = new CopyCheck(rotated.length === 0 ? settings.mayHaveCopy : undefined);
     this.#logPath = new LogPath(path, drivers, (hint) => this.#hear(hint), isForeign);
     this.#backlog = new Backlog(rotateWait, {
       wake: port.wake,
       listen: (file, onWrite) => this.#logPath.listen(file, onWrite),
       onTruncated: (file) => this.#onTruncated(file),
+      onLetGo: settings.onLetGo,
     });
     this.#context = { backlog: this.#backlog, logPath: this.#logPath, rules, rotated, isForeign, family: undefined };
+  }
+
+  /**
+   * - `busy`: it has more to read, or waits for a rotator or for a file to be inflated. It will call `wake`.
+   * - `holding`: it holds back a record or a line, which goes out by `wakeAt`.
+   * - `ended`: it has no file, and none is at the path.
+   */
+  get state(): "busy" | "holding" | "idle" | "ended" {
+    if (this.#pending || this.#isCheckDue) return "busy";
+    if (this.#backlog.newest) return this.#backlog.state;
+    return this.#logPath.absence === "unreadable" ? "idle" : "ended";
+  }
+
+  /** When it has something to do without a hint, by `monotonicNow()`. Infinity for never. */
+  get wakeAt(): number {
+    return this.#backlog.wakeAt;
+  }
+
+  /** When the last file that it let go was modified. */
+  get lastWritten(): number {
+    return this.#backlog.finished.at(-1)?.since ?? 0;
   }
 
   /** Starts in the file that is at the path, or at the start of the first that comes. */
@@ -64,9 +96,8 @@ export class Follower {
     if (this.#context.rotated.length === 0) this.#copyCheck.quietFolder = settledFolderTime(path);
     const file = this.#logPath.open(true);
     if (!file) {
-      const nothing = { device: "0", inode: "0", born: 0, offset: 0, headBytes: 0, head: digest(""), tail: digest("") };
       const since = newestSiblingTime(path, this.#context.rotated);
-      this.#backlog.restAt({ positions: [{ path, ...nothing, since, skip: null }], finished: [] });
+      this.#backlog.restAt({ positions: [beforeAnyFile(path, since)], finished: [] });
       return;
     }
     let first: LogFile;
@@ -87,9 +118,31 @@ export class Follower {
     this.#check(false, true);
   }
 
-  /** Looks at the path now. Returns false while that waits for a rotator, or for a file to be inflated. */
-  check(): boolean {
-    this.#check(false);
+  /** Whether it could be closed now without a loss, and unless `atAnyCost`, without having to inflate a file anew. */
+  canResume(atAnyCost: boolean): boolean {
+    const canReopen = ({ file }: LogFile): boolean =>
+      file !== undefined && (file.isInflated ? atAnyCost : refreshed(file).stat.links > 0);
+    return !this.#isChecking && !this.#pending && this.#backlog.files.every(canReopen);
+  }
+
+  /**
+   * Looks at the path now, and with `isOwnerDue` asks again whose a foreign file there is. Returns false while that
+   * waits for a rotator, or for a file to be inflated.
+   */
+  check(isOwnerDue: boolean): boolean {
+    if (this.#pending || this.#isChecking) return false;
+    this.#drivers.drain();
+    const newest = this.#backlog.newest;
+    const current = newest?.isRetired === false ? newest : undefined;
+    if (newest && !newest.hasSeen(newest.size())) {
+      newest.touch();
+      this.#port.wake();
+    }
+    // A truncation otherwise shows only at the next read, and its copy would be nobody's until then.
+    const isTruncated = current?.isIntact() === false;
+    const hasMoved = !this.#logPath.names(current?.file) || (isOwnerDue && this.#logPath.absence === "foreign");
+    // Not without a reason: a check may have to wait each time, and a caller that asks again after it would never be done.
+    if (this.#isCheckDue || isTruncated || hasMoved) this.#check(isTruncated);
     return !this.#pending && !this.#isCheckDue;
   }
 
@@ -106,6 +159,22 @@ export class Follower {
     if (this.#pending) return NOTHING;
     this.#copyCheck.hasLooked = false;
     return this.#backlog.take();
+  }
+
+  /** The file offset at which each of the `count` items of the last batch starts, and then where the last one ends. */
+  bounds(count: number): readonly number[] {
+    return this.#backlog.batchFile?.bounds(count) ?? [];
+  }
+
+  /** Whether the last batch came from this file. */
+  isReading(stat: Stat): boolean {
+    return this.#backlog.batchFile?.is({ stat }) ?? false;
+  }
+
+  /** Whether this is its newest file, and holds nothing that has not been read. */
+  hasSeen(stat: Stat): boolean {
+    const newest = this.#backlog.newest;
+    return newest?.is({ stat }) === true && newest.hasSeen(stat.size) && newest.isIntact();
   }
 
   /** Where the log has got to, given how many items of the last batch have not been handed out. */
@@ -140,16 +209,19 @@ export class Follower {
     this.#isCheckDue = false;
     this.#copyCheck.hasLooked = thorough;
     const time = settledFolderTime(this.#backlog.newest?.file?.path ?? this.#logPath.path);
-    const check = new RotationCheck(this.#context, this.#isResuming, strict);
+    let check: RotationCheck | undefined;
+    this.#isChecking = true;
     try {
+      check = new RotationCheck(this.#context, this.#isResuming, strict);
       const hasOlderFiles = this.#isResuming && this.#backlog.resting.length > 1;
       if (check.isUnmoved && !thorough && !hasOlderFiles) {
         check.stay();
-        this.#isResuming = false;
+        if (this.#isResuming) this.#afterTaking();
       } else if (check.gather()) this.#conclude(check, time);
       else void this.#concludeLater(check, time);
     } finally {
-      if (!this.#pending) check.close();
+      this.#isChecking = false;
+      if (!this.#pending) check?.close();
     }
   }
 
@@ -158,8 +230,14 @@ export class Follower {
     // A copy may be waiting for its truncation, which will not show in the folder's time. Nor does another folder.
     const isUnsure = (check.isUnmoved && check.sawNews) || this.#context.rotated.length > 0;
     check.conclude();
-    this.#isResuming = false;
+    this.#afterTaking();
     this.#copyCheck.quietFolder = isUnsure ? undefined : folderTime;
+  }
+
+  #afterTaking(): void {
+    this.#isResuming = false;
+    for (const { file } of this.#backlog.files) if (file) this.#onOpen?.(file);
+    this.#port.wake();
   }
 
   async #concludeLater(check: RotationCheck, folderTime: number | undefined): Promise<void> {

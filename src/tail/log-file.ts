@@ -84,7 +84,7 @@ export class LogFile {
     return this.#retired?.until ?? Number.POSITIVE_INFINITY;
   }
 
-  is(other: OpenFile | undefined): boolean {
+  is(other: Pick<OpenFile, "stat"> | undefined): boolean {
     return this.#file !== undefined && sameFile(this.#file.stat, other?.stat);
   }
 
@@ -95,6 +95,11 @@ export class LogFile {
 
   size(): number {
     return this.#file ? refreshed(this.#file).stat.size : this.readOffset;
+  }
+
+  /** Whether at this size it has nothing past what was read. */
+  hasSeen(size: number): boolean {
+    return this.#cursor.hasSeen(size);
   }
 
   hasUnread(size: number): boolean {
@@ -133,6 +138,11 @@ export class LogFile {
   /** All that it still holds back. */
   finish(isRaw: boolean): readonly Item[] {
     return this.#items.split(true, isRaw);
+  }
+
+  /** The file offset at which each of the `count` items of the last batch starts, and then where the last one ends. */
+  bounds(count: number): readonly number[] {
+    return this.#items.bounds(count);
   }
 
   /** Just past the last batch, or past the first `count` of its items. */

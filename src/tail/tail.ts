@@ -1,33 +1,25 @@
-import { type Check, checkOptions, duration, integer, isRecord, wrongType, wrongValue } from "../args/checks";
+import { boolean, type Check, checkOptions, integer, isRecord, wrongValue } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
 import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
-import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
+import type { FollowOptions } from "../drivers/options";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
 import type { Source } from "../loop/source";
 import { quote } from "../sys/errors";
 import { type Checkpoint, fromCheckpoint, type Progress, toCheckpoint } from "./checkpoint";
 import { Follower } from "./follower";
-import { checkEncoding } from "./read/encoding";
+import { LOG_OPTIONS, type LogOptions, logSettings } from "./options";
 import type { Item } from "./read/items";
 import type { LineRules, Say } from "./read/lines";
 import { type From, startIn } from "./read/start";
 
 /** Options for `tail`. */
-export interface TailOptions extends FollowOptions {
+export interface TailOptions extends LogOptions, Pick<FollowOptions, "allowMissing"> {
   /** Where to begin. Default `"end"`. A file that does not exist yet is read from its start. */
   from?: "end" | "start" | { lines: number } | { offset: number } | Checkpoint | undefined;
-  /** A `TextDecoder` label. Default: by each file's byte-order mark, else UTF-8. */
-  encoding?: string | undefined;
-  /** A longer line comes in pieces, with a `long-line` notice. Default 1 MiB. */
-  maxLineBytes?: number | undefined;
-  /** Milliseconds that a rotated file must stay quiet before it is let go. Default 5000. */
-  rotateWait?: number | undefined;
-  /** Globs for rotated files that are kept elsewhere, as with logrotate's `olddir`. Relative to the log's folder. */
-  rotated?: string | readonly string[] | undefined;
 }
 
-/** What `tail` returns: lines, without their line ends. */
+/** What `tail` returns: lines without their line ends, or with `multiline`, records. */
 export interface Tail extends Source<string> {
   /** The log's path, made absolute. */
   readonly path: string;
@@ -47,22 +39,7 @@ const checkFrom: Check = (value, name) => {
   integer(0)(value[key], `${name}.${key}`);
 };
 
-const checkGlobs: Check = (value, name) => {
-  for (const glob of [value].flat()) {
-    if (typeof glob !== "string") throw wrongType(name, "a glob or an array of them", value);
-    if (glob === "" || glob.includes("\0")) throw wrongValue(`${name} must be a glob, not ${quote(glob)}.`);
-  }
-};
-
-const OPTIONS = {
-  from: checkFrom,
-  encoding: checkEncoding,
-  // The longest character has four bytes, and a piece has to fit a string.
-  maxLineBytes: integer(4, 2 ** 28),
-  rotateWait: duration,
-  rotated: checkGlobs,
-  ...FOLLOW_OPTIONS,
-};
+const OPTIONS = { from: checkFrom, allowMissing: boolean, ...LOG_OPTIONS };
 
 /**
  * Follows a log by name, and yields each line once and in order: through rotation, truncation and deletion, and
@@ -113,12 +90,12 @@ function open(
   options: TailOptions,
   port: Port<Item>,
 ): Feed<Item> & { follower: Follower } {
-  const { encoding, maxLineBytes = 1 << 20, rotateWait = 5000 } = options;
+  const settings = logSettings(options);
   const notify = notifier(options.onNotice, port.fail);
   const say: Say = (code, message) => notify(code, path, `${quote(path)} ${message}`);
-  const rules: LineRules = { encoding, maxLineBytes, say };
+  const rules: LineRules = { ...settings.rules, say };
   const drivers = new DriverSet(options, notify, port.fail);
-  const follower = new Follower(path, drivers, { rules, rotateWait, rotated: [options.rotated ?? []].flat() }, port);
+  const follower = new Follower(path, drivers, { ...settings, rules }, port);
   const release = (): void => {
     follower.close();
     drivers.close();
