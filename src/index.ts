@@ -19,6 +19,9 @@ export { type VnodeEvent, type VnodeFlag, type VnodeOptions, type VnodeSource, v
 export { pathBytes } from "./sys/disk/names";
 export type { Checkpoint } from "./tail/checkpoint";
 export { type Tail, type TailOptions, tail } from "./tail/tail";
+export type { TailAllCheckpoint } from "./tail-all/checkpoint";
+export type { LogRecord } from "./tail-all/feed";
+export { type TailAll, type TailAllOptions, tailAll } from "./tail-all/tail-all";
 export type { WatchEvent } from "./watch/events";
 export type { Matcher } from "./watch/filters/ignore";
 export { type Watcher, type WatchOptions, watch } from "./watch/watch";

@@ -1,0 +1,192 @@
+import { DriverSet } from "../drivers/driver-set";
+import { notifier } from "../drivers/notice";
+import type { FollowOptions } from "../drivers/options";
+import { inMicrotask } from "../loop/clock";
+import { type Feed, NOTHING, type Port } from "../loop/outlet";
+import { inTurn } from "../loop/turn";
+import type { IsIgnored } from "../watch/filters/ignore";
+import { Admission, type From } from "./admission";
+import type { Stored, TailAllCheckpoint } from "./checkpoint";
+import { Finder } from "./finder";
+import type { Log } from "./log";
+import { LogSet, type LogSetSettings } from "./log-set";
+import { openLogs } from "./open-logs";
+import type { Pattern } from "./pattern";
+import { type Arrival, Series } from "./series";
+import { Turns } from "./turns";
+import { WaitingNames } from "./waiting-names";
+
+/** A line of a log, or with `multiline` several. */
+export interface LogRecord {
+  text: string;
+  /** The log's absolute path. */
+  path: string;
+  /** The record's first byte in its file, which may have been rotated by now. */
+  offset: number;
+}
+
+export interface Chunk {
+  bytes: Uint8Array;
+  path: string;
+  offset: number;
+}
+
+export interface FeedSettings extends FollowOptions, Pick<LogSetSettings, "rules" | "rotateWait" | "rotated"> {
+  readonly from: From | Stored;
+  readonly isIgnored: IsIgnored | undefined;
+}
+
+/** One `tailAll`: names from the finder become logs, and the logs take turns. */
+export class TailAllFeed implements Feed<LogRecord | Chunk> {
+  readonly #port: Port<LogRecord | Chunk>;
+  readonly #drivers: DriverSet;
+  readonly #turns: Turns;
+  readonly #waiting: WaitingNames;
+  readonly #logs: LogSet;
+  readonly #series: Series;
+  #finder: Finder | undefined;
+  #admission: Admission | undefined;
+  /** Names to look at again. */
+  readonly #due = new Set<string>();
+  #isLookScheduled = false;
+  #state: "idle" | "working" | "closing" | "closed" = "idle";
+
+  constructor(patterns: readonly Pattern[], settings: FeedSettings, port: Port<LogRecord | Chunk>) {
+    const { fail, wake } = port;
+    const drivers = new DriverSet(settings, notifier(settings.onNotice, fail), fail);
+    this.#port = port;
+    this.#drivers = drivers;
+    this.#turns = new Turns({ wake, onEnded: (log) => this.#logs.remove(log) });
+    this.#waiting = new WaitingNames(drivers, (path) => this.#lookSoon(path));
+    this.#series = new Series(this.#turns, (path) => this.#logs.at(path) !== undefined);
+    this.#logs = new LogSet({
+      ...settings,
+      drivers,
+      fail,
+      onWake: (log) => this.#onWake(log),
+      onRelease: (identity) => this.#waiting.announce(identity),
+      onUnblocked: (log) => this.#lookSoon(log.path),
+      onRemoved: (log) => this.#onRemoved(log),
+    });
+    try {
+      this.#begin(new Finder(patterns, { ...settings, drivers, fail, wake: () => this.#lookSoon() }), settings);
+    } catch (error) {
+      this.release();
+      throw error;
+    }
+  }
+
+  take(): readonly (LogRecord | Chunk)[] {
+    const turns = this.#turns;
+    turns.commit();
+    this.#state = "working";
+    try {
+      if (this.#isLookScheduled) this.#look();
+      const items = turns.take();
+      // A file that a log has just let go must be in the next checkpoint under its own name.
+      if (this.#isLookScheduled) this.#look();
+      const log = turns.current;
+      if (!log) return NOTHING;
+      const { path } = log;
+      const offsets = log.bounds(items.length);
+      return items.map((item, index) => {
+        const offset = offsets[index] as number;
+        return typeof item === "string" ? { text: item, path, offset } : { bytes: item, path, offset };
+      });
+    } finally {
+      this.#endWork();
+    }
+  }
+
+  useBytes(): void {
+    if (this.#state === "idle") this.#logs.useBytes();
+  }
+
+  /** Given how many items of the last batch have not been handed out. */
+  checkpoint(unread: number): TailAllCheckpoint {
+    return this.#logs.checkpoint(this.#turns.current, unread);
+  }
+
+  release(): void {
+    // An `ignore` function may close the source in the middle of a look, which would go on opening files.
+    if (this.#state === "working") {
+      this.#state = "closing";
+      return;
+    }
+    this.#state = "closed";
+    this.#turns.close();
+    this.#waiting.close();
+    this.#logs.close();
+    this.#finder?.close();
+    this.#drivers.close();
+  }
+
+  #begin(finder: Finder, { from, rotated }: FeedSettings): void {
+    const admission = new Admission(this.#logs, finder, this.#waiting, rotated.length > 0);
+    this.#finder = finder;
+    this.#admission = admission;
+    const names = finder.take(true);
+    if (typeof from === "string" || "lines" in from) {
+      this.#logs.since = finder.timeOfCall();
+      this.#welcome(admission.look(names, from));
+      return;
+    }
+    this.#logs.since = from.since;
+    const restored = admission.restore(from.logs);
+    const found = admission.look([...from.logs.map(({ path }) => path), ...names]);
+    this.#welcome([...restored.filter(({ log }) => this.#logs.has(log)), ...found], from.order);
+  }
+
+  /** Opens as many as there is room for, since a file that is open cannot be deleted from under its reader. */
+  #welcome(arrivals: readonly Arrival[], order?: readonly string[]): void {
+    if (arrivals.length === 0) return;
+    this.#series.add(arrivals, order);
+    const followed = arrivals.filter(({ log }) => !log.isRotated).sort((a, b) => a.modified - b.modified);
+    for (const { log } of followed.slice(-openLogs.capacity)) log.open();
+  }
+
+  #onWake(log: Log): void {
+    this.#turns.add(log);
+    this.#waiting.announce(log);
+  }
+
+  #onRemoved(log: Log): void {
+    this.#turns.remove(log);
+    this.#series.remove(log);
+    this.#waiting.announce(log);
+    this.#lookSoon(log.path);
+  }
+
+  /** Without waiting for the consumer, so that a new log is open before it can be deleted again. */
+  #lookSoon(path?: string): void {
+    if (path !== undefined) this.#due.add(path);
+    if (this.#isLookScheduled) return;
+    this.#isLookScheduled = true;
+    inTurn(() => inMicrotask(() => this.#lookUnasked()));
+  }
+
+  #lookUnasked(): void {
+    if (!this.#isLookScheduled || this.#state !== "idle") return;
+    this.#state = "working";
+    try {
+      this.#look();
+    } catch (error) {
+      this.#port.fail(error);
+    } finally {
+      this.#endWork();
+    }
+  }
+
+  #look(): void {
+    this.#isLookScheduled = false;
+    const paths = [...this.#due];
+    this.#due.clear();
+    const names = (this.#finder as Finder).take(false);
+    if (paths.length + names.length > 0) this.#welcome((this.#admission as Admission).look([...paths, ...names]));
+  }
+
+  #endWork(): void {
+    if (this.#state === "closing") this.release();
+    else this.#state = "idle";
+  }
+}

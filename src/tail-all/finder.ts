@@ -1,0 +1,193 @@
+import type { DriverSet } from "../drivers/driver-set";
+import type { Notice } from "../drivers/notice";
+import type { FollowOptions } from "../drivers/options";
+import { PathWatch } from "../drivers/path-watch";
+import { files } from "../sys/disk/files";
+import { childPath, isWithin, splitPath } from "../sys/disk/names";
+import type { Kind } from "../sys/disk/stat";
+import { isSystemError } from "../sys/errors";
+import { wallNow } from "../sys/time";
+import type { WatchEvent } from "../watch/events";
+import { WatchFeed } from "../watch/feed";
+import type { IsIgnored } from "../watch/filters/ignore";
+import { scopeOf } from "../watch/roots";
+import { statOf } from "./file-watch";
+import { originsOf } from "./names";
+import type { Pattern } from "./pattern";
+
+export interface FinderSettings extends Pick<FollowOptions, "backend" | "pollInterval"> {
+  readonly drivers: DriverSet;
+  readonly isIgnored: IsIgnored | undefined;
+  /** `take` may have something. */
+  wake(): void;
+  fail(error: unknown): void;
+}
+
+/** The clock that stamps files may be this far behind. */
+const CLOCK_TICK_MS = 20;
+
+/** Says which of the names that some patterns match may have come, gone, or come to stand for another file. */
+export class Finder {
+  readonly #settings: FinderSettings;
+  /** The patterns with wildcards, by the folder that they start from. Each folder has one watch. */
+  readonly #byRoot: ReadonlyMap<string, Pattern[]>;
+  readonly #feeds: WatchFeed[] = [];
+  /** A plain path needs no listing, so its folder may be crowded or unreadable. */
+  readonly #plain = new Map<string, PathWatch>();
+  /** Those that the watches have shown, for when their folder is renamed. */
+  readonly #names = new Set<string>();
+  readonly #withRotatedNames = new Set<string>();
+  #newestRotated = 0;
+  readonly #woken = new Set<WatchFeed>();
+  readonly #changed = new Set<string>();
+
+  constructor(patterns: readonly Pattern[], settings: FinderSettings) {
+    this.#settings = settings;
+    const wild = patterns.filter(({ plainPath }) => plainPath === undefined);
+    this.#byRoot = Map.groupBy(wild, ({ root }) => root);
+    try {
+      for (const { plainPath } of patterns) if (plainPath !== undefined) this.#addPlain(plainPath);
+      for (const [root, group] of this.#byRoot) this.#addWatch(root, group);
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  /** The first call gives all the names. With `atOnce`, no work is left for later turns of the event loop. */
+  take(atOnce: boolean): string[] {
+    for (const feed of [...this.#woken]) {
+      this.#woken.delete(feed);
+      const events = atOnce ? [...feed.take(true), ...feed.catchUp()] : feed.take(true);
+      for (const event of events) this.#note(event);
+      if (events.length > 0) this.#wake(feed);
+    }
+    const changed = [...this.#changed];
+    this.#changed.clear();
+    return changed;
+  }
+
+  isPlain(path: string): boolean {
+    return this.#plain.has(path);
+  }
+
+  /** Call it before looking at a name: a plain path is watched for what was there the last time. */
+  rearm(path: string): void {
+    try {
+      this.#plain.get(path)?.follow();
+    } catch (error) {
+      // It polls meanwhile, and whoever opens the path meets the same error.
+      if (!isSystemError(error)) throw error;
+    }
+  }
+
+  matches(path: string): boolean {
+    if (this.#plain.has(path) || this.#names.has(path)) return true;
+    return this.#byRoot.entries().some(([root, group]) => {
+      const relative = path.slice(childPath(root, "").length);
+      return isWithin(path, root) && group.some((one) => one.matches(relative)) && !this.#isIgnoredOnTheWay(relative);
+    });
+  }
+
+  /** Whether rotated files of a log may lie beside it. Looking for them takes a listing of its folder. */
+  mayHaveRotated(path: string): boolean {
+    return this.#plain.has(path) || this.#withRotatedNames.has(path);
+  }
+
+  /** A time that is later than any rotated file's that is there now, and earlier than any that is written from now on. */
+  timeOfCall(): number {
+    const missing = [...this.#plain.keys()].filter((path) => !statOf(path));
+    for (const folder of new Set(missing.map((path) => splitPath(path)[0]))) this.#noteRotatedIn(folder);
+    return Math.max(wallNow() - CLOCK_TICK_MS, Math.min(this.#newestRotated, wallNow()));
+  }
+
+  close(): void {
+    for (const feed of this.#feeds.splice(0)) feed.release();
+    for (const watch of this.#plain.values()) watch.close();
+    this.#woken.clear();
+    this.#plain.clear();
+  }
+
+  #addPlain(path: string): void {
+    const { drivers, isIgnored, wake } = this.#settings;
+    if (this.#plain.has(path) || isIgnored?.(splitPath(path)[1], "file")) return;
+    const hear = (): void => {
+      this.#changed.add(path);
+      wake();
+    };
+    this.#plain.set(path, new PathWatch(drivers, () => path, hear));
+    this.#changed.add(path);
+  }
+
+  #addWatch(root: string, group: readonly Pattern[]): void {
+    const { backend, pollInterval, drivers, isIgnored, fail } = this.#settings;
+    const prefix = childPath(root, "");
+    const isMatch = (path: string): boolean => group.some((pattern) => pattern.matches(path));
+    const ignore = (path: string, kind: Kind): boolean => {
+      if (kind === "file") this.#noteOrigins(prefix + path, (origin) => isMatch(origin.slice(prefix.length)));
+      // A link that dangles may yet lead to either.
+      const mayHold = kind !== "file" && group.some((pattern) => pattern.mayMatchIn(path));
+      return !(mayHold || (kind !== "directory" && isMatch(path))) || Boolean(isIgnored?.(path, kind));
+    };
+    const onNotice = ({ code, path, message }: Notice): void => {
+      // A log says so itself.
+      if (code !== "unreadable" || !this.#names.has(path)) drivers.notify(code, path, message);
+    };
+    const scope = scopeOf([root], { recursive: group.some(({ isDeep }) => isDeep), followSymlinks: true, ignore });
+    const events = ["create", "write", "rename", "delete"] as const;
+    const options = { backend, pollInterval, onNotice, events, initial: true, allowMissing: true, namesOnly: true };
+    let feed: WatchFeed | undefined;
+    feed = new WatchFeed(scope, options, { wake: () => feed && this.#wake(feed), finish() {}, fail });
+    this.#feeds.push(feed);
+    this.#woken.add(feed);
+  }
+
+  #wake(feed: WatchFeed): void {
+    this.#woken.add(feed);
+    this.#settings.wake();
+  }
+
+  #note(event: WatchEvent): void {
+    // Each log hears its own file written.
+    if (event.type === "write" && event.cause !== "replace") return;
+    if (event.type === "rename") {
+      const isFolder = event.kind === "directory";
+      for (const name of isFolder ? [...this.#names].filter((one) => isWithin(one, event.from)) : [event.from]) {
+        this.#noteName(name, false);
+        if (isFolder) this.#noteName(event.path + name.slice(event.from.length), true);
+      }
+    }
+    if (event.kind !== "directory") this.#noteName(event.path, event.type !== "delete");
+  }
+
+  #noteName(path: string, isThere: boolean): void {
+    if (!this.matches(path)) return;
+    this.#changed.add(path);
+    if (isThere) return void this.#names.add(path);
+    this.#names.delete(path);
+  }
+
+  #noteOrigins(name: string, isMatch: (path: string) => boolean): void {
+    for (const { path, isRotation } of originsOf(name)) {
+      if (!isRotation || !isMatch(path)) continue;
+      this.#withRotatedNames.add(path);
+      this.#newestRotated = Math.max(this.#newestRotated, statOf(name)?.mtime ?? 0);
+    }
+  }
+
+  #noteRotatedIn(folder: string): void {
+    try {
+      files().scan(folder, (name) => this.#noteOrigins(childPath(folder, name), (path) => this.#plain.has(path)));
+    } catch (error) {
+      // A folder that is missing has none, and in one that may not be listed, none will be found later either.
+      if (!isSystemError(error)) throw error;
+    }
+  }
+
+  #isIgnoredOnTheWay(relative: string): boolean {
+    const { isIgnored } = this.#settings;
+    if (!isIgnored) return false;
+    const folders = Array.from(relative.matchAll(/\//g), ({ index }) => relative.slice(0, index));
+    return folders.some((folder) => isIgnored(folder, "directory")) || isIgnored(relative, "file");
+  }
+}

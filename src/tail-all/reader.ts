@@ -1,0 +1,36 @@
+import type { Stat } from "../sys/disk/stat";
+import type { Progress } from "../tail/checkpoint";
+import type { Item } from "../tail/read/items";
+
+/** What reads an open log: a `Follower`, or for a file that has been rotated already, a `RotatedFile`. */
+export interface Reader {
+  /**
+   * - `busy`: it has more to read, or waits for a rotator or for a file to be inflated. It will wake its owner.
+   * - `holding`: it holds back a record or a line, which goes out at `wakeAt`.
+   * - `ended`: it has no file left.
+   */
+  readonly state: "busy" | "holding" | "idle" | "ended";
+  /** When it has something to do without a hint, by `monotonicNow()`. Infinity for never. */
+  readonly wakeAt: number;
+  /** Whether it will never have use for its files again. */
+  readonly isSpent?: boolean;
+  /** For a rotated file: whether it has handed out all that it has seen. */
+  readonly isDone?: boolean;
+  /** When the last file that it let go was modified. */
+  readonly lastWritten?: number;
+  /** Whether it could be closed now without a loss, and unless `atAnyCost`, without having to inflate a file anew. */
+  canResume(atAnyCost: boolean): boolean;
+  resume(progress: Progress, wasDone: boolean): void;
+  take(): readonly Item[];
+  /** The file offset at which each of the `count` items of the last batch starts, and then where the last one ends. */
+  bounds(count: number): readonly number[];
+  /** Whether the last batch came from this file. */
+  isReading(stat: Stat): boolean;
+  /** Whether this is its newest file, and holds nothing that it has not read. */
+  hasSeen(stat: Stat): boolean;
+  progress(unread: number): Progress;
+  /** Looks at the disk without waiting for a hint. False while it cannot yet say which files are its own. */
+  check(isOwnerDue: boolean): boolean;
+  useBytes(): void;
+  close(): void;
+}

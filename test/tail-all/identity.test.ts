@@ -1,0 +1,172 @@
+// Each line comes once, whatever names its file goes through.
+
+import { expect, test } from "bun:test";
+import { onEveryBackend } from "./logs";
+
+const SHIFT = "[ ! -e app.log.1 ] || mv app.log.1 app.log.2";
+const SHIFT_GZ = "[ ! -e app.log.1.gz ] || mv app.log.1.gz app.log.2.gz";
+
+/** One rotation of app.log. `$n` counts them. */
+const ROTATIONS = {
+  renaming: `${SHIFT}; mv app.log app.log.1`,
+  "renaming and compressing": `${SHIFT_GZ}; mv app.log app.log.1; gzip app.log.1`,
+  "delayed compression": "[ ! -e app.log.1 ] || { mv app.log.1 app.log.2; gzip app.log.2; }; mv app.log app.log.1",
+  dates: "mv app.log app-2026-01-0$n.log",
+  "winston's tailable": "[ ! -e app1.log ] || mv app1.log app2.log; mv app.log app1.log",
+  copying: `${SHIFT}; cp app.log app.log.1; : > app.log`,
+  "copying and compressing": `${SHIFT_GZ}; cp app.log app.log.1; : > app.log; gzip app.log.1`,
+};
+
+onEveryBackend((folderWith) => {
+  for (const [scheme, rotation] of Object.entries(ROTATIONS)) {
+    const step = (n) => `n=${n}; echo ${2 * n} >> app.log; tick; ${rotation}; tick; echo ${2 * n + 1} >> app.log; tick`;
+
+    test.each(["prompt", "stalled", "stopped"])(`app* with ${scheme}, for a %s consumer`, async (pace) => {
+      const folder = folderWith("echo 1 > app.log");
+      const follow = (from) => folder.follow("app*", { from, rotateWait: 5 });
+      let reader = follow("start");
+      await reader.reads("app.log: 1");
+      const checkpoint = pace === "stopped" && reader.stop();
+      folder.sh(step(1));
+      if (pace === "prompt") await reader.reads("2", "3");
+      folder.sh(step(2));
+      if (checkpoint) reader = follow(checkpoint);
+      await reader.reads(...(pace === "prompt" ? [] : ["2", "3"]), "4", "5");
+      await reader.readsNoMore("app.log");
+      await reader.idlesUntil(() => reader.source.checkpoint().logs[`${folder.path}/app.log`].earlier.length === 0);
+      if (!scheme.startsWith("copying")) expect(reader.gaps).toEqual([]);
+      await follow(reader.stop()).readsNoMore("app.log");
+    });
+
+    test(`from the start, the files that ${scheme} has left come first, oldest first`, async () => {
+      const folder = folderWith(`echo 1 > app.log; ${step(1)}; ${step(2)}`);
+      const reader = folder.follow("app*", { from: "start" });
+      await reader.reads("1", "2", "3", "4", "5");
+      await reader.readsNoMore("app.log");
+    });
+  }
+
+  test("a rotated file that is half read goes on after it is renamed and compressed", async () => {
+    const folder = folderWith("seq 3 > app.log.1; tick; echo 4 > app.log");
+    const first = folder.follow("app.log*", { from: "start" });
+    await first.reads("app.log.1: 1");
+    folder.sh("mv app.log.1 app.log.2");
+    const second = folder.follow("app.log*", { from: first.stop() });
+    await second.reads("app.log.2: 2");
+    const checkpoint = second.stop();
+    folder.sh("mv app.log.2 app.log.3; gzip app.log.3");
+    const third = folder.follow("app.log*", { from: checkpoint });
+    await third.reads("app.log.3.gz: 3", "app.log: 4");
+    await third.readsNoMore("app.log");
+    expect([...second.gaps, ...third.gaps]).toEqual([]);
+  });
+
+  test("a compressed file that was passed over stays so, although it grows and is renamed", async () => {
+    const folder = folderWith("echo 1 > app.log.1; : > app.log.1.gz; echo 2 > app.log");
+    const checkpoint = folder.follow("app.log*").stop();
+    folder.sh("gzip < app.log.1 >> app.log.1.gz; rm app.log.1; mv app.log.1.gz app.log.2.gz");
+    const reader = folder.follow("app.log*", { from: checkpoint });
+    await reader.readsNoMore("app.log");
+    expect(reader.source.checkpoint().rotated[`${folder.path}/app.log.2.gz`].done).toBe(true);
+  });
+
+  test("a rotated file that goes before it is read is a gap", async () => {
+    const folder = folderWith("seq 3 > app.log.1; : > app.log");
+    const checkpoint = folder.follow("app.log*", { from: "start" }).stop();
+    folder.sh("rm app.log.1");
+    const reader = folder.follow("app.log*", { from: checkpoint, rotateWait: 5 });
+    await reader.idlesUntil(() => reader.gaps.length > 0 && reader.names.length === 1);
+  });
+
+  test("a damaged compressed file is a gap, and holds up no other", async () => {
+    const folder = folderWith("echo junk > app.log.1.gz; echo 1 > app.log");
+    const reader = folder.follow("app.log*", { from: "start" });
+    await reader.reads("1");
+    expect(reader.gaps).toEqual([expect.stringContaining("app.log.1.gz' is damaged")]);
+  });
+
+  test("lines that go to a rotated file after it was let go still come", async () => {
+    const folder = folderWith("echo 1 > app.log");
+    const reader = folder.follow("app.log*", { rotateWait: 5 });
+    folder.sh("mv app.log app.log.1; : > app.log");
+    await reader.idlesUntil(() => reader.names.length === 2);
+    folder.sh("echo late >> app.log.1");
+    await reader.reads("app.log.1: late");
+  });
+
+  test("a copy of a log is not read, and a log that only begins the same is", async () => {
+    const folder = folderWith("echo banner > app.log");
+    const reader = folder.follow("app*");
+    folder.sh("cp app.log app.log.bak; cp app.log app.log.1; echo banner > app2.log");
+    await reader.reads("app2.log: banner");
+    await reader.idlesUntil(() => reader.names.length === 4);
+    await reader.readsNoMore("app.log");
+  });
+
+  test("a log with a date in its name is read beside the one without", async () => {
+    const folder = folderWith("echo 1 > app.log");
+    const reader = folder.follow("*.log");
+    folder.sh("echo 2 > app-2026-01-01.log");
+    await reader.reads("app-2026-01-01.log: 2");
+    await reader.readsNoMore("app-2026-01-01.log");
+  });
+
+  test.each(["ln", "ln -s"])("two names that `%s` makes give each line once, until one goes", async (link) => {
+    const folder = folderWith(`echo 1 > real.log; ${link} real.log also.log`);
+    const reader = folder.follow(["*.log", "also.log", "r*"], { from: "start", rotateWait: 5 });
+    folder.sh(`${link} real.log third.log`);
+    await reader.reads("1");
+    await reader.readsNoMore("real.log");
+    folder.sh("rm also.log third.log");
+    await reader.readsNoMore("real.log");
+    expect(reader.records.at(-1).path).toEndWith(link === "ln" ? ".log" : "real.log");
+  });
+
+  test("a link that is repointed from one matching file to the next adds nothing", async () => {
+    const folder = folderWith("echo 1 > day-01.log; ln -s day-01.log current.log");
+    const reader = folder.follow("*.log*", { from: "start" });
+    folder.sh("echo 2 >> day-01.log; tick; echo 3 > day-02.log; ln -sf day-02.log current.log; gzip day-01.log");
+    await reader.reads("day-01.log: 1", "day-01.log: 2", "day-02.log: 3");
+    await reader.readsNoMore("current.log");
+  });
+
+  test.each([
+    ["mv x/a.log x/b.log", "x/b.log"],
+    ["mv x y", "y/a.log"],
+    ["mkdir y; mv x/a.log y", "y/a.log"],
+  ])("after `%s` a log goes on under its new name, also between two runs", async (move, name) => {
+    const folder = folderWith("mkdir x; echo 1 > x/a.log");
+    const live = folder.follow("**/*.log");
+    const checkpoint = folder.follow("**/*.log").stop();
+    folder.sh(`${move}; echo 2 >> ${name}`);
+    const resumed = folder.follow("**/*.log", { from: checkpoint });
+    await resumed.reads(`${name}: 2`);
+    await live.reads("2");
+    await live.idlesUntil(() => live.names.join() === name);
+    await live.readsNoMore(name);
+    expect([...live.gaps, ...resumed.gaps]).toEqual([]);
+  });
+
+  test.each(["live", "resumed", "from the start"])(
+    "a logger that moves on to new names is read in order: %s",
+    async (how) => {
+      const folder = folderWith(": > app.log");
+      let reader = folder.follow("*.log");
+      const checkpoint = how === "live" || reader.stop();
+      // The first is larger than a turn, and the numbers do not sort as text.
+      folder.sh("seq 30000 >> app.log; for n in $(seq 11); do echo $((30000 + n)) > app$n.log; done");
+      if (how !== "live") reader = folder.follow("*.log", { from: how === "resumed" ? checkpoint : "start" });
+      await reader.take(30_011);
+      expect(reader.records.findIndex(({ text }, index) => Number(text) !== index + 1)).toBe(-1);
+    },
+  );
+
+  test("a daily log that came and was compressed between two runs is read, and one that was read is not", async () => {
+    const folder = folderWith("echo 1 > day-01.log");
+    const checkpoint = folder.follow("day-*").stop();
+    folder.sh("echo 2 >> day-01.log; tick; echo 3 > day-02.log; tick; gzip day-0[12].log; echo 4 > day-03.log");
+    const reader = folder.follow("day-*", { from: checkpoint });
+    await reader.reads("2", "3", "4");
+    await reader.readsNoMore("day-03.log");
+  });
+});
