@@ -11,11 +11,14 @@ export interface Args<Name extends string> {
   has(name: Name): boolean;
   all(name: Name): string[];
   last(name: Name): string | undefined;
+  /** Of options that undo each other, the one that was given last. */
+  lastOf<Some extends Name>(names: readonly Some[]): Some | undefined;
 }
 
 /** `parseArgs` only cuts the tokens: its strict mode refuses `-n -5`, and its errors take several lines. */
 export function parse<Name extends string>(args: readonly string[], options: Options<Name>): Args<Name> {
   const given = new Map<string, string[]>();
+  const order: string[] = [];
   const operands: string[] = [];
   let rest: string[] | undefined;
   for (const token of parseArgs({ args: [...args], options, strict: false, tokens: true }).tokens) {
@@ -28,6 +31,7 @@ export function parse<Name extends string>(args: readonly string[], options: Opt
         if (value !== undefined) throw usageError(`${rawName} takes no value.`);
       } else if (!value || (!inlineValue && /^-\D/.test(value))) throw usageError(`${rawName} needs a value.`);
       given.set(name, [...(given.get(name) ?? []), value ?? ""]);
+      order.push(name);
     }
   }
   return {
@@ -36,6 +40,8 @@ export function parse<Name extends string>(args: readonly string[], options: Opt
     has: (name) => given.has(name),
     all: (name) => given.get(name) ?? [],
     last: (name) => given.get(name)?.at(-1),
+    lastOf: (names) =>
+      names.toSorted((a, b) => order.lastIndexOf(a) - order.lastIndexOf(b)).findLast((name) => given.has(name)),
   };
 }
 

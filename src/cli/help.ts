@@ -1,6 +1,6 @@
 export const HELP = `Usage:
   bun-kqueue watch [options] <path>... [-- <command>...]
-  bun-kqueue tail [options] <file>...
+  bun-kqueue tail [options] [<file>...]
   bun-kqueue wait [--timeout <seconds>] <pid>...
   bun-kqueue --help | --version
 
@@ -15,9 +15,15 @@ watch prints changes to files and folders, or runs a command after them.
   --restart            Run the command as a server: now, and anew after changes
   --stop-timeout <s>   Seconds between SIGTERM and SIGKILL for it (5)
 
-tail follows logs by name, through rotation, like tail -F.
+tail follows logs by name, through rotation, like tail -F. - is standard input.
   -n, --lines <N>      Begin with the last N lines (10), or with +N at line N
+  -c, --bytes <N>      The same in bytes. Either N may be a size, such as 1k
+  --glob <pattern>     Follow all that match, now or later; may be repeated
+  --multiline <regexp> Keep a line that matches together with those after it
   -q, --quiet          Print no "==> name <==" headers
+  -v, --verbose        Print them for one file too
+  -z                   Lines end in a zero byte
+  -s <seconds>         How often to look at what has to be polled
   --pid <pid>          End with this process, after the rest of the log
   --encoding <name>    Decode from utf-16le, latin1, shift_jis, ...
   --checkpoint <file>  Keep the place in this file, and go on from it
@@ -32,7 +38,7 @@ Examples:
   bun-kqueue watch -r src -- bun test
   bun-kqueue watch -r src --restart -- bun src/server.ts
   bun-kqueue tail -n 50 app.log error.log
-  bun-kqueue tail --json --checkpoint state.json app.log
+  bun-kqueue tail --json --checkpoint state.json --glob 'logs/**/*.log'
   bun-kqueue wait --timeout 20 4242
 
 Exit status: 0 done, 1 failed, 2 wrong usage, 124 timed out, 126 or 127 the

@@ -5,7 +5,7 @@ import { describe, Failure, Status, statusOf, usageError } from "./failure";
 import { HELP } from "./help";
 import { flush, say, write } from "./output";
 import { type Stop, Stopper } from "./stop";
-import { tailCommand } from "./tail";
+import { tailCommand } from "./tail/command";
 import { quoted } from "./text";
 import { waitCommand } from "./wait";
 import { watchCommand } from "./watch";

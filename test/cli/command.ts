@@ -1,9 +1,11 @@
 // Runs the command, or an example, as a user would.
 
 import { expect } from "bun:test";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT, start } from "../support/processes";
 import { runSync } from "../support/run-sync";
+import { scratch } from "../support/scratch";
 import { until } from "../support/until";
 
 export const MAIN = join(ROOT, "src/cli/main.ts");
@@ -67,6 +69,15 @@ export function onTerminal(cwd, args, env = {}) {
 
 /** A process id that has just been given up. */
 export const deadPid = () => String(runSync(["true"]).pid);
+
+export function folderWith(files) {
+  const folder = scratch();
+  for (const [name, contents] of Object.entries(files)) writeFileSync(join(folder, name), contents);
+  return folder;
+}
+
+/** With a pid that has ended, `tail` prints what is there and ends. */
+export const once = (folder, ...args) => cli(folder, ["tail", "--pid", deadPid(), ...args]);
 
 export const numbered = (from, to) => Array.from({ length: to - from + 1 }, (_, i) => `${from + i}\n`).join("");
 

@@ -1,19 +1,10 @@
 import { expect, test } from "bun:test";
-import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { openPath } from "../support/channels";
 import { sh, start } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { cli, deadPid, numbered, onTerminal, records } from "./command";
+import { cli, folderWith, numbered, once, onTerminal, records } from "./command";
 
-function folderWith(files) {
-  const folder = scratch();
-  for (const [name, contents] of Object.entries(files)) writeFileSync(join(folder, name), contents);
-  return folder;
-}
-
-/** With a pid that has ended, it prints what is there and ends. */
-const once = (folder, ...args) => cli(folder, ["tail", "--pid", deadPid(), ...args]);
 const linesOf = (json) => records(json).map(({ line }) => line);
 
 test.each([
@@ -55,8 +46,8 @@ test("-q and --json print no headers", async () => {
   const folder = folderWith({ a: "1\n", b: "2\n" });
   expect((await once(folder, "-q", "a", "b").ended()).out).toBe("1\n2\n");
   expect(records((await once(folder, "--json", "a", "b").ended()).out)).toEqual([
-    { path: join(folder, "a"), line: "1" },
-    { path: join(folder, "b"), line: "2" },
+    { path: join(folder, "a"), line: "1", offset: 0 },
+    { path: join(folder, "b"), line: "2", offset: 0 },
   ]);
 });
 
@@ -133,6 +124,7 @@ test("--pid ends although another process goes on writing", async () => {
   expect(ended).toMatchObject({ status: 0, out: expect.stringMatching(/^first\n/) });
 });
 
-test("--pid ends although the file never came", async () => {
-  expect(await once(scratch(), "log").ended()).toMatchObject({ status: 0, out: "" });
+test("--pid ends although a file never came, and that is a failure", async () => {
+  const ended = await once(folderWith({ a: "1\n" }), "-q", "log", "a").ended();
+  expect(ended).toEqual({ status: 1, out: "1\n", err: expect.stringContaining("'log' never appeared.") });
 });

@@ -45,7 +45,12 @@ test.each([
   [["watch", ".", "--restart", "--stop-timeout", "1s", "--", "true"], 2, "seconds, not '1s'"],
   [["watch", "no\nsuch"], 1, "no\\nsuch' does not exist.\n"],
   [["tail"], 2, "Name a file"],
-  [["tail", "-"], 2, "Standard input"],
+  [["tail", "-c", "1x", "file"], 2, "-c needs a number of bytes"],
+  [["tail", "--follow=inode", "file"], 2, "name or descriptor"],
+  [["tail", "-s", "soon", "file"], 2, "seconds, not 'soon'"],
+  [["tail", "--multiline", "(", "file"], 2, "regular expression, not '('"],
+  [["tail", "--glob", "!*.gz"], 2, "is negated"],
+  [["tail", "--glob", "."], 1, "add '/*'"],
   [["tail", "file", "-n"], 2, "-n needs a value"],
   [["tail", "-n", "ten", "file"], 2, "not 'ten'"],
   [["tail", "--encoding", "klingon", "file"], 2, "not 'klingon'"],
@@ -54,13 +59,13 @@ test.each([
   [["tail", "--checkpoint", ".", "file"], 1, "not a regular file"],
   [["tail", "--checkpoint", "nowhere/state", "file"], 1, "Cannot save the checkpoint file 'nowhere/state'"],
   [["tail", "."], 1, "use watch"],
-  [["tail", "fifo"], 1, "is not a regular file.\n"],
+  [["tail", "/dev/null"], 1, "is not a regular file.\n"],
   [["wait"], 2, "Name a process id"],
   [["wait", "1e3"], 2, "not a process id"],
   [["wait", "1", "--timeout", "-1"], 2, "seconds, not '-1'"],
 ])("%j gets one line and the status %d", async (args, status, words) => {
   const folder = scratch();
-  sh(folder, "echo line > file; mkfifo fifo");
+  sh(folder, "echo line > file");
   await expectRefusal(cli(folder, args), status, words);
 });
 

@@ -1,17 +1,19 @@
-import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
-import type { Checkpoint } from "../index";
+import { closeSync, constants, fstatSync, openSync } from "node:fs";
+import type { Checkpoint } from "../../index";
+import { endOfData, readRange } from "./edges";
 
 /** More than `tail` holds back of an unfinished line. */
 const LONGEST_REST = 2 << 20;
 
 /** Where a checkpoint stands. `rest` is the unfinished line that `tail` holds back. */
-export type Standing = { is: "before" | "past" } | { is: "at"; rest: string };
+export type Standing = { is: "before" | "past" | "gone" } | { is: "at"; rest: string };
 
 /** The end that a log has now. A tail never ends, so this is what says that it has given all that was there. */
 export class FinishLine {
   readonly #path: string;
   readonly #lines: { encoding: string | undefined } | undefined;
-  #end: { inode: string; size: number } | undefined;
+  /** `data` leaves out the zero bytes at the end, which may be padding. */
+  #end: { inode: string; size: number; data: number } | undefined;
 
   /** `lines` is left out for a tail that hands out bytes. */
   constructor(path: string, lines?: { encoding: string | undefined }) {
@@ -26,28 +28,28 @@ export class FinishLine {
       fd = openSync(this.#path, constants.O_RDONLY | constants.O_NONBLOCK);
     } catch {
       // `tail` says so itself if the log is missing or unreadable.
-      return { is: "at", rest: "" };
+      return { is: "gone" };
     }
     try {
       const stat = fstatSync(fd, { bigint: true });
-      if (!stat.isFile()) return { is: "at", rest: "" };
+      if (!stat.isFile()) return { is: "gone" };
       const now = { inode: String(BigInt.asUintN(64, stat.ino)), size: Number(stat.size) };
-      if (this.#end?.inode !== now.inode || this.#end.size > now.size) this.#end = now;
+      if (this.#end?.inode !== now.inode || this.#end.size > now.size) {
+        this.#end = { ...now, data: endOfData(fd, now.size, !this.#lines) };
+      }
+      const { size, data } = this.#end;
       if (inode !== now.inode || offset > now.size) return { is: "before" };
-      const left = this.#end.size - offset;
-      if (left <= 0) return left === 0 ? { is: "at", rest: "" } : { is: "past" };
-      if (!this.#lines || left > LONGEST_REST) return { is: "before" };
-      const rest = decoderFor(read(fd, 0, 2), this.#lines.encoding).decode(read(fd, offset, left));
+      // The last character of UTF-16 may end in a zero byte.
+      if (offset >= data) return offset > Math.min(size, data + 1) ? { is: "past" } : { is: "at", rest: "" };
+      if (!this.#lines || data - offset > LONGEST_REST) return { is: "before" };
+      const decoder = decoderFor(readRange(fd, 0, 2), this.#lines.encoding);
+      const end = decoder.encoding.startsWith("utf-16") ? data + (data % 2) : data;
+      const rest = decoder.decode(readRange(fd, offset, end));
       return rest.includes("\n") ? { is: "before" } : { is: "at", rest };
     } finally {
       closeSync(fd);
     }
   }
-}
-
-function read(fd: number, offset: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafe(length);
-  return bytes.subarray(0, readSync(fd, bytes, 0, length, offset));
 }
 
 /** As `tail` chooses: the label, but a byte-order mark has the last word on UTF-16. */

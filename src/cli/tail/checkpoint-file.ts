@@ -1,24 +1,33 @@
 import * as fs from "node:fs";
-import { dirname } from "node:path";
-import type { Checkpoint } from "../index";
-import { codeOf, describe, Failure } from "./failure";
-import { STDOUT } from "./output";
-import { quoted } from "./text";
+import { dirname, resolve } from "node:path";
+import { codeOf, describe, Failure } from "../failure";
+import { STDOUT } from "../output";
+import { quoted } from "../text";
+import type { Scope } from "./operands";
+import { type Places, pick } from "./start";
 
 const FORMAT = "bun-kqueue-tail";
 const VERSION = 1;
 /** Each save waits for the disk, so a busy log is not saved after every batch. */
 const SAVE_INTERVAL_MS = 200;
 
-/** The file behind `--checkpoint`: a checkpoint for each log, by absolute path. `docs/cli.md` has the format. */
+/** What the file holds besides its format and version. `docs/cli.md` describes it. */
+interface Contents extends Places {
+  /** The patterns that have been followed, made absolute. */
+  readonly globs: readonly string[];
+}
+
+/** The file behind `--checkpoint`: a place for each log, by absolute path. */
 export class CheckpointFile {
   /** Rejects when a save in the background fails. */
   readonly failed: Promise<never>;
+  /** Without links, so that a save replaces the file and not a link to it. */
+  readonly path: string;
   readonly #fail: (error: unknown) => void;
   readonly #name: string;
-  /** Without links, so that a save replaces the file and not a link to it. */
-  readonly #path: string;
-  readonly #logs: Map<string, Checkpoint>;
+  /** As it was read. */
+  readonly #stored: Contents;
+  #unsaved: (() => Contents) | undefined;
   #timer: ReturnType<typeof setTimeout> | undefined;
 
   /** @throws if the file is there and cannot be used. */
@@ -33,42 +42,62 @@ export class CheckpointFile {
       if (codeOf(error) !== "ENOENT")
         throw new Failure(`Cannot read the checkpoint file ${this.#name}: ${describe(error)}`);
     }
-    this.#path = text === undefined ? path : fs.realpathSync(path);
-    this.#logs = text === undefined ? new Map() : this.#parse(text);
+    this.path = text === undefined ? resolve(path) : fs.realpathSync(path);
+    this.#stored = this.#parse(text ?? JSON.stringify({ format: FORMAT, version: VERSION, logs: {} }));
   }
 
-  get(log: string): Checkpoint | undefined {
-    return this.#logs.get(log);
+  /** The stored places of the logs that a run names, or undefined if no earlier run knew of any of them. */
+  placesFor({ includes, globs }: Scope): Places | undefined {
+    const { since, logs, rotated } = this.#stored;
+    const places = { since, logs: pick(logs, includes), rotated: pick(rotated, includes) };
+    const hasPlace = Object.keys({ ...places.logs, ...places.rotated }).length > 0;
+    return hasPlace || globs.some((glob) => this.hasFollowed(glob)) ? places : undefined;
   }
 
-  /** Only for a place up to which all has been written out. It is saved soon. */
-  set(log: string, checkpoint: Checkpoint): void {
-    this.#logs.set(log, checkpoint);
+  /** Whether an earlier run followed a pattern. */
+  hasFollowed(glob: string): boolean {
+    return this.#stored.globs.includes(glob);
+  }
+
+  /** Only for places up to which all has been written out. They are saved soon, with those of the other logs. */
+  set(scope: Scope, places: () => Places): void {
+    this.#unsaved = () => {
+      const [stored, { since, logs, rotated }] = [this.#stored, places()];
+      const isOther = (path: string): boolean => !scope.includes(path);
+      return {
+        logs: { ...pick(stored.logs, isOther), ...logs },
+        rotated: { ...pick(stored.rotated, isOther), ...rotated },
+        since,
+        globs: [...new Set([...stored.globs, ...scope.globs])],
+      };
+    };
     this.#timer ??= setTimeout(() => Promise.try(() => this.save()).catch(this.#fail), SAVE_INTERVAL_MS);
   }
 
   /** Saves what has been set since the last save. */
   save(): void {
-    if (!this.#timer) return;
+    if (!this.#unsaved) return;
+    const stored = { format: FORMAT, version: VERSION, ...this.#unsaved() };
     clearTimeout(this.#timer);
-    this.#timer = undefined;
-    const stored = { format: FORMAT, version: VERSION, logs: Object.fromEntries(this.#logs) };
+    this.#timer = this.#unsaved = undefined;
     try {
       // Or a power cut could keep the checkpoint and lose the lines before it.
       if (fs.fstatSync(STDOUT).isFile()) fs.fsyncSync(STDOUT);
-      replace(this.#path, `${JSON.stringify(stored, null, 2)}\n`);
+      replace(this.path, `${JSON.stringify(stored, null, 2)}\n`);
     } catch (error) {
       throw new Failure(`Cannot save the checkpoint file ${this.#name}: ${describe(error)}`);
     }
   }
 
-  /** Names this file in what `tail` threw about one of its entries. Other errors pass through. */
-  explain(error: unknown, log: string): unknown {
+  /** Names this file in what `tailAll` threw about one of its entries. Other errors pass through. */
+  explain(error: unknown): unknown {
     if (codeOf(error) === "ERR_CHECKPOINT_VERSION") return this.#newer();
-    return codeOf(error) === "ERR_CHECKPOINT_DAMAGED" ? this.#damagedEntry(log) : error;
+    if (codeOf(error) !== "ERR_CHECKPOINT_DAMAGED") return error;
+    const { path } = error as NodeJS.ErrnoException;
+    return path === undefined ? this.#damaged("its field 'since' is invalid") : this.#damagedEntry(path);
   }
 
-  #parse(text: string): Map<string, Checkpoint> {
+  #parse(text: string): Contents {
     let stored: unknown;
     try {
       stored = JSON.parse(text);
@@ -76,15 +105,17 @@ export class CheckpointFile {
       throw this.#damaged(text === "" ? "it is empty" : "it is not JSON");
     }
     if (!isRecord(stored) || stored["format"] !== FORMAT) throw this.#damaged(`its format is not '${FORMAT}'`);
-    const { version, logs } = stored;
+    // The first release wrote only `logs`.
+    const { version, logs, rotated = {}, since = String(Date.now()), globs = [] } = stored;
     if (Number.isInteger(version) && (version as number) > VERSION) throw this.#newer();
     if (version !== VERSION) throw this.#damaged("its version is missing or invalid");
-    if (!isRecord(logs)) throw this.#damaged("its list of logs is missing or invalid");
-    // `tail` checks the rest, but would take "end" or { lines: 1 } for a place to start.
-    for (const [log, entry] of Object.entries(logs)) {
+    if (!isRecord(logs) || !isRecord(rotated)) throw this.#damaged("its list of logs is missing or invalid");
+    if (!Array.isArray(globs)) throw this.#damaged("its list of patterns is invalid");
+    // `tailAll` checks the rest, for the logs that a run names.
+    for (const [log, entry] of [...Object.entries(logs), ...Object.entries(rotated)]) {
       if (!isRecord(entry) || !("version" in entry)) throw this.#damagedEntry(log);
     }
-    return new Map(Object.entries(logs as Record<string, Checkpoint>));
+    return { logs, rotated, since, globs } as Contents;
   }
 
   #newer(): Failure {

@@ -1,0 +1,100 @@
+// Puts together the checkpoint that the command's one `tailAll` begins from.
+
+import { closeSync, fstatSync, openSync } from "node:fs";
+import { type Checkpoint, type TailAllCheckpoint, type TailAllOptions, tail, tailAll } from "../../index";
+import { endOfData, readRange, startOfLast } from "./edges";
+import { COMPRESSED } from "./operands";
+import { LF, type TailSettings } from "./options";
+
+export type Places = Pick<TailAllCheckpoint, "since" | "logs" | "rotated">;
+
+export interface Plan {
+  readonly settings: TailSettings;
+  readonly patterns: readonly string[];
+  readonly options: TailAllOptions;
+  readonly takesBytes: boolean;
+  /** The checkpoint file's places for the logs that this run names. */
+  readonly stored: Places | undefined;
+  /** Whether a log that has no stored place is known to have appeared since the last run. */
+  hasAppeared(path: string): boolean;
+}
+
+/** As docs/tail-all.md describes it. */
+export function toCheckpoint({ since, logs, rotated }: Places, order: readonly string[] = []): TailAllCheckpoint {
+  const done = Object.keys(rotated).filter((path) => rotated[path]?.done);
+  const covered = JSON.stringify([
+    since,
+    ...[Object.keys(logs), Object.keys(rotated), done].map((list) => list.sort()),
+  ]);
+  const checksum = Bun.CryptoHasher.hash("sha256", covered, "hex").slice(0, 32);
+  return { version: 1, since, logs, rotated, order, checksum };
+}
+
+/** The stored places, and those that `-n` or `-c` gives the other logs, whose paths are `fresh`. */
+export function startingPlaces(plan: Plan): { places: Places; fresh: string[] } {
+  const { stored } = plan;
+  if (!stored) {
+    const places = freshPlaces(plan, () => true);
+    return { places, fresh: [...Object.keys(places.logs), ...Object.keys(places.rotated)] };
+  }
+  // Only `tailAll` can tell a new log from a stored one's file under a new name.
+  const resumed = placesFrom(plan, toCheckpoint(stored));
+  const known = new Set([...Object.values(stored.logs), ...Object.values(stored.rotated)].map(identityOf));
+  const isFresh = (path: string): boolean => {
+    const place = resumed.logs[path];
+    return place !== undefined && !stored.logs[path] && !known.has(identityOf(place)) && !plan.hasAppeared(path);
+  };
+  const logs = Object.keys(resumed.logs).some(isFresh) ? freshPlaces(plan, isFresh).logs : {};
+  return { places: { ...stored, logs: { ...stored.logs, ...logs } }, fresh: Object.keys(logs) };
+}
+
+export function pick<T>(places: Readonly<Record<string, T>>, isWanted: (path: string) => boolean): Record<string, T> {
+  return Object.fromEntries(Object.entries(places).filter(([path]) => isWanted(path)));
+}
+
+function identityOf({ inode, born }: Checkpoint): string {
+  return `${inode} ${born}`;
+}
+
+function placesFrom({ patterns, options }: Plan, from: TailAllOptions["from"]): Places {
+  using probe = tailAll(patterns, { ...options, from, onNotice() {} });
+  return probe.checkpoint();
+}
+
+function freshPlaces(plan: Plan, isWanted: (path: string) => boolean): Places {
+  const { start, delimiter } = plan.settings;
+  const countsLines = start.unit === "lines" && delimiter === LF;
+  const from = start.edge === "after" ? "start" : { lines: countsLines ? start.count : 0 };
+  // With `-n 0`, bytes begin at the very end, and lines at the start of an unfinished one.
+  const isExact = start.edge === "after" ? start.unit === "lines" : countsLines && !(plan.takesBytes && !start.count);
+  const adjusted = <Place extends Checkpoint>(places: Readonly<Record<string, Place>>): Record<string, Place> =>
+    Object.fromEntries(
+      Object.entries(pick(places, isWanted)).map(([path, place]) => [
+        path,
+        isExact || COMPRESSED.test(path) ? place : atOffset(plan, path, place),
+      ]),
+    );
+  const { since, logs, rotated } = placesFrom(plan, from);
+  return { since, logs: adjusted(logs), rotated: adjusted(rotated) };
+}
+
+/** For the starts that `tailAll` has no option for. */
+function atOffset<Place extends Checkpoint>({ settings, takesBytes }: Plan, path: string, place: Place): Place {
+  const { start, delimiter } = settings;
+  let fd: number | undefined;
+  try {
+    const file = openSync(path, "r");
+    fd = file;
+    const end = endOfData(file, fstatSync(file).size, true);
+    const read = (from: number, to: number): Buffer => readRange(file, from, to);
+    const offset = start.edge === "after" ? Math.min(start.count, end) : startOfLast(start, delimiter, end, read);
+    // In an encoding of single bytes, no offset is rounded to the start of a character.
+    using log = tail(path, { from: { offset }, encoding: takesBytes ? "latin1" : settings.encoding, onNotice() {} });
+    return { ...place, ...log.checkpoint(), ...("done" in place && { done: false }) };
+  } catch {
+    // It has gone since `place` was taken, from which `tailAll` can find it again.
+    return place;
+  } finally {
+    if (fd !== undefined) closeSync(fd);
+  }
+}

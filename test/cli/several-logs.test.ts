@@ -1,0 +1,92 @@
+import { expect, test } from "bun:test";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { sh } from "../support/processes";
+import { scratch } from "../support/scratch";
+import { COMMAND, cli, deadPid, folderWith, observe, once, records } from "./command";
+
+const printed = async (folder, ...args) => (await once(folder, ...args).ended()).out;
+
+test("the output changes files only at a line's end", async () => {
+  const folder = folderWith({ a: "a0\n", b: "b0\n" });
+  const run = cli(folder, ["tail", "-q", "a", "b"]);
+  await run.prints("b0\n");
+  run.child.kill("SIGSTOP");
+  sh(folder, "seq -f a%g 60000 >> a; seq -f b%g 60000 >> b");
+  run.child.kill("SIGCONT");
+  await run.until(() => run.out().includes("a60000\n") && run.out().includes("b60000\n"));
+  const lines = run.out().split("\n").slice(0, -1);
+  expect(lines.filter((line) => !/^[ab]\d+$/.test(line))).toEqual([]);
+  expect(new Set(lines).size).toBe(120_002);
+});
+
+test("an unfinished line comes after a while, and no other file's runs on from it", async () => {
+  const folder = folderWith({ a: "", b: "b0\n" });
+  const run = cli(folder, ["tail", "-q", "a", "b"]);
+  await run.prints("b0\n");
+  sh(folder, "printf prompt >> a");
+  await run.prints("prompt");
+  sh(folder, "echo b1 >> b");
+  await run.prints("b0\nprompt\nb1\n");
+});
+
+test("app.log* repeats nothing after a rotation, nor in the next run", async () => {
+  const folder = folderWith({ "app.log.1": "1\n", "app.log": "2\n" });
+  const rotate = (line) => sh(folder, `mv app.log.1 app.log.2; mv app.log app.log.1; echo ${line} > app.log`);
+  const run = cli(folder, ["tail", "--checkpoint", "state", "app.log", "app.log.1"]);
+  await run.prints("1\n");
+  rotate(3);
+  await run.prints("3\n");
+  expect((await run.stop()).out).toBe("==> app.log <==\n2\n\n==> app.log.1 <==\n1\n\n==> app.log <==\n3\n");
+  sh(folder, "echo 4 >> app.log; gzip -c app.log.2 > app.log.3.gz");
+  rotate(5);
+  const names = ["app.log", "app.log.1", "app.log.2", "app.log.3.gz"];
+  expect(await printed(folder, "-q", "--checkpoint", "state", ...names)).toBe("4\n5\n");
+});
+
+test("--glob takes in later logs from their start, under headers", async () => {
+  const folder = scratch();
+  sh(folder, "mkdir logs; seq 5 > logs/a.log");
+  const run = cli(folder, ["tail", "-n", "1", "--glob", "logs/**/*.log", "--glob", "*.txt"]);
+  await run.prints("5\n");
+  sh(folder, "mkdir logs/new; seq 6 7 > logs/new/b.log");
+  await run.prints("7\n");
+  sh(folder, "echo 8 > c.txt");
+  await run.prints("8\n");
+  expect(run.out()).toBe("==> logs/a.log <==\n5\n\n==> logs/new/b.log <==\n6\n7\n\n==> c.txt <==\n8\n");
+});
+
+test("with --glob, the checkpoint file forgets logs that are gone, and is not a log itself", async () => {
+  const folder = folderWith({ a: "1\n", b: "2\n" });
+  const args = ["-q", "-n", "0", "--checkpoint", "state", "--glob", "*"];
+  expect(await printed(folder, ...args)).toBe("");
+  sh(folder, "rm b; seq 3 4 > c");
+  expect(await printed(folder, ...args)).toBe("3\n4\n");
+  const { logs } = JSON.parse(readFileSync(join(folder, "state"), "utf8"));
+  expect(Object.keys(logs).sort()).toEqual([join(folder, "a"), join(folder, "c")]);
+});
+
+test("--multiline makes one record of a stack trace, up to its unfinished last line", async () => {
+  const folder = folderWith({ log: "one\nError\n  at a\n  at b" });
+  expect(records(await printed(folder, "--json", "--multiline", "^\\S", "log"))).toMatchObject([
+    { line: "one", offset: 0 },
+    { line: "Error\n  at a\n  at b", offset: 4 },
+  ]);
+});
+
+test("--pid ends on a preallocated log", async () => {
+  const folder = folderWith({ log: "1\n" });
+  sh(folder, "dd if=/dev/null of=log bs=1024 seek=4096");
+  expect(await Promise.all([printed(folder, "log"), printed(folder, "--encoding", "utf-8", "log")])).toEqual([
+    "1\n",
+    "1\n",
+  ]);
+});
+
+test("400 files are followed with 256 descriptors", async () => {
+  const names = Array.from({ length: 400 }, (_, index) => `${index}.log`);
+  const folder = folderWith(Object.fromEntries(names.map((name) => [name, `${name}\n`])));
+  const limited = ["sh", "-c", 'ulimit -n 256; exec "$@"', "sh", ...COMMAND];
+  const run = observe([...limited, "tail", "-q", "--pid", deadPid(), ...names], { cwd: folder });
+  expect(await run.ended()).toMatchObject({ status: 0, out: `${names.join("\n")}\n` });
+});
