@@ -1,30 +1,42 @@
-// Shows a log live in the browser.
-// Usage: bun examples/log-view.ts <file> [port]
+// Shows logs live in the browser.
+// Usage: bun examples/log-view.ts <pattern> [port]
 
-import { realpathSync } from "node:fs";
-import { type Checkpoint, type Tail, tail } from "bun-kqueue";
+import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import http from "node:http";
+import { relative } from "node:path";
+import { type LogRecord, type TailAll, type TailAllCheckpoint, tailAll } from "bun-kqueue";
 
-const path = process.argv[2] ?? "app.log";
+const pattern = process.argv[2] ?? "*.log";
 const page = Bun.file(new URL("log-view.html", import.meta.url));
-/** The files that the log's path has led to. */
-const known = new Set([realpathSync(path)]);
+/** An indented line belongs to the record before it. */
+const multiline = { start: /^(?!Caused by:)\S/, wait: 200 };
+
+// Kept in a file, so that the ids that browsers hold are still good after a restart.
+const KEY_FILE = ".log-view.key";
+if (!existsSync(KEY_FILE)) writeFileSync(KEY_FILE, randomBytes(32), { flag: "wx", mode: 0o600 });
+const key = readFileSync(KEY_FILE);
+const sign = (payload: string): string => createHmac("sha256", key).update(`${pattern}\0${payload}`).digest("hex");
 
 /** Each event's id is a checkpoint, and a browser that reconnects sends the last one back. */
-function open(lastId: string | null): Tail {
-  if (!lastId) return tail(path, { from: { lines: 200 }, allowMissing: true });
-  const from: Checkpoint = JSON.parse(decodeURIComponent(lastId));
-  // A checkpoint says where to look for rotated files, so one from a client must not point anywhere else.
-  if (![from, ...from.earlier, ...from.finished].every((place) => known.has(place.path)))
-    throw new Error("It is another log's.");
-  return tail(path, { from, allowMissing: true });
+function toId(checkpoint: TailAllCheckpoint): string {
+  const payload = Buffer.from(Bun.deflateSync(JSON.stringify(checkpoint))).toString("base64url");
+  return `${payload}.${sign(payload)}`;
 }
 
-function events(log: Tail): ReadableStream<string> {
-  const batches = log.batches()[Symbol.asyncIterator]();
-  const event = (lines: string[]): string => {
-    const checkpoint = log.checkpoint();
-    known.add(checkpoint.path);
-    return `id: ${encodeURIComponent(JSON.stringify(checkpoint))}\ndata: ${JSON.stringify(lines)}\n\n`;
+/** A checkpoint names the files to go on reading, so only one that this server made will do. */
+function fromId(id: string): TailAllCheckpoint {
+  const [payload = ""] = id.split(".");
+  const [given, expected] = [Buffer.from(id), Buffer.from(`${payload}.${sign(payload)}`)];
+  if (given.length !== expected.length || !timingSafeEqual(given, expected)) throw new Error("the id is not ours.");
+  return JSON.parse(Buffer.from(Bun.inflateSync(Buffer.from(payload, "base64url"))).toString());
+}
+
+function events(logs: TailAll): ReadableStream<string> {
+  const batches = logs.batches()[Symbol.asyncIterator]();
+  const event = (records: LogRecord[]): string => {
+    const data = records.map(({ path, text }) => ({ log: relative(".", path), text }));
+    return `id: ${toId(logs.checkpoint())}\ndata: ${JSON.stringify(data)}\n\n`;
   };
   return new ReadableStream({
     start: (stream) => stream.enqueue(`retry: 500\n${event([])}`),
@@ -32,9 +44,12 @@ function events(log: Tail): ReadableStream<string> {
       const { done, value } = await batches.next();
       if (!done) stream.enqueue(event(value));
     },
-    cancel: () => log.close(),
+    cancel: () => logs.close(),
   });
 }
+
+// An id grows with the number of logs, and comes back in a header. Bun.serve heeds this setting too.
+Object.assign(http, { maxHeaderSize: 256 * 1024 });
 
 const server = Bun.serve({
   hostname: "127.0.0.1",
@@ -47,11 +62,18 @@ const server = Bun.serve({
     if (pathname === "/") return new Response(page);
     if (pathname !== "/lines") return new Response("Not found", { status: 404 });
     try {
-      const body = events(open(request.headers.get("Last-Event-ID")));
-      return new Response(body, { headers: { "Content-Type": "text/event-stream", "Cache-Control": "no-store" } });
+      const lastId = request.headers.get("Last-Event-ID");
+      const logs = tailAll(pattern, {
+        from: lastId ? fromId(lastId) : { lines: 200 },
+        multiline,
+        ignore: `**/${KEY_FILE}`,
+      });
+      return new Response(events(logs), {
+        headers: { "Content-Type": "text/event-stream", "Cache-Control": "no-store" },
+      });
     } catch (error) {
-      return new Response(`Cannot follow the log: ${(error as Error).message}`, { status: 400 });
+      return new Response(`Cannot follow the logs: ${(error as Error).message}`, { status: 400 });
     }
   },
 });
-console.log(`Showing ${path} at ${server.url}`);
+console.log(`Showing ${pattern} at ${server.url}`);

@@ -20,10 +20,11 @@ afterAll(() => browser.close());
 
 async function open(first) {
   const folder = scratch();
-  const append = (lines) => appendFileSync(join(folder, "app.log"), lines.map((line) => `${line}\n`).join(""));
+  const append = (lines, log = "app.log") =>
+    appendFileSync(join(folder, log), lines.map((line) => `${line}\n`).join(""));
   append(first);
   const { run, url } = await logView(folder);
-  const page = await browser.newPage({ viewport: { width: 860, height: 300 } });
+  const page = await browser.newPage({ viewport: { width: 860, height: 330 } });
   onTestFinished(() => page.close());
   await page.goto(url.href);
   const rows = () => page.locator("main div").allTextContents();
@@ -89,20 +90,33 @@ test("it reconnects without losing or repeating a line, through a restart and a 
   await shows(range(1, 412));
 });
 
-test("a line of HTML stays text", async () => {
-  const lines = [
-    "09:14:02 INFO  listening on 127.0.0.1:8080",
-    "09:14:07 INFO  GET /orders 200 12 ms",
-    "09:14:09 INFO  POST /orders 201 48 ms",
-    "09:14:15 WARN  slow query: 840 ms",
-    `09:14:21 WARN  rejected comment: <img src=x onerror="document.title='run'">`,
-    "09:14:22 WARN  rejected comment: </div><script>document.title='run'</script>",
-    "09:14:30 ERROR payment service timed out, retrying",
-    "09:14:31 INFO  POST /orders/1042/pay 200 310 ms",
-    "09:14:36 INFO  GET /orders/1042 200 9 ms",
+test("a file's name that is HTML stays text, and the filter goes by names too", async () => {
+  const { page, append, shows } = await open(["one"]);
+  append(["two"], "<b>bold.log");
+  await page.getByLabel("Filter").fill("bold");
+  await shows(["two"]);
+  expect(await page.locator("main cite").allTextContents()).toEqual(["<b>bold.log"]);
+});
+
+test("each record shows its log, a stack trace stays together, and HTML stays text", async () => {
+  const trace = "    at charge (payments.ts:88:11)\n    at async runJob (queue.ts:41:5)";
+  const records = [
+    ["app.log", "09:14:02 INFO  listening on 127.0.0.1:8080"],
+    ["access.log", "09:14:07 GET /orders 200 12 ms"],
+    ["access.log", "09:14:09 POST /orders 201 48 ms"],
+    ["app.log", "09:14:15 WARN  slow query: 840 ms"],
+    ["app.log", `09:14:21 WARN  rejected comment: <img src=x onerror="document.title='run'">`],
+    ["app.log", "09:14:22 WARN  rejected comment: </div><script>document.title='run'</script>"],
+    ["jobs.log", `09:14:30 ERROR payment service timed out\n${trace}`],
+    ["jobs.log", "09:14:31 INFO  order 1042 paid at the second try"],
+    ["access.log", "09:14:36 GET /orders/1042 200 9 ms"],
   ];
-  const { page, shows } = await open(lines);
-  await shows(lines);
+  const { page, append, shows } = await open([]);
+  for (const [index, [log, text]] of records.entries()) {
+    append([text], log);
+    await shows(records.slice(0, index + 1).map(([, text]) => text));
+  }
+  expect(await page.locator("main cite").allTextContents()).toEqual(records.map(([log]) => log));
   expect(await page.locator("main div *").count()).toBe(0);
   expect(await page.title()).toBe("Log view");
   if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT });
