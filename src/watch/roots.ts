@@ -74,6 +74,11 @@ export class Roots {
     return outermostFirst(this.#under.get(folder) ?? []);
   }
 
+  /** False if no path that is left to a root above it lies at or under this one. */
+  leadsToCovered(path: string): boolean {
+    return this.#under.has(path) || (this.#paths.has(path) && !this.#roots.has(path));
+  }
+
   /** Whether a root is this folder, or lies above it. */
   isInRoot(folder: string): boolean {
     return this.#roots.has(folder) || ancestorsOf(folder).some((above) => this.#roots.has(above));

@@ -77,6 +77,33 @@ const STORIES = {
       [["-d/skip/f", "echo >> d/skip/f"]],
     ],
   },
+  "a covered path is still followed when it becomes a link": {
+    path: ["d", "d/f"],
+    rounds: [
+      [["rm d/f"], "delete d/f"],
+      [["ln -s ../e/f d/f"], "create d/f@", "delete d/f@", "create d/f"],
+      [["echo >> e/f"], "extend d/f 0>1"],
+    ],
+  },
+  "so is one whose folder becomes a link": {
+    path: ["d", "d/sub/f"],
+    options: { recursive: true },
+    rounds: [
+      [["mv d/sub out"], "delete d/sub/f", "delete d/sub/"],
+      [["ln -s ../e d/sub"], "create d/sub@", "create d/sub/f"],
+      [["echo >> e/f"], "extend d/sub/f 0>1"],
+      [["rm d/sub"], "delete d/sub/f", "delete d/sub@"],
+      [["mv out d/sub"], "create d/sub/", "create d/sub/f"],
+    ],
+  },
+  "a covered file that becomes a folder is entered": {
+    path: ["d", "d/f"],
+    rounds: [
+      [["rm d/f"], "delete d/f"],
+      [["mv e d/f"], "create d/f/", "delete d/f/", "create d/f/", "create d/f/f"],
+      [["echo >> d/f/f"], "extend d/f/f 0>1"],
+    ],
+  },
   "a file that has moved to an added folder is still deleted from its old one": {
     path: "d",
     rounds: [[["mv d/f e/g", "+e"], "delete d/f"]],

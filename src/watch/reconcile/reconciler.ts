@@ -2,7 +2,7 @@ import { Hint } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
 import { quote, type SystemError } from "../../sys/errors";
 import type { Report } from "../events";
-import type { Roots } from "../roots";
+import { outermostFirst, type Roots } from "../roots";
 import { isSpent, type Sliced } from "../slices";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
 import type { Row } from "../snapshot/rows";
@@ -14,6 +14,7 @@ import { Links } from "./links";
 import { MissingRoots } from "./missing-roots";
 import { addHint, PendingHints, withoutAnswered } from "./pending-hints";
 import { RenameMatcher } from "./rename-matcher";
+import { promoteUncovered } from "./root-changes";
 import { type Findings, Scanner } from "./scanner";
 
 export interface ReconcilerOptions {
@@ -51,6 +52,8 @@ export class Reconciler {
   #taken: [Folder, Map<string, number>][] = [];
   /** Folders with hints that could not be followed up, because they were not at their path. */
   readonly #movedFolders = new Set<Folder>();
+  /** The paths at which a link or a folder has arrived, with a watched path at or under each. */
+  readonly #arrivals = new Set<string>();
   #isStrict = false;
 
   constructor(roots: Roots, drivers: DriverSet, { namesOnly, report, wake }: ReconcilerOptions) {
@@ -58,7 +61,11 @@ export class Reconciler {
     this.drivers = drivers;
     this.pending = new PendingHints(wake, namesOnly);
     this.handles = new EntryHandles(drivers, this.pending, namesOnly);
-    this.tree = new Tree(this.handles, { report, onLeaving: (directory) => this.#deleteRootsUnder(directory) });
+    this.tree = new Tree(this.handles, {
+      report,
+      onLeaving: (directory) => this.#deleteRootsUnder(directory),
+      onArrival: (path) => roots.leadsToCovered(path) && this.#arrivals.add(path),
+    });
     this.anchors = new Anchors(this.tree.table, roots);
     this.#links = new Links(roots.recursive, this.handles, drivers);
     this.#blocked = new BlockedFolders(drivers, this.pending);
@@ -83,6 +90,7 @@ export class Reconciler {
     if (pending.shifted.size > 0) pending.shifted.clear();
     yield* this.#settle();
     if (this.#matcher.missing.size > 0) yield* this.#settleMissing();
+    while (this.#arrivals.size > 0) yield* this.#settleUncovered();
     if (beforeEnd) yield* beforeEnd();
     if (tree.table.needsTrim) yield* tree.table.trim();
     tree.forgetAnswered();
@@ -208,6 +216,21 @@ export class Reconciler {
       if (isSpent()) yield;
     }
     missing.clear();
+  }
+
+  /** A root reports a watched path in full only until a link, or a folder that is not entered, comes in the way. */
+  *#settleUncovered(): Sliced {
+    const { roots } = this;
+    const paths = new Set([...this.#arrivals].flatMap((path) => [path, ...roots.under(path)]));
+    this.#arrivals.clear();
+    const known = roots.roots.size;
+    for (const path of outermostFirst(paths)) {
+      if (roots.paths.has(path)) promoteUncovered(this, [path]);
+      if (isSpent()) yield;
+    }
+    if (roots.roots.size === known) return;
+    yield* this.#settle();
+    if (this.#matcher.missing.size > 0) yield* this.#settleMissing();
   }
 
   *#scan(folder: Folder): Sliced {

@@ -15,6 +15,8 @@ export interface TreeHooks {
   report(report: Report): void;
   /** Runs before a directory is deleted or renamed. */
   onLeaving(directory: Entry): Sliced;
+  /** Runs when a link or a folder that is not entered may have come to a path, or under it. */
+  onArrival(path: string): void;
 }
 
 /**
@@ -47,6 +49,7 @@ export class Tree {
     if (this.isSilent) return entered;
     const path = childPath(folder.path, this.table.rows.name(row));
     this.#hooks.report({ event: { type: "create", path, kind }, size: this.table.statOf(row).size });
+    if (kind !== "file" && !enter) this.#hooks.onArrival(path);
     return entered;
   }
 
@@ -92,6 +95,7 @@ export class Tree {
     this.table.move(entry, folder, name);
     this.#report({ event: { type: "rename", path: entry.path, kind: kindOf(stat), from }, size: stat.size });
     this.#answer(entry.row, Flag.ANSWERS_UNLINK);
+    if (kindOf(stat) !== "file") this.#hooks.onArrival(entry.path);
   }
 
   /** A watched file has been renamed to a path that is not watched. */
