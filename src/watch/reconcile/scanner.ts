@@ -112,8 +112,15 @@ export class Scanner {
     const { folder } = found;
     const { table } = folder;
     const common = scan === Scan.NAMES ? Hint.LOOK : scan === Scan.THOROUGH ? Hint.NAME : Hint.NAME | Hint.UNSURE;
-    if (scan !== Scan.NAMES || this.#handles.isLacking(folder)) this.#handles.coverFolder(folder);
-    for (let row = folder.first; row; row = table.nextSibling(row)) table.rows.setFlag(row, Flag.UNLISTED, true);
+    if (scan !== Scan.NAMES || this.#handles.isLacking(folder)) {
+      this.#handles.coverFolder(folder);
+      // For a new watch, Linux marks each name of the folder that it has cached. That alone can fill a slice.
+      if (isLarge(folder)) yield;
+    }
+    for (let row = folder.first; row; row = table.nextSibling(row)) {
+      table.rows.setFlag(row, Flag.UNLISTED, true);
+      if (isSpent()) yield;
+    }
     // Names that may have no row, and still have to be looked at if they are gone.
     const others =
       folder.pathWatches || folder.unreadable
