@@ -104,6 +104,8 @@ describe.each(BACKENDS)("%s", (backend) => {
       let growth;
       await until(() => (growth = measure().objects - warm.objects) < 3000);
       report(growth);`,
+      // On FreeBSD each close probes 4,096 descriptor numbers, unless the limit ends it sooner.
+      { prefix: ["sh", "-c", 'ulimit -n 256; exec "$@"', "sh"] },
     );
     expect(result).toBeLessThan(3000);
   }, 120_000);
