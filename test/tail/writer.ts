@@ -1,7 +1,7 @@
 // A program that logs numbered lines. Its one argument is JSON:
 //
-//   rotation   "shifting", "rising" or "dated": it rotates the log itself, `files` times. Otherwise it reopens
-//              on SIGHUP, and goes on until its input ends.
+//   rotation   "shifting", "rising", "dated" or "linked": it rotates the log itself, `files` times. Otherwise it
+//              reopens on SIGHUP, and goes on until its input ends. For "linked", `f` begins as a link to `f.1.log`.
 //   copies     it copies and truncates instead of renaming
 //   afterwards "gzip" or "rm": what it does at once with each rotated file. "gzip later" waits for the next rotation.
 //   leash      a folder with the FIFOs of `lockstep.ts`: it waits for its turn before each step of a rotation
@@ -60,6 +60,7 @@ function tick() {
 }
 
 function nameOf(n, newest) {
+  if (rotation === "linked") return `f.${n}.log`;
   if (rotation === "dated") return `f-${20260100 + n}`;
   return `f.${rotation === "rising" ? n : newest - n + 1}`;
 }
@@ -72,7 +73,14 @@ function rotate(n) {
     }
   }
   const name = nameOf(n, n);
-  if (copies) {
+  if (rotation === "linked") {
+    pause();
+    fs.unlinkSync("f");
+    pause();
+    fs.symlinkSync(nameOf(n + 1, n), "f");
+    write(2);
+    reopen();
+  } else if (copies) {
     write(2);
     create(name, fs.readFileSync("f"));
     pause();

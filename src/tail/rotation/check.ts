@@ -13,6 +13,7 @@ import type { LineRules } from "../read/lines";
 import { FRESH, type Start } from "../read/start";
 import { Describer } from "./describe";
 import { messageOf } from "./doubts";
+import type { Search } from "./listing";
 import { foldersBetween, isStamped, readName, sharedName, withoutCompression } from "./names";
 import { type Plan, plan } from "./plan";
 import type { Place, Scene, Sibling } from "./scene";
@@ -97,8 +98,7 @@ export class RotationCheck {
     const [current, { rules, isForeign }] = [this.#current, this.#context];
     if (current) this.#next = new LogFile(current, FRESH, rules);
     this.#wasIntact = continues(current, this.#position);
-    const since = Math.min(...(this.#stored ?? [this.#position]).map((position) => position.since));
-    const siblings = new Siblings(this.#search(), since, isForeign);
+    const siblings = new Siblings(this.#search(), isForeign);
     this.#siblings = siblings;
     siblings.gather();
     this.#takeStock();
@@ -177,7 +177,7 @@ export class RotationCheck {
     if (this.#current && !this.#isCurrentTaken) close(this.#current.fd);
   }
 
-  #search(): ConstructorParameters<typeof Siblings>[0] {
+  #search(): Search {
     const { logPath, rotated } = this.#context;
     const [current, position, relinked] = [this.#current, this.#position, this.#relinked];
     const positions = this.#stored ?? [position];
@@ -203,6 +203,7 @@ export class RotationCheck {
       ...{ folders, globs, base: folderOf(logPath.path), inodes: new Set(inodes), family: this.#family },
       known: known ? [known] : [],
       wantsCopies: relinked === undefined && (!this.#wasIntact || positions.length > 1),
+      since: Math.min(...positions.map(({ since }) => since)),
       until: current?.birth ?? 0,
     };
   }

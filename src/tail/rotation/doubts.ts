@@ -87,7 +87,11 @@ function doubtAfterLost(next: Step, chain: Chain, scene: Scene): Doubt | undefin
   // Its ctime may be that of a later rotation, which shifted or deleted it.
   if (scene.isRelinked || (open.isDeleted && chain.between.length > 0)) return { cause: "room" };
   if (!scene.wasAbsent && next.born > open.ctime + SUSPECT_MS) return { cause: "room" };
-  return doubtBetween(lost, next, scene.wasAbsent || open.isDeleted, chain, scene);
+  // If it outlived the next one's birth, it left the path at an unknown time, unless that file was renamed over it.
+  const { ctime = 0, mtime = 0 } = scene.current?.open ?? {};
+  const wasReplaced = ctime > mtime && Math.abs(ctime - open.ctime) < SUSPECT_MS;
+  const isExplained = scene.wasAbsent || (open.isDeleted && (open.ctime <= next.born || wasReplaced));
+  return doubtBetween(lost, next, isExplained, chain, scene);
 }
 
 /** `isExplained` says that the time between the two is no reason for doubt. */
@@ -132,9 +136,11 @@ function byNames(name: RotatedName, next: RotatedName | undefined, { direction }
   }
   if (isSameRun(name, next)) {
     const [low, high] = [counter ?? 0, next.counter ?? 0].sort((a, b) => a - b) as [number, number];
+    if (low === high) return undefined;
     if (new Set(run.filter((number) => number > low && number < high)).size >= high - low - 1) return "unbroken";
     const wraps = direction > 0 && (next.counter ?? 0) === low;
-    return counter !== undefined && areCounts && !wraps ? "hole" : undefined;
+    const mayBeTimes = high >= 100 && high - low > 3;
+    return counter !== undefined && areCounts && !wraps && !mayBeTimes ? "hole" : undefined;
   }
   const [from, to] = [timeOf(name), timeOf(next)];
   if (!from || !to || name.family !== next.family) return undefined;

@@ -4,7 +4,8 @@ import { files } from "../../sys/disk/files";
 import { childPath, splitPath } from "../../sys/disk/names";
 import { type Inode, kindOf, type Stat, sameFile } from "../../sys/disk/stat";
 import { isDenied, isGone } from "../../sys/errors";
-import { isStamped, type RotatedName, readName, splitExtension } from "./names";
+import { compressionOf, isStamped, type RotatedName, readName, splitExtension } from "./names";
+import { isKeptTime } from "./scene";
 
 export interface Search {
   /** The folders to list, each with the names that the log has had there. */
@@ -19,6 +20,8 @@ export interface Search {
   readonly family: string | undefined;
   /** Whether its file may have been copied or compressed to a name that another log could have. */
   readonly wantsCopies: boolean;
+  /** Files that were last modified before this are of no interest. */
+  readonly since: number;
   /** When the current file was born. */
   readonly until: number;
 }
@@ -119,7 +122,29 @@ function select(found: readonly Found[], logs: readonly string[], search: Search
       if (stat && stat.mtime >= from && stat.mtime <= until) entries.set(path, { ...entry, stat });
     }
   }
+  // The log's file may have been compressed under a name that says little. Inflating others' files is the last resort.
+  const isPacked = ({ name, stat }: Entry): boolean =>
+    Boolean(name.compression && stat && isRecent(stat, search.since));
+  if (wantsCopies && learnt.length === 0 && ![...entries.values()].some(isPacked)) {
+    const others = related.map(({ name }) => name).filter((name) => !logs.includes(name));
+    const isOtherLogs = ({ name }: Found): boolean =>
+      others.some((log) => name.includes(splitExtension(log)[0]) && readName(name, log).kinship === "telling");
+    for (const one of related.filter(({ name }) => compressionOf(name))) {
+      const entry = {
+        path: pathOf(one),
+        name: nameOf(one),
+        isDeclared: false,
+        isOwn: false,
+        stat: statOf(pathOf(one)),
+      };
+      if (isPacked(entry) && !isOtherLogs(one)) entries.set(entry.path, entry);
+    }
+  }
   return [...entries.values()];
+}
+
+export function isRecent({ mtime }: Stat, since: number): boolean {
+  return mtime >= since || isKeptTime(mtime, since);
 }
 
 const extensionOf = (name: string): string => splitExtension(name)[1];
@@ -152,7 +177,7 @@ function spelledAs(log: string, path: string, statOf: StatOf): string {
 /** When the newest of a log's rotated files was modified, or 0 if it has none. */
 export function newestSiblingTime(log: string, globs: readonly string[]): number {
   const [base, name] = splitPath(log);
-  const nothing = { inodes: new Set<string>(), known: [], family: undefined, until: 0 };
+  const nothing = { inodes: new Set<string>(), known: [], family: undefined, since: 0, until: 0 };
   const { entries } = list({ ...nothing, folders: new Map([[base, [name]]]), globs, base, wantsCopies: true });
   return entries.reduce((newest, { stat }) => Math.max(newest, stat?.mtime ?? 0), 0);
 }

@@ -20,7 +20,10 @@ const DAY = `${YEAR}(?:[01]\\d(?:[0-3]\\d)?|[-_.]W?\\d\\d?(?:[-_.]\\d\\d?)?)|\\d
 const TIME = "(?:[-_.T ]?[0-2]\\d(?:[-_.:]?\\d\\d){1,2}(?:[._,]?\\d{3,9})?|[-_T ]?\\d\\d)(?:Z|\\+\\d\\d:?\\d\\d)?";
 const VAGUE_DAY = `(?:\\d{1,4}[-_. ]?)?${WORD}(?:[-_. ]?\\d{2,4}){0,2}|\\d\\d(?:[-_:]\\d\\d){1,2}`;
 const ID = "(?<![a-z])(?:[\\da-f]{8}(?:-[\\da-f]{4,12}){4}|(?=\\d*[a-f])(?=[a-f]*\\d)[\\da-f]{6,})(?![a-z])";
-const DATE = new RegExp(`(?<!\\d)(?:(?:(${DAY})|${VAGUE_DAY})(?:${TIME})?(?:[-_.]\\d{10,})?|${ID})(?!\\d)`, "i");
+const DATE = new RegExp(
+  `(?<!\\d)(?:(?:(${DAY})|${VAGUE_DAY})(?:${TIME})?(?:[-_.](?:\\d{10,}|${ID}))?|${ID})(?!\\d)`,
+  "i",
+);
 /** After a date the counter is optional: the first file of a day may have none. */
 const COUNTER_AFTER_DATE = /(?<=<date>)[-_.](\d{1,3})(?![a-z\d])|\.(\d{1,3})$/i;
 /** svlogd, s6-log and multilog rotate `current` to a TAI64N time, the last two by way of `previous`. */
@@ -59,7 +62,9 @@ export function readName(name: string, log: string): RotatedName {
   const isPossible = masked !== undefined && (rest === "" || family.endsWith(`.${rest}`)) && !/\d/.test(rest);
   const isTelling = isPossible && rest === "" && (day !== undefined || family === "/.<n>");
   const kinship = isTelling ? "telling" : isPossible ? "possible" : "none";
-  return { family, date, counter: digits === undefined ? undefined : Number(digits), compression, kinship };
+  // Beside the log's own name and a date, any other number is the rotator's too.
+  const general = masked !== undefined && date !== undefined ? family.replace(/\d+/g, "<n>") : family;
+  return { family: general, date, counter: digits === undefined ? undefined : Number(digits), compression, kinship };
 }
 
 /** Puts a slash, which no name holds, for the log's name or for each of its two parts. */

@@ -122,11 +122,13 @@ function isOtherLog(
   // The rotator has shifted our file past these numbers.
   if (date !== undefined || counter === undefined || (counter > 0 && counter < from)) return false;
   const cameAt = last?.truncated === "no" && current?.born ? current.born : Number.POSITIVE_INFINITY;
-  const fits = (one.born || one.written) >= leftAt && (one.name.compression !== undefined || one.written <= cameAt);
+  const below = family.filter((other) => counterOf(other) > from && counterOf(other) < counter);
+  // Counting up renames a file only once, and the next is born after that.
+  const freeAt = Math.max(anchor?.born ? anchor.ctime : leftAt, ...below.map(({ written }) => written));
+  const fits = (one.born || one.written) >= freeAt && (one.name.compression !== undefined || one.written <= cameAt);
   const wasRenamed = one.ctime > one.mtime;
   const isTelling = kinship === "telling" || one.isDeclared;
-  const below = new Set(family.map(counterOf).filter((number) => number > from && number < counter));
-  const isNext = below.size >= counter - from - 1 || from >= LARGEST_COUNT;
+  const isNext = new Set(below.map(counterOf)).size >= counter - from - 1 || from >= LARGEST_COUNT;
   return isNext ? !(isTelling || wasRenamed || fits) : !(wasRenamed && (isTelling || fits));
 }
 

@@ -5,7 +5,7 @@ import { hasCode, isDenied } from "../../sys/errors";
 import { monotonicNow, wallNow } from "../../sys/time";
 import { type OpenFile, openFile, refreshed } from "../open-file";
 import { canInflate, inflate, sniffCompression } from "./inflate";
-import { type Entry, list, type Search } from "./listing";
+import { type Entry, isRecent, list, type Search } from "./listing";
 import { compressionOf, isStamped, type RotatedName, withoutCompression } from "./names";
 import { isKeptTime } from "./scene";
 
@@ -36,15 +36,13 @@ export class Siblings {
   /** The names of files that were last modified before `since`. */
   older: RotatedName[] = [];
   readonly #search: Search;
-  readonly #since: number;
   readonly #isForeign: (file: OpenFile) => boolean;
   readonly #byFile = new Map<string, Held>();
   /** The files that the last listing showed. */
   readonly #listed = new Set<string>();
 
-  constructor(search: Search, since: number, isForeign: (file: OpenFile) => boolean) {
+  constructor(search: Search, isForeign: (file: OpenFile) => boolean) {
     this.#search = search;
-    this.#since = since;
     this.#isForeign = isForeign;
   }
 
@@ -126,7 +124,7 @@ export class Siblings {
       if (!stat) return monotonicNow();
       // A file that is being compressed is there twice, and only the plain one is whole.
       if (name.compression && plain.has(withoutCompression(path))) return [];
-      if (isOwn || stat.mtime >= this.#since || isKeptTime(stat.mtime, this.#since)) {
+      if (isOwn || isRecent(stat, this.#search.since)) {
         return this.#hold({ ...entry, stat }) ? `${stat.ino} ${path}` : monotonicNow();
       }
       this.older.push(name);

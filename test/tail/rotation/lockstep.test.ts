@@ -1,5 +1,5 @@
 // The steps of a rotation fall between the follower's looks at the disk.
-// For a long run: MODEL_RUNS=2000 MODEL_SEED=7 bun test test/tail/lockstep
+// For a long run: MODEL_RUNS=2000 MODEL_SEED=7 bun test test/tail/rotation/lockstep
 
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
@@ -17,7 +17,7 @@ import { Log, onEveryBackend, seq } from "../log";
 const { numRuns, seed } = modelSettings(25);
 
 const rotators = fc.record({
-  rotation: fc.constantFrom("shifting", "shifting", "rising", "dated"),
+  rotation: fc.constantFrom("shifting", "shifting", "rising", "dated", "linked"),
   copies: fc.constantFrom(false, false, true),
   afterwards: fc.constantFrom("nothing", "gzip", "gzip later"),
   files: fc.integer({ min: 3, max: 9 }),
@@ -44,7 +44,11 @@ onEveryBackend((newLog, backend) => {
   let atLook = () => {};
 
   async function holds(rotator, { every, strides, rests }, restartEvery) {
-    const [log, leash] = [new Log(backend, ": > f", makeFolder()), makeFolder()];
+    const isLinked = rotator.rotation === "linked";
+    const [log, leash] = [
+      new Log(backend, isLinked ? ": > f.1.log; ln -s f.1.log f" : ": > f", makeFolder()),
+      makeFolder(),
+    ];
     const pacer = new Pacer(leash);
     const readers = [log.follow()];
     const notices = () => readers.flatMap((reader) => reader.notices);
@@ -62,7 +66,7 @@ onEveryBackend((newLog, backend) => {
       await until(() => Bun.peek.status(done) !== "pending", story);
       await done;
       expect(runsOf(numbers), story()).toEqual([[1, await written]]);
-      if (!rotator.copies) expect(notices().filter(({ code }) => code === "gap")).toEqual([]);
+      if (isLinked || !rotator.copies) expect(notices().filter(({ code }) => code === "gap")).toEqual([]);
     } finally {
       readers.at(-1).source.close();
       pacer.close();

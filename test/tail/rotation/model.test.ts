@@ -1,4 +1,4 @@
-// For a long run: MODEL_RUNS=2000 MODEL_SEED=7 bun test test/tail/model
+// For a long run: MODEL_RUNS=2000 MODEL_SEED=7 bun test test/tail/rotation/model
 
 import { test } from "bun:test";
 import * as fc from "fast-check";

@@ -24,7 +24,7 @@ const step = fc.oneof(
 );
 
 export const lives = fc.record({
-  naming: fc.constantFrom("shifting", "rising", "dated"),
+  naming: fc.constantFrom("shifting", "rising", "dated", "prefixed", "day first"),
   compress: fc.constantFrom("never", "never", "at once", "delayed"),
   header: fc.boolean(),
   steps: fc.array(step, { maxLength: 24, size: "max" }),
@@ -79,7 +79,12 @@ class Writer {
     // A file with nothing but the header cannot always be told from a copy of the next one's beginning.
     if (this.lines.at(-1) === HEADER && !this.#unfinished) this.append(1, 0);
     const n = ++this.#rotations;
-    const names = { shifting: ["f.1", "f.2"], rising: [`f.${n}`, `f.${n - 1}`] };
+    const names = {
+      shifting: ["f.1", "f.2"],
+      rising: [`f.${n}`, `f.${n - 1}`],
+      prefixed: [n, n - 1].map((i) => `20260101-1000-${10 + i}-f`),
+      "day first": [n, n - 1].map((i) => `f-${String(i).padStart(2, "0")}-01-2026`),
+    };
     const [name, previous] = names[naming] ?? [`f-${20260100 + n}`, `f-${20260099 + n}`];
     if (naming === "shifting") this.#commands.push("shift_up");
     move(name);
@@ -91,7 +96,7 @@ class Writer {
   }
 
   #begin() {
-    this.#commands.push(": >> f");
+    this.#commands.push(": >> f; echo other | tee -a f-2 f2.1 >> g.1");
     if (this.#life.header) this.#line(HEADER, "f");
   }
 

@@ -33,7 +33,7 @@ test.each([
   ["w1.log", "w1.log.1", "w2.log.1", false],
   ["1.log", "20260101-1.log", "20260101-11.log", false],
   ["app.log", "app.log.1", "app.log-1", false],
-  ["app.log", "app-20260101.8080.log", "app-20260101.8081.log", false],
+  ["", "app-20260101.8080.log", "app-20260101.8081.log", false],
 ])("for %s, whether %s and %s are of one family is %p", (log, a, b, isOne) => {
   expect(readName(a, log).family === readName(b, log).family).toBe(isOne);
 });

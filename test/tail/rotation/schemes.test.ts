@@ -53,6 +53,9 @@ const WHOLE = {
   "names of days": twice(["app.Thu.log", "app.Fri.log"]),
   "times of day over midnight": twice(["app.log.235958", "app.log.000003"]),
   "random ids": twice(["app.f3a9c01d.log", "app.0b7e22c4.log"]),
+  "a date and an id": twice(["app-20260101-a1b2c3d4.log", "app-20260101-0f8e7d6c.log"]),
+  "a number before the date": twice(["app.7.20260101.log", "app.8.20260101.log"]),
+  "a word and a number, compressed": and(twice(["app-old-1.log", "app-old-2.log"]), "gzip app-*"),
   "a name of its own": twice(["archive-7.txt", "archive-8.txt"]),
   "local time as summer time ends": twice(SUMMER_TIME),
   "that, compressed": and(twice(SUMMER_TIME), "gzip app.log.*"),
@@ -160,6 +163,11 @@ for (const [way, backend, isResumed] of WAYS) {
   test(`${way}: a log called app2.log is not the file after app1.log`, async () => {
     const steps = "seq 2 3 >> app.log; tick; mv app.log app1.log; echo 4 > app.log";
     expect(await gapsOf(beside({ steps }, "app2.log"))).toEqual([]);
+  });
+
+  test(`${way}: nor is another log's archive ours, though it begins the same`, async () => {
+    const steps = "rm app.log; : > app-b.log; seq 1 3 | gzip > app-b.log.1.gz; echo 4 > app.log";
+    await gapsOf({ steps, lines: ["4"] });
   });
 
   test(`${way}: a worker's number is no counter`, async () => {
