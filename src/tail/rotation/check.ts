@@ -15,7 +15,7 @@ import { Describer } from "./describe";
 import { messageOf } from "./doubts";
 import type { Search } from "./listing";
 import { foldersBetween, isStamped, readName, sharedName, withoutCompression } from "./names";
-import { type Plan, plan } from "./plan";
+import { plan } from "./plan";
 import type { Place, Scene, Sibling } from "./scene";
 import { type Held, Siblings } from "./siblings";
 
@@ -132,7 +132,7 @@ export class RotationCheck {
   conclude(): void {
     const { backlog, logPath, rules } = this.#context;
     const { scene, held } = this.#describe();
-    const { outcome, stored, self, between, doubts }: Plan = plan(scene);
+    const { outcome, stored, self, between, doubts } = plan(scene);
     const fileOf = (sibling: Sibling): OpenFile => {
       // A checkpoint looks for the siblings by the log's path, which only a link changes.
       const path = this.#relinked === undefined ? this.#position.path : withoutCompression(sibling.path);
@@ -200,7 +200,11 @@ export class RotationCheck {
     const moved = current && foldersBetween(folderOf(position.path), folderOf(current.path));
     const globs = moved ? [...rotated, `${moved}/*`] : rotated;
     return {
-      ...{ folders, globs, base: folderOf(logPath.path), inodes: new Set(inodes), family: this.#family },
+      folders,
+      globs,
+      base: folderOf(logPath.path),
+      inodes: new Set(inodes),
+      family: this.#family,
       known: known ? [known] : [],
       wantsCopies: relinked === undefined && (!this.#wasIntact || positions.length > 1),
       since: Math.min(...positions.map(({ since }) => since)),
@@ -218,6 +222,8 @@ export class RotationCheck {
     const arrivals = logPath.countArrivals();
     this.#currentHasLeft = !logPath.names(this.#current);
     if (this.#current && !this.#currentHasLeft) this.#arrivals = arrivals;
+    // A link that is being repointed has no new target to learn the family from. Its arrivals are judged when it has.
+    if (!this.#current && nameOf(this.#position.path) !== nameOf(logPath.path)) this.#arrivals = 0;
   }
 
   #describe(): { scene: Scene; held: Map<Sibling, Held> } {
@@ -238,12 +244,22 @@ export class RotationCheck {
     };
     const held = describer.siblings(all);
     const scene = {
-      ...{ ...places, since: position.since, isResume: this.#stored !== undefined, wasAbsent: this.#wasAbsent },
-      ...{ isUnmoved: this.isUnmoved, currentHasLeft: this.#currentHasLeft, now: wallNow() },
+      ...places,
+      since: position.since,
+      isResume: this.#stored !== undefined,
+      wasAbsent: this.#wasAbsent,
+      isUnmoved: this.isUnmoved,
+      currentHasLeft: this.#currentHasLeft,
+      now: wallNow(),
       hasChangedFolder: folderOf(position.path) !== folderOf((current ?? position).path),
-      ...{ arrivals: logPath.unaccounted(this.#arrivals), isCounted: !this.#stored && logPath.countsAll },
-      ...{ siblings: [...held.keys()], older, isListed, isSettled },
-      ...{ family: this.#family, isRelinked: this.#relinked !== undefined },
+      arrivals: logPath.unaccounted(this.#arrivals),
+      isCounted: !this.#stored && logPath.countsAll,
+      siblings: [...held.keys()],
+      older,
+      isListed,
+      isSettled,
+      family: this.#family,
+      isRelinked: this.#relinked !== undefined,
     };
     return { scene, held };
   }

@@ -49,7 +49,13 @@ export class Describer {
         return heads.get(other)?.subarray(0, head.length).equals(head) && matches(other.file.fd, whole);
       });
       return {
-        ...{ id: keyOf(stat), path, name, isDeclared, size: file?.stat.size, mtime, ctime },
+        id: keyOf(stat),
+        path,
+        name,
+        isDeclared,
+        size: file?.stat.size,
+        mtime,
+        ctime,
         born: name.compression ? 0 : birth,
         // Not every compressor keeps the time.
         written: name.compression && birth ? Math.min(birth, mtime) : mtime,

@@ -115,7 +115,9 @@ function select(found: readonly Found[], logs: readonly string[], search: Search
     const entry = { path: pathOf(one), name: nameOf(one), isDeclared, isOwn: own.includes(one) };
     const { name, path } = entry;
     const isLogItself = name.family === "/" && !name.compression && folders.has(one.folder);
-    const isNamed = isDeclared || families.has(name.family) || RANK[name.kinship] <= Number(wantsCopies);
+    // Each costs a descriptor. An inode number proves little, since a compressed file's old one may be in use again.
+    const mayBeCopy = wantsCopies && name.kinship === "possible" && (learnt.length === 0 || name.compression);
+    const isNamed = isDeclared || families.has(name.family) || name.kinship === "telling" || mayBeCopy;
     if (entry.isOwn || (isNamed && !isLogItself)) entries.set(path, { ...entry, stat: statOf(path) });
     else if (!isLogItself && extensions.has(extensionOf(one.name))) {
       const stat = statOf(path);
