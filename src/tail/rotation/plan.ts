@@ -39,12 +39,12 @@ export function plan(scene: Scene): Plan {
   unread = unread.filter((sibling) => sibling !== self);
   // The current file has a rotated name too if the path is a link to it, or if it has been rotated in its turn.
   const named = current && locate(current, scene.currentHasLeft ? unread : [], scene);
-  const { later, direction } = laterFiles(unread, self, named, scene);
+  const { kin, later, direction } = laterFiles(unread, self, named, scene);
   const between = later.filter((sibling) => !isCopy(sibling, later, self, scene));
   if (isTruncated) doubts.push(self ? { cause: "copied", path: self.path } : { cause: "no copy" });
   else if (last && scene.isResume && self?.size === undefined) doubts.push({ cause: "checkpoint's file gone" });
   else {
-    const others = unread.filter((one) => one !== named && !later.includes(one) && !isCopy(one, [one], self, scene));
+    const others = unread.filter((one) => one !== named && !kin.includes(one) && !isCopy(one, [one], self, scene));
     doubts.push(...doubtOfChain({ self, between, named, others, direction }, scene));
   }
   for (const { size, path } of between) if (size === undefined) doubts.push({ cause: "unreadable", path });
@@ -86,7 +86,7 @@ function laterFiles(unread: readonly Sibling[], self: Sibling | undefined, named
     if (!current?.open || !scene.currentHasLeft) return one !== named;
     return one !== named && (one.born && current.born ? one.born <= current.born : one.mtime <= current.open.mtime);
   };
-  return { later: kin.filter((one) => isLater(one) && isBeforeCurrent(one)).sort(compare), direction };
+  return { kin, later: kin.filter((one) => isLater(one) && isBeforeCurrent(one)).sort(compare), direction };
 }
 
 /** For when the log's own file is gone, or has a name without a stamp. */

@@ -91,6 +91,7 @@ const CASES = {
   "one that was overwritten by a file of an unknown scheme": [[["app1.log", 6, 7, 9]], 9, gone(1, 9), "(stranger)"],
   "a quiet one that was moved out of sight": [[], 9, gone(1, 9, false), "(room)"],
   "a quiet link": [[["*a-20260101-09.log", 0, 9], [">a-20260101-15.log", 6 * HOUR, 6 * HOUR]], 6 * HOUR, LINK, "a-20260101-09.log"],
+  "an older target that is compressed meanwhile": [[["*a-20260101-09.log", 0, 1], ["a-20260101-08.log.gz", 0, 2], [">a-20260101-15.log", 9, 9]], 9, LINK, "a-20260101-09.log"],
   "a link that skips a day": [IDLE_DAY, 48 * HOUR, LINK, "a-20260101.log (room)"],
   "the same, seen as it happens": [IDLE_DAY, 48 * HOUR, { ...LINK, isResume: false, now: ms(48 * HOUR) }, "a-20260101.log"],
   "a link whose old target is gone": [[[">a.2.log", 5, 5]], 5, { ...LINK, ...gone(1, 6), target: "a.1.log" }, ""],
