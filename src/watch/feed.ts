@@ -138,6 +138,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     // A paused pass may have the name among its findings.
     if (coverage === "name") this.#jobs.finish();
     if (this.#closedAt !== undefined) return;
+    this.#work(() => this.#outbox.beforeAdding(path));
     if (coverage !== "all") this.#work(() => addRoot(this.#reconciler, path, coverage, this.#options.initial ?? false));
     roots.setWatched(path, true);
     if (this.#jobs.isBusy) return;

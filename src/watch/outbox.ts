@@ -1,4 +1,5 @@
 import { NOTHING } from "../loop/outlet";
+import { ancestorsOf } from "../sys/disk/names";
 import { monotonicNow } from "../sys/time";
 import type { Report, WatchEvent } from "./events";
 import type { Debouncer } from "./filters/debounce";
@@ -23,6 +24,9 @@ export class Outbox {
   readonly #ready = new Queue<WatchEvent>();
   /** Whether some events may be for a path that has been removed since. */
   #hasStrays = false;
+  /** Those paths, and the folders above them. */
+  readonly #removed = new Set<string>();
+  readonly #aboveRemoved = new Set<string>();
 
   constructor(roots: Roots, types: TypeFilter, debouncer: Debouncer | undefined) {
     this.#roots = roots;
@@ -74,7 +78,24 @@ export class Outbox {
 
   onRemoved(path: string): void {
     this.#hasStrays = true;
+    this.#removed.add(path);
+    for (const above of ancestorsOf(path)) this.#aboveRemoved.add(above);
     this.#types.forget(path);
+  }
+
+  /** Drops the events of removed paths now, if they would pass for events of a path that is about to be added. */
+  beforeAdding(path: string): void {
+    if (!this.#hasStrays) return;
+    if (!this.#aboveRemoved.has(path) && ![path, ...ancestorsOf(path)].some((one) => this.#removed.has(one))) return;
+    const debouncer = this.#debouncer;
+    if (debouncer) {
+      for (const report of this.#unfiltered.toArray()) debouncer.add(report, monotonicNow());
+      this.#unfiltered.clear();
+      for (const report of debouncer.takeEarly((held, kind) => !this.#roots.includes(held, kind)))
+        this.#makeReady(report);
+    }
+    for (const event of this.#takeWatched(true)) this.#ready.push(event);
+    this.#forgetStrays();
   }
 
   unsent(): Unsent {
@@ -103,8 +124,14 @@ export class Outbox {
       const event = this.#ready.shift() as WatchEvent;
       if (this.#isWatched(event)) events.push(event);
     }
-    this.#hasStrays = this.hasReady || this.#unfiltered.length > 0 || this.due !== undefined;
+    if (!this.hasReady && this.#unfiltered.length === 0 && this.due === undefined) this.#forgetStrays();
     return events;
+  }
+
+  #forgetStrays(): void {
+    this.#hasStrays = false;
+    this.#removed.clear();
+    this.#aboveRemoved.clear();
   }
 
   #isWatched(event: WatchEvent): boolean {

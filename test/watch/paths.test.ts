@@ -2,6 +2,8 @@ import { describe, expect, test } from "bun:test";
 import { writeFileSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { watch } from "../../src/index";
+import { blankStat } from "../../src/sys/disk/stat";
+import { SnapshotReader } from "../../src/watch/snapshot/format";
 import { BACKENDS, KERNEL_BACKENDS, optionsFor } from "../drivers/backends";
 import { kept, next, rejectionOf, thrownBy } from "../support/events";
 import { countLooks } from "../support/looks";
@@ -142,6 +144,33 @@ describe.each(BACKENDS)("%s", (backend) => {
       "create e/",
       "create e/f",
     ]);
+  });
+
+  test.each([
+    ["e", "e", "create e/", "create e/f"],
+    ["e", "e/f", "create e/f"],
+    ["e/f", "e", "create e/", "create e/f"],
+  ])("nor are those of %s when %s is added at once", async (removed, added, ...expected) => {
+    const folder = scratch();
+    sh(folder, SETUP);
+    using watcher = watch([`${folder}/d/f`, `${folder}/${removed}`], { ...options, initial: true });
+    watcher.remove(`${folder}/${removed}`);
+    watcher.add(`${folder}/${added}`);
+    const { value } = await watcher.batches().next();
+    expect(value.map((event) => spell(event, folder))).toEqual(["create d/f", ...expected]);
+  });
+
+  test("nor those that debounce holds", async () => {
+    const folder = scratch();
+    sh(folder, SETUP);
+    const watcher = kept(watch([`${folder}/d`, `${folder}/e`], { ...options, debounce: 60_000 }));
+    record(watcher);
+    const held = () => new SnapshotReader(watcher.snapshot(), blankStat()).header.events.map((e) => spell(e, folder));
+    sh(folder, "rm e/f d/f");
+    await until(() => held().length === 2);
+    watcher.remove(`${folder}/e`);
+    watcher.add(`${folder}/e`);
+    expect(held()).toEqual(["delete d/f"]);
   });
 
   test("a path that is added before a background listing has begun is armed at once", async () => {

@@ -82,6 +82,15 @@ export class Debouncer {
     return reports;
   }
 
+  /** The events of the paths that `picks` is true for, due or not, with those that they depend on. */
+  takeEarly(picks: (path: string, kind: Kind) => boolean): Report[] {
+    for (const record of [...this.#byLast]) {
+      const file = record.after ?? record.before;
+      if (file && picks(record.path, file.kind)) this.#settle(record);
+    }
+    return this.#out.splice(0);
+  }
+
   /** All that it holds, as it would go out if nothing more were added. It goes on holding it. */
   held(): Report[] {
     const copy = new Debouncer(0);
