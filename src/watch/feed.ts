@@ -136,7 +136,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     if (this.#stage === "loading" || this.#leaving.values().some(overlaps)) this.#jobs.finish();
     const coverage = this.#work(() => roots.coverageOf(path));
     // A paused pass may have the name among its findings.
-    if (coverage === "name") this.#jobs.finish();
+    if (coverage === "name" || (coverage === "none" && this.#reconciler.anchors.heldAt(path))) this.#jobs.finish();
     if (this.#closedAt !== undefined) return;
     this.#work(() => this.#outbox.beforeAdding(path));
     if (coverage !== "all") this.#work(() => addRoot(this.#reconciler, path, coverage, this.#options.initial ?? false));

@@ -106,6 +106,15 @@ const STORIES = {
       [["echo >> d/f/f"], "extend d/f/f 0>1"],
     ],
   },
+  "a folder that has just gone is still deleted when it is added": {
+    path: "d",
+    options: { allowMissing: true },
+    rounds: [
+      [["rm -r d/sub", "+d/sub"], "delete d/sub/"],
+      [["mkdir d/sub"], "create d/sub/"],
+      [["rm -r d/skip", "+e", "+d/skip"], "delete d/skip/"],
+    ],
+  },
   "a file that has moved to an added folder is still deleted from its old one": {
     path: "d",
     rounds: [[["mv d/f e/g", "+e"], "delete d/f"]],
@@ -180,6 +189,31 @@ describe.each(BACKENDS)("%s", (backend) => {
     watcher.add(`${folder}/e/f`);
     sh(folder, "echo >> e/f");
     expect(spell(await next(watcher), folder)).toBe("extend e/f 0>1");
+  });
+
+  test("a covered path that becomes a link before a background listing reaches it is followed", async () => {
+    const folder = scratch();
+    sh(folder, SETUP);
+    const watcher = kept(watch([`${folder}/d`, `${folder}/d/f`], { ...options, background: true }));
+    sh(folder, "ln -sf ../e/f d/f");
+    const { events } = record(watcher);
+    await until(() => events.length >= 2);
+    sh(folder, "echo >> e/f");
+    await until(() => events.length >= 3);
+    expect(events.map((event) => spell(event, folder))).toEqual(["delete d/f@", "create d/f", "extend d/f 0>1"]);
+  });
+
+  test("a path's events stay in order if it is added just after its folder has become a link", async () => {
+    const folder = scratch();
+    sh(folder, SETUP);
+    const watcher = kept(watch(`${folder}/d`, { ...options, recursive: true }));
+    sh(folder, "rm -r d/sub; ln -s ../e d/sub");
+    watcher.add(`${folder}/d/sub/f`);
+    const { events } = record(watcher);
+    const told = () => events.map((event) => spell(event, folder));
+    await until(() => told().includes("create d/sub@") && told().at(-1) === "create d/sub/f");
+    const [gone, back] = ["delete d/sub/f", "create d/sub/f"];
+    expect(told()).toEqual([gone, back, gone, "delete d/sub/", "create d/sub@", back]);
   });
 
   test("paths can come and go while a listing is paused", async () => {

@@ -49,6 +49,12 @@ export class Anchors {
     return entry instanceof Folder ? entry : undefined;
   }
 
+  /** The entry that the tree of a root above has at a path. */
+  heldAt(path: string): Entry | undefined {
+    const [folder, name] = splitPath(path);
+    return this.folderAt(folder)?.child(name);
+  }
+
   /** The roots under a folder, the deepest first. */
   *under(path: string): Iterable<Entry> {
     for (const inner of this.#roots.under(path).reverse()) {

@@ -130,6 +130,8 @@ export class Reconciler {
       this.drivers.drain();
       if (!outer.hasReaders) yield* this.#dropAnsweredHints();
       yield* this.#repeatDoubtfulScans(folders, pending.shifted);
+      // Only a pass follows them up, and no hint need ever come.
+      if (this.#arrivals.size > 0) pending.markScan(parent, Scan.NONE);
     } finally {
       if (!outer.hasReaders) tree.forgetAnswered();
       tree.isSilent = outer.isSilent;

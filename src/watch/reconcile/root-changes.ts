@@ -2,6 +2,7 @@
 // root takes it over, so that nothing is lost or told twice.
 
 import { Hint } from "../../drivers/driver";
+import { files } from "../../sys/disk/files";
 import { splitPath } from "../../sys/disk/names";
 import { kindOf } from "../../sys/disk/stat";
 import { type Coverage, outermostFirst } from "../roots";
@@ -24,17 +25,29 @@ export function addRoot(reconciler: Reconciler, path: string, coverage: Coverage
   const [parent, name] = splitPath(path);
   const holder = coverage === "name" ? anchors.folderAt(parent) : undefined;
   // It is a link that was not followed, or a folder that was not entered.
-  const known = holder?.child(name);
-  const isRetold = initial && known !== undefined && kindOf(known.stat) !== "directory";
+  const known = anchors.heldAt(path);
+  // Or it is what used to be there, and the root above has yet to report that it went.
+  const isOutdated = known !== undefined && (coverage === "none" || !isInPlace(known));
+  const isRetold = isOutdated || (initial && known !== undefined && kindOf(known.stat) !== "directory");
+  const tellsContents = initial || known instanceof Folder;
   if (known) complete(tree.delete(known, isRetold));
   roots.setRoot(path, true);
   // If the root above has yet to report the name, that `create` is still owed.
   const tellsName = known ? isRetold : initial || holder !== undefined;
   try {
-    complete(reconciler.list(anchors.placeOf(path)[0], name, { tellsName, tellsContents: initial, isStrict: true }));
+    complete(reconciler.list(anchors.placeOf(path)[0], name, { tellsName, tellsContents, isStrict: true }));
   } catch (error) {
     complete(removeRoot(reconciler, path));
     throw error;
+  }
+}
+
+function isInPlace(entry: Entry): boolean {
+  try {
+    return entry.is(files().stat(entry.path, entry.isFollowed && kindOf(entry.stat) !== "symlink"));
+  } catch {
+    // The listing meets the same error, and throws it.
+    return true;
   }
 }
 

@@ -46,10 +46,10 @@ export class Tree {
   createFrom(row: Row, folder: Folder, stat: Stat, enter: boolean): Folder | undefined {
     const kind = kindOf(stat);
     const entered = this.#add(row, folder, stat, enter);
+    if (kind !== "file" && !enter) this.#hooks.onArrival(childPath(folder.path, this.table.rows.name(row)));
     if (this.isSilent) return entered;
     const path = childPath(folder.path, this.table.rows.name(row));
     this.#hooks.report({ event: { type: "create", path, kind }, size: this.table.statOf(row).size });
-    if (kind !== "file" && !enter) this.#hooks.onArrival(path);
     return entered;
   }
 
