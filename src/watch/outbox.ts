@@ -1,5 +1,4 @@
 import { NOTHING } from "../loop/outlet";
-import { ancestorsOf } from "../sys/disk/names";
 import { monotonicNow } from "../sys/time";
 import type { Report, WatchEvent } from "./events";
 import type { Debouncer } from "./filters/debounce";
@@ -7,6 +6,7 @@ import type { TypeFilter } from "./filters/types";
 import { Queue } from "./queue";
 import type { Roots } from "./roots";
 import { isSpent } from "./slices";
+import { Strays } from "./strays";
 
 /** What a stored snapshot keeps of an `Outbox`. */
 export interface Unsent {
@@ -22,11 +22,8 @@ export class Outbox {
   /** What has yet to pass the debouncer. */
   readonly #unfiltered = new Queue<Report>();
   readonly #ready = new Queue<WatchEvent>();
-  /** Whether some events may be for a path that has been removed since. */
-  #hasStrays = false;
-  /** Those paths, and the folders above them. */
-  readonly #removed = new Set<string>();
-  readonly #aboveRemoved = new Set<string>();
+  /** Set while some events may be for a path that has been removed since. */
+  #strays: Strays | undefined;
 
   constructor(roots: Roots, types: TypeFilter, debouncer: Debouncer | undefined) {
     this.#roots = roots;
@@ -68,7 +65,7 @@ export class Outbox {
 
   /** One event, unless `all` are wanted. So the outlet holds none back, and `unsent` is all that the consumer lacks. */
   take(all: boolean): readonly WatchEvent[] {
-    if (this.#hasStrays) return this.#takeWatched(all);
+    if (this.#strays) return this.#takeWatched(all, this.#strays);
     if (this.#ready.length === 0) return NOTHING;
     if (!all) return [this.#ready.shift() as WatchEvent];
     const events = this.#ready.toArray();
@@ -77,25 +74,21 @@ export class Outbox {
   }
 
   onRemoved(path: string): void {
-    this.#hasStrays = true;
-    this.#removed.add(path);
-    for (const above of ancestorsOf(path)) this.#aboveRemoved.add(above);
+    this.#strays ??= new Strays(this.#roots);
     this.#types.forget(path);
   }
 
-  /** Drops the events of removed paths now, if they would pass for events of a path that is about to be added. */
+  /** The events of removed paths must not pass for those of a path that is about to be added. */
   beforeAdding(path: string): void {
-    if (!this.#hasStrays) return;
-    if (!this.#aboveRemoved.has(path) && ![path, ...ancestorsOf(path)].some((one) => this.#removed.has(one))) return;
+    if (!this.#strays) return;
     const debouncer = this.#debouncer;
     if (debouncer) {
       for (const report of this.#unfiltered.toArray()) debouncer.add(report, monotonicNow());
       this.#unfiltered.clear();
-      for (const report of debouncer.takeEarly((held, kind) => !this.#roots.includes(held, kind)))
-        this.#makeReady(report);
+      const reports = debouncer.takeEarly(path, (held, kind) => !this.#roots.includes(held, kind));
+      for (const report of reports) this.#makeReady(report);
     }
-    for (const event of this.#takeWatched(true)) this.#ready.push(event);
-    this.#forgetStrays();
+    this.#strays.dropUnder(path, () => this.#ready.toArray());
   }
 
   unsent(): Unsent {
@@ -103,7 +96,7 @@ export class Outbox {
     const reports = [...(this.#debouncer?.held() ?? []), ...this.#unfiltered.toArray()];
     const events = [...this.#ready.toArray(), ...reports.flatMap((report) => types.pick(report) ?? [])];
     return {
-      events: this.#hasStrays ? events.filter((event) => this.#isWatched(event)) : events,
+      events: events.filter((event) => !this.#strays?.has(event)),
       vacated: types.vacated,
     };
   }
@@ -115,29 +108,20 @@ export class Outbox {
 
   #makeReady(report: Report): void {
     const event = this.#types.picksAll ? report.event : this.#types.pick(report);
-    if (event) this.#ready.push(event);
+    if (!event) return;
+    this.#ready.push(event);
+    this.#strays?.note(event);
   }
 
-  #takeWatched(all: boolean): readonly WatchEvent[] {
+  #takeWatched(all: boolean, strays: Strays): readonly WatchEvent[] {
     const events: WatchEvent[] = [];
     while (this.hasReady && (all || events.length === 0)) {
       const event = this.#ready.shift() as WatchEvent;
-      if (this.#isWatched(event)) events.push(event);
+      if (!strays.has(event)) events.push(event);
     }
-    if (!this.hasReady && this.#unfiltered.length === 0 && this.due === undefined) this.#forgetStrays();
+    // A new one, since the debouncer may never be empty, and the old one keeps the events that it has seen.
+    const isHolding = this.#unfiltered.length > 0 || this.due !== undefined;
+    if (!this.hasReady) this.#strays = isHolding ? new Strays(this.#roots) : undefined;
     return events;
-  }
-
-  #forgetStrays(): void {
-    this.#hasStrays = false;
-    this.#removed.clear();
-    this.#aboveRemoved.clear();
-  }
-
-  #isWatched(event: WatchEvent): boolean {
-    const roots = this.#roots;
-    if (event.type !== "rename") return roots.includes(event.path, event.kind);
-    // A folder's rename is all that is told of the watched paths that it takes along.
-    return [event.from, event.path].some((path) => roots.includes(path, event.kind) || roots.under(path).length > 0);
   }
 }

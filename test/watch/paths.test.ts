@@ -266,6 +266,18 @@ test("the thousandth add takes no more looks than the first", () => {
   expect(watcher.paths.slice(1)).toEqual(paths);
 });
 
+test("adding a removed path again does not go through the waiting events of the others", () => {
+  const folder = scratch();
+  sh(folder, "mkdir d e; cd d; seq 200 | xargs touch");
+  let asked = 0;
+  const ignore = () => ++asked < 0;
+  using watcher = watch([`${folder}/d`, `${folder}/e`], { initial: true, ignore });
+  asked = 0;
+  watcher.remove(`${folder}/e`);
+  watcher.add(`${folder}/e`);
+  expect(asked).toBe(0);
+});
+
 test("paths shows what is watched, and a snapshot is of that", () => {
   const folder = scratch();
   sh(folder, SETUP);

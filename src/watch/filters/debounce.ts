@@ -82,11 +82,12 @@ export class Debouncer {
     return reports;
   }
 
-  /** The events of the paths that `picks` is true for, due or not, with those that they depend on. */
-  takeEarly(picks: (path: string, kind: Kind) => boolean): Report[] {
-    for (const record of [...this.#byLast]) {
-      const file = record.after ?? record.before;
-      if (file && picks(record.path, file.kind)) this.#settle(record);
+  /** The events at or under `top` that `picks` is true for, due or not, with those that they depend on. */
+  takeEarly(top: string, picks: (path: string, kind: Kind) => boolean): Report[] {
+    const below = this.#byFolder.entries().flatMap(([folder, names]) => (isWithin(folder, top) ? names.values() : []));
+    for (const record of [this.#get(top), ...below]) {
+      const file = record?.after ?? record?.before;
+      if (record && file && picks(record.path, file.kind)) this.#settle(record);
     }
     return this.#out.splice(0);
   }
