@@ -19,7 +19,7 @@ import type { Log } from "./log";
 import type { LogSet, Parent } from "./log-set";
 import { originsOf } from "./names";
 import { openLogs } from "./open-logs";
-import { fileId } from "./owners";
+import { inodeOf, isPlaceIn } from "./owners";
 import { type Arrival, arrivalOf } from "./series";
 import type { WaitingNames } from "./waiting-names";
 
@@ -104,8 +104,8 @@ export class Admission {
     const isThere = this.#withFile(log.path, (file) => {
       stat = file.stat;
       if (compressionOf(log.path)) {
-        if (fileId(file) === fileId(position)) log.listen(file.stat, isDone);
-        return fileId(file) === fileId(position);
+        if (isPlaceIn(file, position)) log.listen(file.stat, isDone);
+        return isPlaceIn(file, position);
       }
       // A log that is small enough looks the same after it has been copied and truncated.
       const mayHideCopy = !log.isRotated && position.headBytes < WINDOW && this.#finder.mayHaveRotated(log.path);
@@ -212,7 +212,7 @@ export class Admission {
     this.#followMove(file);
     const owner = owners.ownerOf(file);
     if (!owner || owner.path === path) return owner !== undefined;
-    this.#waiting.waitFor(path, fileId(file));
+    this.#waiting.waitFor(path, inodeOf(file));
     // Only the file's own handle tells when a plain path stops naming it.
     if (this.#finder.isPlain(path)) this.#waiting.waitForChange(path, file.stat, false);
     return true;
@@ -237,7 +237,7 @@ export class Admission {
       return void this.#add(file, this.#positionIn(file, { offset: stat.size, skip: null }), "copy");
     }
     this.#waiting.waitForChange(path, stat, true);
-    this.#waiting.waitFor(path, fileId(file));
+    this.#waiting.waitFor(path, inodeOf(file));
     if (stat.size > 0) this.#waiting.waitMs(path, pauseMs);
   }
 

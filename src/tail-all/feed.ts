@@ -64,7 +64,7 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
       drivers,
       fail,
       onWake: (log) => this.#onWake(log),
-      onRelease: (identity) => this.#waiting.announce(identity),
+      onRelease: (inode) => this.#waiting.announce(inode),
       onUnblocked: (log) => this.#lookSoon(log.path),
       onRemoved: (log) => this.#onRemoved(log),
     });

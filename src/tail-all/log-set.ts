@@ -23,7 +23,7 @@ export interface LogSetSettings {
   readonly rotateWait: number;
   readonly rotated: readonly string[];
   onWake(log: Log): void;
-  onRelease(identity: string): void;
+  onRelease(inode: string): void;
   /** A log that had to wait for another to know its files may try again. */
   onUnblocked(log: Log): void;
   onRemoved(log: Log): void;

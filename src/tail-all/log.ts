@@ -7,7 +7,6 @@ import { monotonicNow } from "../sys/time";
 import {
   beforeAnyFile,
   type Checkpoint,
-  continues,
   isFileOf,
   type Position,
   type Progress,
@@ -18,7 +17,7 @@ import type { Item } from "../tail/read/items";
 import { compressionOf } from "../tail/rotation/names";
 import { FileWatch, statOf } from "./file-watch";
 import { openLogs } from "./open-logs";
-import { fileId, type Owners } from "./owners";
+import { inodeOf, isPlaceIn, type Owners } from "./owners";
 import type { Reader } from "./reader";
 
 /** What a reader tells the log that it reads for. */
@@ -40,7 +39,7 @@ export interface LogHost {
   /** It may have something to hand out. */
   onWake(log: Log): void;
   /** A file is no longer this log's. */
-  onRelease(identity: string): void;
+  onRelease(inode: string): void;
   fail(error: unknown): void;
 }
 
@@ -58,8 +57,8 @@ export class Log {
   #reader: Reader | undefined;
   /** Where it stood when it was last closed. */
   #progress: Progress;
-  /** The identities of its open files. Those of `#progress` are claimed too, until a reader has looked for them. */
-  readonly #open = new Set<string>();
+  #open: OpenFile[] = [];
+  /** The places of `#progress`. Their files stay claimed until a reader has looked for them. */
   #stored: readonly Position[] = [];
   /** For a closed log, and for a rotated file, whose reader has no handle. */
   #watch: FileWatch | undefined;
@@ -111,7 +110,7 @@ export class Log {
 
   /** Whether it has a file open that it is still reading. */
   get isReadingOn(): boolean {
-    return this.#open.size > 0;
+    return this.#open.length > 0;
   }
 
   /** When the last of the files that it has let go was modified. */
@@ -143,13 +142,14 @@ export class Log {
     this.#wake();
   }
 
-  /** Whether a file with one of the identities that it has claimed is that file. Inode numbers are used again. */
+  /** Whether a file with an inode number that it has claimed is that file. */
   holds(file: OpenFile): boolean {
-    if (!this.isRotated && this.#open.has(fileId(file))) return true;
-    const { positions } = this.progress(0);
     // The log's own file is still its own after a truncation. A rotated one may have been overwritten with a new copy.
-    if (!this.isRotated) return positions.some((position) => isFileOf(file, position));
-    return compressionOf(this.#path) !== undefined || continues(file, positions[0] as Position);
+    const isOpen = (open: OpenFile): boolean =>
+      sameFile(open.stat, file.stat) && !(open.birth && file.birth > open.birth);
+    if (!this.isRotated && this.#open.some(isOpen)) return true;
+    const isAtPath = !this.isRotated && file.path === this.#path;
+    return this.progress(0).positions.some((one) => (isAtPath ? isFileOf(file, one) : isPlaceIn(file, one)));
   }
 
   /** Looks at the disk without waiting for a hint. False while it cannot yet say which files are its own. */
@@ -174,7 +174,7 @@ export class Log {
     try {
       this.#reader = reader;
       reader.resume(progress, isDone);
-      if (!this.isRotated && this.#open.size === 0 && reader.state === "busy") openLogs.set(this, FILES_OF_A_CHECK);
+      if (!this.isRotated && this.#open.length === 0 && reader.state === "busy") openLogs.set(this, FILES_OF_A_CHECK);
       this.#saidUnreadable = false;
       if (!this.isRotated) this.listen(undefined, false);
     } catch (error) {
@@ -200,7 +200,7 @@ export class Log {
       this.#fail(error);
     }
     this.#hasBatch = items.length > 0;
-    if (this.#hasBatch) openLogs.set(this, this.#open.size);
+    if (this.#hasBatch) openLogs.set(this, this.#open.length);
     if (this.#stored.length > 0 && (this.#hasBatch || reader.state !== "busy")) this.#releaseStored();
     if (!this.#hasBatch && reader.isSpent) this.suspend();
     return items;
@@ -281,13 +281,15 @@ export class Log {
       fail: (error) => this.#fail(error),
       quietSince: (stat) => (sameState(stat, this.#quiet?.stat) ? this.#quiet?.since : undefined),
       onOpen: (file) => {
-        owners.claim(this, fileId(file));
-        openLogs.set(this, this.#open.add(fileId(file)).size);
+        owners.claim(this, inodeOf(file));
+        if (!this.#open.some((open) => inodeOf(open) === inodeOf(file) && open.birth === file.birth))
+          this.#open.push(file);
+        openLogs.set(this, this.#open.length);
       },
       onLetGo: (end) => {
-        this.#open.delete(fileId(end));
-        this.#stored = this.#stored.filter((position) => fileId(position) !== fileId(end));
-        openLogs.set(this, this.#open.size);
+        this.#open = this.#open.filter((file) => !(inodeOf(file) === end.inode && file.birth === end.born));
+        this.#stored = this.#stored.filter((position) => inodeOf(position) !== inodeOf(end));
+        openLogs.set(this, this.#open.length);
         this.#release(end, true);
       },
     };
@@ -316,32 +318,36 @@ export class Log {
     this.#progress = progress;
     this.#checkpoint = undefined;
     // Files that it had opened ahead have no place yet. Whoever waits for one has this log look again.
-    const kept = new Set(progress.positions.map(fileId));
-    for (const identity of [...this.#open, ...this.#stored.map(fileId)]) {
-      if (!kept.has(identity)) owners.unclaim(this, identity);
+    const kept = new Set(progress.positions.map(inodeOf));
+    for (const inode of [...this.#open, ...this.#stored].map(inodeOf)) {
+      if (!kept.has(inode)) owners.unclaim(this, inode);
     }
-    this.#open.clear();
+    this.#open = [];
     openLogs.set(this, 0);
     this.#claimStored();
   }
 
   #claimStored(): void {
     this.#stored = this.#progress.positions.filter(({ inode }) => inode !== "0");
-    for (const position of this.#stored) this.#host.owners.claim(this, fileId(position));
+    for (const position of this.#stored) this.#host.owners.claim(this, inodeOf(position));
   }
 
   /** Those that its reader has not found may have moved to where another log will find them. */
   #releaseStored(isEnd = false): void {
     const stored = this.#stored;
     this.#stored = [];
-    for (const position of stored) if (!this.#open.has(fileId(position))) this.#release(position, isEnd);
+    for (const position of stored) if (!this.#isOpen(position.inode)) this.#release(position, isEnd);
+  }
+
+  #isOpen(inode: string): boolean {
+    return this.#open.some((file) => inodeOf(file) === inode);
   }
 
   #release(position: Position, isEnd: boolean): void {
     const { owners } = this.#host;
-    owners.unclaim(this, fileId(position));
+    if (!this.#isOpen(position.inode)) owners.unclaim(this, position.inode);
     owners.release({ position, from: this.#path, isEnd });
-    this.#host.onRelease(fileId(position));
+    this.#host.onRelease(inodeOf(position));
   }
 
   #guarded<T>(work: () => T): T | undefined {

@@ -17,45 +17,57 @@ export interface Released {
 /** A name is found soon after its file is released, or never, since the patterns do not match it. */
 const MOST_RELEASED = 1024;
 
-/** Stands for a file whatever it is called. A reboot may change the device, so that is left to `Log.holds`. */
-export function fileId(file: OpenFile | Position): string {
-  return "stat" in file ? `${file.stat.ino} ${file.birth}` : `${file.inode} ${file.born}`;
+/** Claims are filed under it. It is used again, and on other devices, so `Log.holds` has the last word. */
+export function inodeOf(file: OpenFile | Position): string {
+  return "stat" in file ? String(file.stat.ino) : file.inode;
+}
+
+/** Whether a position was taken in a file, by its identity and contents. A compressed file's contents are not at hand. */
+export function isPlaceIn(file: OpenFile, position: Position): boolean {
+  if (!compressionOf(file.path)) return continues(file, position);
+  if (inodeOf(file) !== position.inode) return false;
+  if (file.birth && position.born) return file.birth < position.born + 0.01;
+  return file.path === position.path || file.stat.mtime === position.since;
 }
 
 /** Which log each file belongs to, so that no two read it. */
 export class Owners {
-  readonly #followed = new Map<string, Log>();
-  /** Apart, since a log may take over a copy or a compressed file that was passed over. */
-  readonly #rotated = new Map<string, Log>();
+  readonly #claims = new Map<string, Log[]>();
   readonly #released = new Map<string, Released>();
 
-  claim(log: Log, identity: string): void {
-    this.#claims(log).set(identity, log);
+  claim(log: Log, inode: string): void {
+    const logs = this.#claims.get(inode) ?? [];
+    // A log that follows a path comes first, since it may take over a copy or a compressed file that was passed over.
+    if (!logs.includes(log)) this.#claims.set(inode, log.isRotated ? [...logs, log] : [log, ...logs]);
   }
 
-  unclaim(log: Log, identity: string): void {
-    if (this.#claims(log).get(identity) === log) this.#claims(log).delete(identity);
+  unclaim(log: Log, inode: string): void {
+    const others = (this.#claims.get(inode) ?? []).filter((other) => other !== log);
+    if (others.length > 0) this.#claims.set(inode, others);
+    else this.#claims.delete(inode);
   }
 
-  isClaimed(position: Position): boolean {
-    return this.#followed.has(fileId(position)) || this.#rotated.has(fileId(position));
+  /** Whether a log has a place in the same file. */
+  isClaimed({ device, inode, born }: Position): boolean {
+    const isSame = (other: Position): boolean =>
+      other.device === device && other.inode === inode && other.born === born;
+    return (this.#claims.get(inode) ?? []).some((log) => log.progress(0).positions.some(isSame));
   }
 
   ownerOf(file: OpenFile): Log | undefined {
-    const identity = fileId(file);
-    return [this.#followed.get(identity), this.#rotated.get(identity)].find((log) => log?.holds(file));
+    return this.#claims.get(inodeOf(file))?.find((log) => log.holds(file));
   }
 
   /** Keeps a file's place for whoever finds it next. */
   release(released: Released): void {
     const { position } = released;
-    this.#released.delete(fileId(position));
-    this.#released.set(fileId(position), released);
+    this.#released.delete(inodeOf(position));
+    this.#released.set(inodeOf(position), released);
   }
 
   releasedPlaceOf(file: OpenFile): Released | undefined {
-    const released = this.#released.get(fileId(file));
-    return released && (compressionOf(file.path) || continues(file, released.position)) ? released : undefined;
+    const released = this.#released.get(inodeOf(file));
+    return released && isPlaceIn(file, released.position) ? released : undefined;
   }
 
   /** The places of the files that were released in a path's folder. */
@@ -66,13 +78,9 @@ export class Owners {
 
   /** Call it once the names that have changed have been looked at. */
   forgetOld(): void {
-    for (const identity of this.#released.keys()) {
+    for (const inode of this.#released.keys()) {
       if (this.#released.size <= MOST_RELEASED) return;
-      this.#released.delete(identity);
+      this.#released.delete(inode);
     }
-  }
-
-  #claims(log: Log): Map<string, Log> {
-    return log.isRotated ? this.#rotated : this.#followed;
   }
 }

@@ -3,7 +3,7 @@ import { NOTHING } from "../loop/outlet";
 import { close } from "../sys/descriptors";
 import type { Stat } from "../sys/disk/stat";
 import { monotonicNow, wallNow } from "../sys/time";
-import type { Position, Progress } from "../tail/checkpoint";
+import { isFileOf, type Position, type Progress } from "../tail/checkpoint";
 import { matches, readHead, WINDOW } from "../tail/fingerprint";
 import { LogFile } from "../tail/log-file";
 import { type OpenFile, openFile, refreshed } from "../tail/open-file";
@@ -14,7 +14,7 @@ import { canInflate, inflate } from "../tail/rotation/inflate";
 import { compressionOf } from "../tail/rotation/names";
 import { statOf } from "./file-watch";
 import type { ReaderEvents } from "./log";
-import { fileId } from "./owners";
+import { isPlaceIn } from "./owners";
 import type { Reader } from "./reader";
 
 export interface RotatedFileSettings extends ReaderEvents {
@@ -147,7 +147,7 @@ export class RotatedFile implements Reader {
   /** Returns whether the path still names the file. */
   #openAt(path: string): boolean {
     const file = openFile(path);
-    const isOurs = file !== undefined && fileId(file) === fileId(this.#position);
+    const isOurs = file !== undefined && (this.#isCompressed ? isPlaceIn : isFileOf)(file, this.#position);
     if (isOurs && this.#isCompressed && !this.isDone) this.#inflate(file).catch(this.#settings.fail);
     else if (isOurs && !this.#isCompressed && matches(file.fd, this.#position)) this.#begin(file, this.#position);
     else if (file) {

@@ -11,7 +11,7 @@ export class WaitingNames {
   readonly #onDue: (path: string) => void;
   /** What ends each name's wait. */
   readonly #cancels = new Map<string, (() => void)[]>();
-  /** By a file's identity or by a log. */
+  /** By a file's inode number or by a log. */
   readonly #byCause = new Map<string | Log, Set<string>>();
 
   constructor(drivers: DriverSet, onDue: (path: string) => void) {

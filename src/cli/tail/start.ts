@@ -39,10 +39,15 @@ export function startingPlaces(plan: Plan): { places: Places; fresh: string[] } 
   }
   // Only `tailAll` can tell a new log from a stored one's file under a new name.
   const resumed = placesFrom(plan, toCheckpoint(stored));
-  const known = new Set([...Object.values(stored.logs), ...Object.values(stored.rotated)].map(identityOf));
+  const known = Map.groupBy([...Object.values(stored.logs), ...Object.values(stored.rotated)], ({ inode }) => inode);
   const isFresh = (path: string): boolean => {
     const place = resumed.logs[path];
-    return place !== undefined && !stored.logs[path] && !known.has(identityOf(place)) && !plan.hasAppeared(path);
+    return (
+      place !== undefined &&
+      !stored.logs[path] &&
+      !known.get(place.inode)?.some((old) => hasSameBirth(old, place)) &&
+      !plan.hasAppeared(path)
+    );
   };
   const logs = Object.keys(resumed.logs).some(isFresh) ? freshPlaces(plan, isFresh).logs : {};
   return { places: { ...stored, logs: { ...stored.logs, ...logs } }, fresh: Object.keys(logs) };
@@ -52,8 +57,8 @@ export function pick<T>(places: Readonly<Record<string, T>>, isWanted: (path: st
   return Object.fromEntries(Object.entries(places).filter(([path]) => isWanted(path)));
 }
 
-function identityOf({ inode, born }: Checkpoint): string {
-  return `${inode} ${born}`;
+function hasSameBirth(a: Checkpoint, b: Checkpoint): boolean {
+  return a.born === b.born || a.born === "0" || b.born === "0";
 }
 
 function placesFrom({ patterns, options }: Plan, from: TailAllOptions["from"]): Places {
