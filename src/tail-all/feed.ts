@@ -5,13 +5,15 @@ import { inMicrotask } from "../loop/clock";
 import { type Feed, NOTHING, type Port } from "../loop/outlet";
 import { inTurn } from "../loop/turn";
 import type { IsIgnored } from "../watch/filters/ignore";
-import { Admission, type From } from "./admission";
+import { Admission } from "./admission";
 import type { Stored, TailAllCheckpoint } from "./checkpoint";
 import { Finder } from "./finder";
 import type { Log } from "./log";
 import { LogSet, type LogSetSettings } from "./log-set";
+import type { From } from "./newcomers";
 import { openLogs } from "./open-logs";
 import type { Pattern } from "./pattern";
+import { restore } from "./restore";
 import { type Arrival, Series } from "./series";
 import { Turns } from "./turns";
 import { WaitingNames } from "./waiting-names";
@@ -98,6 +100,10 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
     }
   }
 
+  isIdle(): boolean {
+    return this.#turns.isEmpty;
+  }
+
   useBytes(): void {
     if (this.#state === "idle") this.#logs.useBytes();
   }
@@ -131,8 +137,7 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
       this.#welcome(admission.look(names, from));
       return;
     }
-    this.#logs.since = from.since;
-    const restored = admission.restore(from.logs);
+    const restored = restore(from, this.#logs, finder);
     const found = admission.look([...from.logs.map(({ path }) => path), ...names]);
     this.#welcome([...restored.filter(({ log }) => this.#logs.has(log)), ...found], from.order);
   }

@@ -1,7 +1,7 @@
 import { type Handle, Hint, type WatchTarget } from "../drivers/driver";
 import type { DriverSet } from "../drivers/driver-set";
-import { files } from "../sys/disk/files";
 import { type Stat, sameState } from "../sys/disk/stat";
+import { statOf } from "./peek";
 
 /** Hears of changes to one file, without a descriptor of its own. */
 export class FileWatch {
@@ -9,7 +9,7 @@ export class FileWatch {
   readonly stat: Stat;
   readonly #path: string;
   readonly #handle: Handle;
-  /** All that it has heard. Undefined before the first hint, which may be 0. */
+  #isClosed = false;
   #hints: number | undefined;
 
   /** A change since `stat` was taken is heard too. */
@@ -26,20 +26,13 @@ export class FileWatch {
     if (this.hasChanged()) hear(Hint.UNSURE);
   }
 
-  get hasHeard(): boolean {
-    return this.#hints !== undefined;
+  /** All that it has heard. Undefined before the first hint, which may be 0. */
+  get hints(): number | undefined {
+    return this.#hints;
   }
 
-  /** Whether the kernel has told of a write, or has lost count. */
-  get mayHaveGrown(): boolean {
-    return ((this.#hints ?? 0) & (Hint.WROTE | Hint.LOST)) !== 0;
-  }
-
-  /** Whether the kernel has told of what may be an unlink, and would have told of any write or rename before it. */
-  get mayOnlyBeUnlinked(): boolean {
-    const hints = this.#hints ?? 0;
-    const isUnsure = this.#handle.reach === "polled" || hints & (Hint.WROTE | Hint.LEFT | Hint.LOST | Hint.UNSURE);
-    return !isUnsure && (hints & (Hint.TOUCHED | Hint.DEAD)) !== 0;
+  get isPolled(): boolean {
+    return this.#handle.reach === "polled";
   }
 
   /** Looks now, where a hint may take its time. */
@@ -48,15 +41,7 @@ export class FileWatch {
   }
 
   close(): void {
-    this.#handle.close();
-  }
-}
-
-/** Undefined also for a path that may not be looked at. */
-export function statOf(path: string, follow = true): Stat | undefined {
-  try {
-    return files().stat(path, follow);
-  } catch {
-    return undefined;
+    if (!this.#isClosed) this.#handle.close();
+    this.#isClosed = true;
   }
 }

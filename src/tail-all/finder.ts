@@ -11,9 +11,9 @@ import type { WatchEvent } from "../watch/events";
 import { WatchFeed } from "../watch/feed";
 import type { IsIgnored } from "../watch/filters/ignore";
 import { scopeOf } from "../watch/roots";
-import { statOf } from "./file-watch";
 import { originsOf } from "./names";
 import type { Pattern } from "./pattern";
+import { statOf } from "./peek";
 
 export interface FinderSettings extends Pick<FollowOptions, "backend" | "pollInterval"> {
   readonly drivers: DriverSet;

@@ -11,11 +11,12 @@ import { FRESH, type Start } from "../tail/read/start";
 import { compressionOf } from "../tail/rotation/names";
 import { type RotatedCheckpoint, type TailAllCheckpoint, toTailAllCheckpoint } from "./checkpoint";
 import { Listings } from "./listings";
-import { Log, type LogHost, type ReaderEvents } from "./log";
+import { Log, type LogHost } from "./log";
 import { originsOf } from "./names";
 import { Owners } from "./owners";
-import type { Reader } from "./reader";
+import type { Reader, ReaderEvents, ResumingReader } from "./reader";
 import { RotatedFile } from "./rotated-file";
+import { SingleRead } from "./single-read";
 
 export interface LogSetSettings {
   readonly drivers: DriverSet;
@@ -30,6 +31,9 @@ export interface LogSetSettings {
   fail(error: unknown): void;
 }
 
+/** A `log` follows its path. The others are one file each, and a `copy` has been passed over. */
+export type LogKind = "log" | "rotated" | "copy";
+
 /** A log, and whether a name was made of its own in a way that only a rotator has. */
 export interface Parent {
   readonly log: Log;
@@ -39,11 +43,12 @@ export interface Parent {
 /** All the logs of one `tailAll`, and which files are whose. */
 export class LogSet implements LogHost {
   readonly drivers: DriverSet;
-  readonly owners: Owners = new Owners();
-  readonly onRelease: LogHost["onRelease"];
+  readonly owners: Owners;
   readonly fail: LogHost["fail"];
   /** A log that is not in the set can have rotated files that were modified after this, and no others that are unread. */
   since = 0;
+  /** The same for single paths, where a checkpoint has a time of their own. */
+  readonly #sinces = new Map<string, number>();
   readonly #settings: LogSetSettings;
   readonly #all = new Set<Log>();
   readonly #byPath = new Map<string, Log>();
@@ -55,10 +60,13 @@ export class LogSet implements LogHost {
   readonly #blocked = new Map<Log, Set<Log>>();
   readonly #listings = new Listings();
   #isRaw = false;
+  readonly #mayHaveCopy = (path: string): boolean =>
+    this.#settings.rotated.length > 0 || this.#listings.hasNameMadeOf(path);
 
   constructor(settings: LogSetSettings) {
     this.#settings = settings;
-    ({ drivers: this.drivers, onRelease: this.onRelease, fail: this.fail } = settings);
+    this.owners = new Owners(settings.onRelease);
+    ({ drivers: this.drivers, fail: this.fail } = settings);
   }
 
   has(log: Log): boolean {
@@ -75,15 +83,24 @@ export class LogSet implements LogHost {
     return [this.#byPath.get(path), this.#rotatedByPath.get(path)].filter((log) => log !== undefined);
   }
 
+  sinceOf(path: string): number {
+    return this.#sinces.get(path) ?? this.since;
+  }
+
+  setSince(path: string, since: number): void {
+    this.#sinces.set(path, since);
+  }
+
   parentOf(path: string): Parent | undefined {
     const origins = originsOf(path).filter((origin) => this.#byPath.has(origin.path));
     const origin = origins.find(({ isRotation }) => isRotation) ?? origins[0];
     return origin && { log: this.#byPath.get(origin.path) as Log, isRotation: origin.isRotation };
   }
 
-  add(path: string, progress: Progress, kind: "log" | "rotated" | "copy"): Log {
+  add(path: string, progress: Progress, kind: LogKind): Log {
     const log = new Log(path, progress, kind !== "log", this);
     this.#all.add(log);
+    this.#sinces.delete(path);
     if (kind === "copy") this.#copies.add(log);
     if (kind === "log") this.#byPath.set(path, log);
     else this.#name(log, path);
@@ -127,24 +144,26 @@ export class LogSet implements LogHost {
     this.#settings.onWake(log);
   }
 
-  readerFor(log: Log, events: ReaderEvents): Reader {
+  readerFor(log: Log, events: ReaderEvents): ResumingReader {
     const { drivers, rotateWait, rotated } = this.#settings;
     const path = (): string => log.path;
-    const rules = { ...this.rulesFor(path), quietSince: events.quietSince };
+    const settings = { ...events, rotateWait, rules: { ...this.rulesFor(path), quietSince: events.quietSince } };
     const isForeign = (file: OpenFile): boolean => this.#isForeign(file, log);
-    const mayHaveCopy = (real: string): boolean => this.#listings.hasNameMadeOf(real);
-    const reader: Reader = log.isRotated
-      ? new RotatedFile({
-          ...events,
-          rules,
-          rotateWait,
-          path,
-          mayTurnUp: () =>
-            this.#beside(log.path).some((other) => other !== log && this.#isSuspect(other) && other.isAtPath()),
-          startInInflated: (file) => this.#startIn(file, log),
-        })
-      : new Follower(log.path, drivers, { ...events, rules, rotateWait, rotated, isForeign, mayHaveCopy }, events);
+    const startInInflated = (file: OpenFile): Start | undefined => this.#startIn(file, log);
+    const mayTurnUp = (): boolean =>
+      this.#beside(log.path).some((other) => other !== log && this.#isSuspect(other) && other.isAtPath());
+    const reader = log.isRotated
+      ? new RotatedFile({ ...settings, path, mayTurnUp, startInInflated })
+      : new Follower(log.path, drivers, { ...settings, rotated, isForeign, mayHaveCopy: this.#mayHaveCopy }, events);
     if (this.#isRaw) reader.useBytes();
+    return reader;
+  }
+
+  singleReadFor(log: Log, { quietSince, onOpen }: ReaderEvents): Reader | undefined {
+    const rules = { ...this.rulesFor(() => log.path), quietSince };
+    const reader = SingleRead.open(log.path, log.progress(0), rules, this.#mayHaveCopy);
+    if (reader) onOpen(reader.file);
+    if (this.#isRaw) reader?.useBytes();
     return reader;
   }
 
@@ -218,7 +237,7 @@ export class LogSet implements LogHost {
   #startIn(inflated: OpenFile, log: Log): Start | undefined {
     const holds = (position: Position): boolean => position.offset > 0 && matches(inflated.fd, position);
     const lost = this.lostBeside(log.path).find((other) => other !== log && other.progress(0).positions.some(holds));
-    if (lost && !lost.isReadingOn) {
+    if (lost && !lost.isOpen) {
       const [position] = lost.progress(0).positions;
       this.#copies.delete(log);
       this.remove(lost);

@@ -12,7 +12,7 @@ export interface Closable {
 /** The kqueue driver takes up to half, and a log that is being rotated needs several descriptors for a while. */
 const SHARE_OF_LIMIT = 1 / 8;
 /** Each open log has a buffer too. */
-const MOST_FILES = 2048;
+const MOST_FILES = 1024;
 const RETRY_MS = 10;
 /** The logs that cannot be closed may be waiting for one that cannot be opened, or for a consumer that has stalled. */
 const RETRIES_BEFORE_OVERDRAFT = 25;
@@ -30,6 +30,10 @@ class OpenLogs {
   /** How many files may be open. */
   get capacity(): number {
     return Math.min(MOST_FILES, Math.ceil(descriptorLimit() * SHARE_OF_LIMIT));
+  }
+
+  get isFull(): boolean {
+    return this.#files >= this.capacity;
   }
 
   /** Sets how many files a log has open, and makes it the last to be closed. */

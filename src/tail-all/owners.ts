@@ -34,6 +34,11 @@ export function isPlaceIn(file: OpenFile, position: Position): boolean {
 export class Owners {
   readonly #claims = new Map<string, Log[]>();
   readonly #released = new Map<string, Released>();
+  readonly #onRelease: (inode: string) => void;
+
+  constructor(onRelease: (inode: string) => void) {
+    this.#onRelease = onRelease;
+  }
 
   claim(log: Log, inode: string): void {
     const logs = this.#claims.get(inode) ?? [];
@@ -63,6 +68,7 @@ export class Owners {
     const { position } = released;
     this.#released.delete(inodeOf(position));
     this.#released.set(inodeOf(position), released);
+    this.#onRelease(position.inode);
   }
 
   releasedPlaceOf(file: OpenFile): Released | undefined {

@@ -1,8 +1,18 @@
 import type { Stat } from "../sys/disk/stat";
-import type { Progress } from "../tail/checkpoint";
+import type { Position, Progress } from "../tail/checkpoint";
+import type { OpenFile } from "../tail/open-file";
 import type { Item } from "../tail/read/items";
 
-/** What reads an open log: a `Follower`, or for a file that has been rotated already, a `RotatedFile`. */
+/** What a reader tells and asks the log that it reads for. */
+export interface ReaderEvents {
+  wake(): void;
+  fail(error: unknown): void;
+  onOpen(file: OpenFile): void;
+  onLetGo(end: Position): void;
+  quietSince(stat: Stat): number | undefined;
+}
+
+/** What reads an open log: a `Follower`, a `SingleRead`, or for a file that has been rotated already, a `RotatedFile`. */
 export interface Reader {
   /**
    * - `busy`: it has more to read, or waits for a rotator or for a file to be inflated. It will wake its owner.
@@ -12,6 +22,8 @@ export interface Reader {
   readonly state: "busy" | "holding" | "idle" | "ended";
   /** When it has something to do without a hint, by `monotonicNow()`. Infinity for never. */
   readonly wakeAt: number;
+  /** Whether `take` would do nothing before it has woken its log. */
+  readonly isDrained?: boolean;
   /** Whether it will never have use for its files again. */
   readonly isSpent?: boolean;
   /** For a rotated file: whether it has handed out all that it has seen. */
@@ -20,7 +32,6 @@ export interface Reader {
   readonly lastWritten?: number;
   /** Whether it could be closed now without a loss, and unless `atAnyCost`, without having to inflate a file anew. */
   canResume(atAnyCost: boolean): boolean;
-  resume(progress: Progress, wasDone: boolean): void;
   take(): readonly Item[];
   /** The file offset at which each of the `count` items of the last batch starts, and then where the last one ends. */
   bounds(count: number): readonly number[];
@@ -33,4 +44,8 @@ export interface Reader {
   check(isOwnerDue: boolean): boolean;
   useBytes(): void;
   close(): void;
+}
+
+export interface ResumingReader extends Reader {
+  resume(progress: Progress, wasDone: boolean): void;
 }

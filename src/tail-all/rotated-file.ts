@@ -12,10 +12,9 @@ import type { LineRules } from "../tail/read/lines";
 import type { Start } from "../tail/read/start";
 import { canInflate, inflate } from "../tail/rotation/inflate";
 import { compressionOf } from "../tail/rotation/names";
-import { statOf } from "./file-watch";
-import type { ReaderEvents } from "./log";
 import { isPlaceIn } from "./owners";
-import type { Reader } from "./reader";
+import { statOf } from "./peek";
+import type { Reader, ReaderEvents, ResumingReader } from "./reader";
 
 export interface RotatedFileSettings extends ReaderEvents {
   readonly rules: LineRules;
@@ -33,7 +32,7 @@ const COMPRESSOR_PAUSE_MS = 1000;
 const NEVER = Number.POSITIVE_INFINITY;
 
 /** Reads one file that has been rotated already, under whatever names it goes through. Its log hears it written. */
-export class RotatedFile implements Reader {
+export class RotatedFile implements ResumingReader {
   state: Reader["state"] = "busy";
   wakeAt: number = NEVER;
   isDone = false;

@@ -1,11 +1,10 @@
 // Some loggers go on in a new name instead of rotating, and rotated files come before their log. Both are read in order.
 
 import type { Stat } from "../sys/disk/stat";
-import type { OpenFile } from "../tail/open-file";
 import { compressionOf, withoutCompression } from "../tail/rotation/names";
-import { statOf } from "./file-watch";
 import type { Log } from "./log";
 import { compareNumbers, originsOf, seriesOf } from "./names";
+import { statOf } from "./peek";
 import type { Turns } from "./turns";
 
 /** A log that has been found, or has been restored from a checkpoint. */
@@ -16,10 +15,6 @@ export interface Arrival {
   /** Of the file that its place is in. `born` is 0 if the filesystem keeps no birth time. */
   readonly born: number;
   readonly modified: number;
-}
-
-export function arrivalOf(log: Log, { stat, birth }: OpenFile): Arrival {
-  return { log, stat, born: birth, modified: stat.mtime };
 }
 
 /** A logger may flush its old file this long after it has made the new one. */

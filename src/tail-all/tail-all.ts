@@ -5,11 +5,11 @@ import { kindOf } from "../sys/disk/stat";
 import { quote, systemError } from "../sys/errors";
 import { LOG_OPTIONS, type LogOptions, logSettings } from "../tail/options";
 import { checkIgnore, compileIgnore, type Matcher } from "../watch/filters/ignore";
-import type { From } from "./admission";
 import { fromTailAllCheckpoint, isCheckpoint, type TailAllCheckpoint } from "./checkpoint";
 import { type Chunk, type LogRecord, TailAllFeed } from "./feed";
-import { statOf } from "./file-watch";
+import type { From } from "./newcomers";
 import { type Pattern, parsePattern } from "./pattern";
+import { statOf } from "./peek";
 
 /** Options for `tailAll`. */
 export interface TailAllOptions extends LogOptions {

@@ -1,6 +1,7 @@
 import { after, type Timeout } from "../loop/clock";
 import { NOTHING } from "../loop/outlet";
 import type { Stat } from "../sys/disk/stat";
+import { monotonicNow } from "../sys/time";
 import type { Item } from "../tail/read/items";
 import type { Log } from "./log";
 
@@ -15,8 +16,8 @@ const PATIENCE_MS = 5000;
 interface Wait {
   readonly waiter: Log;
   readonly end: Stat | undefined;
+  readonly patientUntil: number;
   timer?: Timeout;
-  isOverdue?: boolean;
 }
 
 export interface TurnEvents {
@@ -43,6 +44,10 @@ export class Turns {
     this.#events = events;
   }
 
+  get isEmpty(): boolean {
+    return this.#ready.size === 0;
+  }
+
   /** Queues a log for a turn, unless it is queued already. */
   add(log: Log): void {
     this.#ready.add(log);
@@ -51,7 +56,8 @@ export class Turns {
 
   /** Has `later` wait for what `earlier` holds now: its newest file as `end` describes it. */
   order(earlier: Log, end: Stat | undefined, later: Log): void {
-    this.#waits.set(earlier, (this.#waits.get(earlier) ?? new Set<Wait>()).add({ waiter: later, end }));
+    const wait = { waiter: later, end, patientUntil: monotonicNow() + PATIENCE_MS };
+    this.#waits.set(earlier, (this.#waits.get(earlier) ?? new Set<Wait>()).add(wait));
     this.#waiting.set(later, (this.#waiting.get(later) ?? 0) + 1);
     this.add(earlier);
   }
@@ -79,7 +85,7 @@ export class Turns {
       const items = log.take();
       if (this.#waits.has(log)) this.#releaseWaiters(log, items.length);
       if (items.length > 0) {
-        this.#ready.add(log);
+        if (!log.isDrained || this.#waits.has(log)) this.#ready.add(log);
         this.current = log;
         return items;
       }
@@ -99,15 +105,13 @@ export class Turns {
     const state = count > 0 ? "busy" : log.state;
     for (const wait of this.#waits.get(log) ?? []) {
       const isPast = count > 0 && wait.end !== undefined && log.hasPassed(wait.end, count);
-      const isHeldTooLong = state === "holding" && wait.isOverdue;
-      if (isPast || isHeldTooLong || state === "idle" || state === "ended") this.#release(log, wait);
-      else if (state === "holding") {
-        // It has one more turn first, since a consumer's stall is no reason to change the order.
-        wait.timer ??= after(PATIENCE_MS, () => {
-          wait.isOverdue = true;
-          this.add(log);
-        });
-      }
+      if (isPast || state === "idle" || state === "ended") this.#release(log, wait);
+      if (state !== "holding") continue;
+      // It has one more turn when the time is up, since a consumer's stall is no reason to change the order.
+      const leftMs = wait.patientUntil - monotonicNow();
+      wait.timer?.cancel();
+      if (leftMs > 0) wait.timer = after(leftMs, () => this.add(log));
+      else this.#release(log, wait);
     }
   }
 

@@ -78,6 +78,12 @@ export class Backlog {
     return "idle";
   }
 
+  /** Whether it has one file, which is at the path, and has nothing more to read or to wait for. */
+  get isDrained(): boolean {
+    const only = this.#files[0];
+    return this.#files.length === 1 && only?.isRetired === false && only.dueAt === NEVER && !only.isDirty;
+  }
+
   /** When a file is next due to hand out what it holds, or to be let go. */
   get wakeAt(): number {
     return Math.min(...this.#files.map((file) => Math.min(file.dueAt, file.retiredUntil)));

@@ -80,6 +80,11 @@ export class Follower {
     return this.#logPath.absence === "unreadable" ? "idle" : "ended";
   }
 
+  /** Whether `take` would do nothing before the next `wake`. */
+  get isDrained(): boolean {
+    return !this.#isCheckDue && this.#backlog.isDrained;
+  }
+
   /** When it has something to do without a hint, by `monotonicNow()`. Infinity for never. */
   get wakeAt(): number {
     return this.#backlog.wakeAt;

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
+import { needs } from "../support/system";
 import { COMMAND, cli, deadPid, folderWith, observe, once, records } from "./command";
 
 const printed = async (folder, ...args) => (await once(folder, ...args).ended()).out;
@@ -82,6 +83,22 @@ test("--pid ends on a preallocated log", async () => {
     "1\n",
   ]);
 });
+
+/** Root may read anything, unless it gives that up. */
+const UNPRIVILEGED = process.getuid() === 0 ? ["setpriv", "--bounding-set=-dac_override,-dac_read_search"] : [];
+
+needs("setpriv", UNPRIVILEGED.length === 0 || Bun.which("setpriv"))(
+  "a file that may not be read stops no other",
+  async () => {
+    const folder = folderWith({ a: "1\n", shut: "no\n", b: "2\n" });
+    sh(folder, "chmod 0 shut");
+    const run = (...names) =>
+      observe([...UNPRIVILEGED, ...COMMAND, "tail", "--pid", deadPid(), ...names], { cwd: folder }).ended();
+    const err = expect.stringMatching(/^bun-kqueue: .*permission denied.*\n$/);
+    expect(await run("a", "shut", "b")).toEqual({ status: 1, out: "==> a <==\n1\n\n==> b <==\n2\n", err });
+    expect(await run("shut")).toEqual({ status: 1, out: "", err });
+  },
+);
 
 test("400 files are followed with 256 descriptors", async () => {
   const names = Array.from({ length: 400 }, (_, index) => `${index}.log`);

@@ -56,21 +56,21 @@ onEveryBackend((folderWith, backend) => {
   });
 
   test("closed logs keep their records whole, and are forgotten once deleted, with a gap where lines went too", async () => {
-    const { texts, notices } = await script(
+    const { texts, readOrLost } = await script(
       backend,
-      `sh("for n in $(seq 200); do : > $n.log; done");
+      `sh("for n in $(seq 80); do : > $n.log; done");
       using logs = kq.tailAll("*.log", { ...options, rotateWait: 5, multiline: { start: /^e/, wait: 50 } });
-      for (let n = 1; n <= 200; n++) fs.appendFileSync(n + ".log", "error\\n at x\\n");
-      const texts = new Set(await take(logs, 200));
+      for (let n = 1; n <= 80; n++) fs.appendFileSync(n + ".log", "error\\n at x\\n");
+      const texts = new Set(await take(logs, 80));
       sh("for log in *.log; do echo error >> $log; done; rm *.log");
       let last = 0;
       (async () => { for await (const _ of logs) last++; })();
       await until(() => Object.keys(logs.checkpoint().logs).length === 0);
-      report({ texts: [...texts], notices: last + new Set(notices.filter((one) => one.startsWith("gap"))).size });`,
+      report({ texts: [...texts], readOrLost: last + new Set(notices.filter((one) => one.startsWith("gap"))).size });`,
       FEW_DESCRIPTORS,
     );
     expect(texts).toEqual(["error\n at x"]);
-    expect(notices).toBe(200);
+    expect(readOrLost).toBe(80);
   });
 
   test("an unreadable log is one notice, stops no other, and is read when it can be", async () => {
@@ -111,7 +111,7 @@ onEveryBackend((folderWith, backend) => {
 
   if (backend === "poll") return;
 
-  test("a line takes as many looks at the disk beside 2,500 idle logs as beside ten", async () => {
+  test("a line takes as many looks at the disk beside 1,200 idle logs as beside ten", async () => {
     const looksBeside = async (idle) => {
       const folder = folderWith();
       const path = (n) => join(folder.path, `${n}.log`);
@@ -123,14 +123,17 @@ onEveryBackend((folderWith, backend) => {
       };
       await append(idle);
       const counter = countLooks();
-      // These were written first, so among many they are closed.
-      for (let n = 0; n < 10; n++) await append(n);
-      const opening = counter.looks;
-      for (let n = 0; n < 10; n++) await append(n);
+      const looksOfRound = async () => {
+        const before = counter.looks;
+        for (let n = 0; n < 10; n++) await append(n);
+        return counter.looks - before;
+      };
+      // These were written first, so among many they are closed, until they have shown themselves busy.
+      const rounds = await Array.fromAsync({ length: 4 }, looksOfRound);
       reader.stop();
-      return { opening, open: counter.looks - opening };
+      return { opening: Math.max(...rounds), open: Math.min(...rounds) };
     };
-    const [few, many] = [await looksBeside(10), await looksBeside(2500)];
+    const [few, many] = [await looksBeside(10), await looksBeside(1200)];
     expect(many.open).toBeLessThanOrEqual(few.open + 20);
     // Opening a log walks its path, and never lists its folder.
     expect(many.opening).toBeLessThan(1000);

@@ -1,0 +1,48 @@
+import { splitPath } from "../sys/disk/names";
+import type { Position } from "../tail/checkpoint";
+import { WINDOW } from "../tail/fingerprint";
+import type { OpenFile } from "../tail/open-file";
+import { compressionOf } from "../tail/rotation/names";
+import type { Stored } from "./checkpoint";
+import type { Finder } from "./finder";
+import type { Log } from "./log";
+import type { LogSet } from "./log-set";
+import { isPlaceIn } from "./owners";
+import { withFile } from "./peek";
+import type { Arrival } from "./series";
+
+/** Puts a checkpoint's logs into the set, closed. Their paths have to be looked at next. */
+export function restore(stored: Stored, logs: LogSet, finder: Finder): Arrival[] {
+  const arrivals: Arrival[] = [];
+  logs.since = stored.since;
+  // A log before the names that are made of its own.
+  for (const entry of stored.logs.toSorted((a, b) => a.path.length - b.path.length)) {
+    const { path, progress, isDone } = entry;
+    const only = progress.positions.length === 1 ? progress.positions[0] : undefined;
+    // A rotated file that has lost its name stands under that name and its inode number.
+    if (!finder.matches(path) && !(entry.isRotated && finder.matches(splitPath(path)[0]))) {
+      for (const position of progress.positions) logs.owners.release({ position, from: path, isEnd: isDone });
+    } else if (only?.inode === "0") logs.setSince(path, only.since);
+    else if (!only || !logs.owners.isClaimed(only)) {
+      // A checkpoint that is made of those of `tail` has a log for each name, be it a link, rotated or compressed.
+      const isPacked = !entry.isRotated && only !== undefined && compressionOf(path) !== undefined;
+      const isRotated = entry.isRotated || isPacked || (only !== undefined && logs.parentOf(path)?.isRotation);
+      arrivals.push(listen(logs.add(path, progress, isRotated ? "rotated" : "log"), isDone || isPacked, finder));
+    }
+  }
+  return arrivals;
+}
+
+/** A log whose file is still at its path, and has not grown, need not be opened. */
+function listen(log: Log, isDone: boolean, finder: Finder): Arrival {
+  const { positions } = log.progress(0);
+  const position = positions.at(-1) as Position;
+  // A log that is small enough looks the same after it has been copied and truncated.
+  const mayHideCopy = !log.isRotated && position.headBytes < WINDOW && finder.mayHaveRotated(log.path);
+  const look = (file: OpenFile) => ({ stat: file.stat, isSame: positions.length === 1 && isPlaceIn(file, position) });
+  const { stat, isSame } = withFile(log.path, look) ?? {};
+  const isRead = compressionOf(log.path) ? isDone : stat?.size === position.offset;
+  if (isSame && !mayHideCopy) log.listen(stat, isRead ? "read" : "unread");
+  else log.listen(undefined, isDone ? "read" : "behind");
+  return { log, stat, born: position.born, modified: isSame && stat ? stat.mtime : position.since };
+}
