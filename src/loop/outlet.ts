@@ -101,7 +101,7 @@ export class Outlet<T> implements Source<T> {
 
   private constructor(signal: AbortSignal | undefined, open: (port: Port<T>) => Feed<T>) {
     const feed = open({
-      wake: () => this.#wake(),
+      wake: this.#wake,
       finish: (last = NOTHING) => this.#end(last, undefined),
       fail: (error, last = NOTHING) => this.#end(last, { error }),
     });
@@ -215,14 +215,14 @@ export class Outlet<T> implements Source<T> {
     return promise;
   }
 
-  #wake(): void {
+  readonly #wake = (): void => {
     this.#mayHaveMore = true;
     this.#onWake?.();
     if (this.#scheduled || this.#requests.length === 0) return;
     // Not at once: the caller may be halfway through a batch of kernel events.
     this.#scheduled = true;
     inMicrotask(this.#serveWoken);
-  }
+  };
 
   readonly #serveWoken = (): void => inTurn(this.#serveScheduled);
 
@@ -230,7 +230,7 @@ export class Outlet<T> implements Source<T> {
     this.#serve();
     this.#scheduled = false;
     // A feed that woke itself from `take` has more work to do.
-    if (this.#mayHaveMore && !this.#paused && this.#requests.length > 0) inTurn(() => this.#wake());
+    if (this.#mayHaveMore && !this.#paused && this.#requests.length > 0) inTurn(this.#wake);
   };
 
   #serve(): void {

@@ -117,7 +117,7 @@ export class WatchFeed implements Feed<WatchEvent> {
 
   isIdle(): boolean {
     const { pending } = this.#reconciler;
-    return !this.#outbox.hasReady && !pending.hasWritten && pending.dirty.size === 0;
+    return !this.#outbox.hasReady && pending.written.length === 0 && pending.dirty.size === 0;
   }
 
   /** All that the kernel has told of so far, however long it takes. */
@@ -190,14 +190,16 @@ export class WatchFeed implements Feed<WatchEvent> {
 
   #pull(): void {
     const { pending, tree } = this.#reconciler;
-    if (pending.hasWritten && !hasBacklog()) {
+    if (pending.written.length > 0 && !hasBacklog()) {
       this.#written.pull();
       // The commonest case ends here.
       if (pending.dirty.size === 0 && !this.#options.debounce && !tree.table.needsTrim) return;
     }
     beginSlice();
-    if (hasBacklog() && (pending.hasWritten || pending.dirty.size > 0)) this.#jobs.defer(this.#passAfterBacklog());
-    else if (pending.dirty.size > 0 || (!pending.hasWritten && tree.table.needsTrim)) this.#jobs.start(this.#pass());
+    if (hasBacklog() && (pending.written.length > 0 || pending.dirty.size > 0))
+      this.#jobs.defer(this.#passAfterBacklog());
+    else if (pending.dirty.size > 0 || (pending.written.length === 0 && tree.table.needsTrim))
+      this.#jobs.start(this.#pass());
     else if (!this.#outbox.filter(false)) this.#jobs.defer(this.#filter(false));
   }
 

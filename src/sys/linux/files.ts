@@ -38,26 +38,32 @@ const DOT = 0x2e;
 
 type Libc = NonNullable<ReturnType<typeof libc>>;
 
-const statx = new Uint32Array(64);
-const word = (offset: number): number => statx[offset >> 2] as number;
-const time = (offset: number): number =>
-  ((word(offset + 4) | 0) * 2 ** 32 + word(offset)) * 1e3 + word(offset + 8) / 1e6;
+/** `struct statx`, in 32-bit words. A time is two words of seconds and one of nanoseconds. */
+const statx = new Uint32Array(64) as Uint32Array & Record<0 | 4 | 5 | 6 | 7 | 8 | 9 | 10 | 11 | 34 | 35, number>;
+const BTIME = 20;
+const CTIME = 24;
+const MTIME = 28;
+
+function time(at: number): number {
+  const seconds = ((statx[at + 1] as number) | 0) * 2 ** 32 + (statx[at] as number);
+  return seconds * 1e3 + (statx[at + 2] as number) / 1e6;
+}
 
 function unpack(stat: WritableStat): Stat {
-  const major = word(136);
-  const minor = word(140);
+  const major = statx[34];
+  const minor = statx[35];
   stat.dev = (minor & 0xff) + major * 0x100 + (minor >>> 8) * 0x100000;
-  stat.ino = inodeOf(word(32), word(36));
+  stat.ino = statx[9] === 0 ? statx[8] : inodeOf(statx[8], statx[9]);
   // Filesystems on a disk reuse inode numbers at once, and keep birth times. Among the rest is overlayfs,
   // where a file is born again when it is first written.
-  stat.born = major !== 0 && word(0) & STATX_BTIME ? time(80) : 0;
-  stat.mode = word(28) & 0xffff;
-  stat.uid = word(20);
-  stat.gid = word(24);
-  stat.links = word(16);
-  stat.size = word(44) * 2 ** 32 + word(40);
-  stat.mtime = time(112);
-  stat.ctime = time(96);
+  stat.born = major !== 0 && statx[0] & STATX_BTIME ? time(BTIME) : 0;
+  stat.mode = statx[7] & 0xffff;
+  stat.uid = statx[5];
+  stat.gid = statx[6];
+  stat.links = statx[4];
+  stat.size = statx[11] * 2 ** 32 + statx[10];
+  stat.mtime = time(MTIME);
+  stat.ctime = time(CTIME);
   return stat;
 }
 

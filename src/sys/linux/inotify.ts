@@ -80,7 +80,7 @@ let buffer: Buffer | undefined;
  */
 export class Inotify {
   readonly fd: number;
-  /** Most folders have one listener, for all children. It stands alone, as a Map and a Set take 500 bytes. */
+  /** Most have one listener, for all children or for none. It stands alone, as a Map and a Set take 500 bytes. */
   readonly #watches = new Map<number, InotifyWatch | ByName>();
   /** Most events name the same file as the last, whose string is then neither decoded nor hashed again. */
   #lastName = "";
@@ -111,9 +111,9 @@ export class Inotify {
     }
     const watch = { wd, mask: (mask & 0xfff) | UNASKED, only, listener };
     const others = this.#watches.get(wd);
-    if (!others && only === "") this.#watches.set(wd, watch);
+    if (!others && (only === "" || only === ".")) this.#watches.set(wd, watch);
     else {
-      const byName = others instanceof Map ? others : new Map(others && [["", new Set([others])]]);
+      const byName = others instanceof Map ? others : new Map(others && [[others.only, new Set([others])]]);
       this.#watches.set(wd, byName.set(only, (byName.get(only) ?? new Set()).add(watch)));
     }
     return watch;
@@ -181,7 +181,10 @@ export class Inotify {
     const byName = this.#watches.get(wd);
     if (!byName) return;
     if (mask & IN.IGNORED) this.#watches.delete(wd);
-    if (!(byName instanceof Map)) return void (byName.mask & mask && byName.listener(mask, name));
+    if (!(byName instanceof Map)) {
+      if (byName.mask & mask && (name === undefined || byName.only === "")) byName.listener(mask, name);
+      return;
+    }
     if (name === undefined) {
       for (const peers of byName.values()) if (peers.size <= CROWD || this.#isNews(peers, mask)) tell(peers, mask);
       return;

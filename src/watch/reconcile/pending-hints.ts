@@ -12,15 +12,16 @@ export class PendingHints {
   /**
    * The known files that were written, each with its `writeHint`, for as long as nothing else has been heard.
    * Any other hint files them under their folders, so this and `dirty` are never both in use.
+   * Whoever takes an entry from here takes over its `writeHint`, and clears it.
    */
-  readonly #written = new Queue<Entry>();
+  readonly written = new Queue<Entry>();
   /** Most writes are to the same file as the last. Not kept through a pass, which may let go of the entry. */
   #lastWritten: Entry | undefined;
   /** The folders that may have moved, so that a look by path may have seen another. */
   shifted = new Set<Folder>();
   /** Whether hints were lost. */
   overflowed = false;
-  /** How many passes and listings are under way. They read hints by name, so none may go to `#written` meanwhile. */
+  /** How many passes and listings are under way. They read hints by name, so none may go to `written` meanwhile. */
   #readers = 0;
   readonly #wake: () => void;
   readonly #namesOnly: boolean;
@@ -32,15 +33,6 @@ export class PendingHints {
 
   get hasReaders(): boolean {
     return this.#readers > 0;
-  }
-
-  get hasWritten(): boolean {
-    return this.#written.length > 0;
-  }
-
-  /** The caller takes over the entry's `writeHint`, and clears it. */
-  nextWritten(): Entry | undefined {
-    return this.#written.shift();
   }
 
   addReader(): void {
@@ -89,14 +81,14 @@ export class PendingHints {
       entry = this.#lastWritten = target instanceof Folder ? target.child(child) : undefined;
     }
     if (!entry || entry instanceof Folder || entry.parent?.hints || (entry !== target && entry.handle)) return false;
-    if (!entry.writeHint) this.#written.push(entry);
+    if (!entry.writeHint) this.written.push(entry);
     entry.writeHint |= Hint.WROTE;
     this.#wake();
     return true;
   }
 
   #fileWritten(): void {
-    for (let entry = this.#written.shift(); entry; entry = this.#written.shift()) {
+    for (let entry = this.written.shift(); entry; entry = this.written.shift()) {
       if (entry.parent) {
         addHint(entry.parent, entry.name, entry.writeHint);
         this.dirty.add(entry.parent);

@@ -31,12 +31,12 @@ export class WrittenFiles {
     let count = 0;
     beginSlice();
     do {
-      const entry = pending.nextWritten() as Entry;
+      const entry = pending.written.shift() as Entry;
       entries[count] = entry;
       hints[count] = entry.writeHint;
       entry.writeHint = 0;
       stats[count++] = this.#lookAt(entry);
-    } while (pending.hasWritten && !isSpent());
+    } while (pending.written.length > 0 && !isSpent());
     // A file may have been replaced by one with its inode number, or its folder moved. Only the kernel's queue shows that.
     drivers.drain();
     const isQuiet = pending.dirty.size === 0;

@@ -94,6 +94,7 @@ export class Rows {
     if (row) this.#firstFree = this.get(row, Word.NEXT_SIBLING);
     else row = this.#append();
     this.#storeName(row, name);
+    this.#writeIdentity(row, stat);
     this.writeStat(row, stat);
     return row;
   }
@@ -122,20 +123,14 @@ export class Rows {
     return stat;
   }
 
+  /** `stat` must be of the file that the row has. */
   writeStat(row: Row, stat: Stat): void {
     const words = this.#words[row >> PAGE_BITS] as Int32Array;
     const floats = this.#floats[row >> PAGE_BITS] as Float64Array;
     const at = (row & ROW_MASK) * WORDS;
-    floats[(at >> 1) + Float.DEV] = stat.dev;
-    floats[(at >> 1) + Float.BORN] = stat.born;
     floats[(at >> 1) + Float.SIZE] = stat.size;
     floats[(at >> 1) + Float.MTIME] = stat.mtime;
     floats[(at >> 1) + Float.CTIME] = stat.ctime;
-    const low = lowHalf(stat.ino);
-    const high = highHalf(stat.ino);
-    words[at + Word.INO_LOW] = low;
-    words[at + Word.INO_HIGH] = high;
-    words[at + Word.INODE_HASH] = hashInode(low, high);
     words[at + Word.MODE] = ((words[at + Word.MODE] as number) & ~0xffff) | (stat.mode & 0xffff);
     words[at + Word.UID] = stat.uid;
     words[at + Word.GID] = stat.gid;
@@ -171,6 +166,19 @@ export class Rows {
   rename(row: Row, name: NameBytes): void {
     this.#freeName(row);
     this.#storeName(row, name);
+  }
+
+  #writeIdentity(row: Row, { dev, born, ino }: Stat): void {
+    const words = this.pageOf(row);
+    const floats = this.#floats[row >> PAGE_BITS] as Float64Array;
+    const at = startOf(row);
+    const low = lowHalf(ino);
+    const high = highHalf(ino);
+    floats[(at >> 1) + Float.DEV] = dev;
+    floats[(at >> 1) + Float.BORN] = born;
+    words[at + Word.INO_LOW] = low;
+    words[at + Word.INO_HIGH] = high;
+    words[at + Word.INODE_HASH] = hashInode(low, high);
   }
 
   #append(): Row {
