@@ -190,7 +190,8 @@ export class RotationCheck {
     // Where the system tells an open file's path, that finds it in any folder, even one that may not be listed.
     const open = this.isUnmoved ? undefined : this.#last?.file;
     const isDeleted = open !== undefined && refreshed(open).stat.links === 0;
-    const known = open && !isDeleted ? readLink(`/proc/self/fd/${open.fd}`) : undefined;
+    // For a deleted file it tells the last folder, which is where a compressor has left the copy.
+    const known = open && readLink(`/proc/self/fd/${open.fd}`);
     if (known && !folders.has(folderOf(known))) addFolder(known, nameOf(position.path));
     const inodes = positions
       .filter((one) => one !== position || !(this.#wasIntact || isDeleted))
@@ -205,7 +206,7 @@ export class RotationCheck {
       base: folderOf(logPath.path),
       inodes: new Set(inodes),
       family: this.#family,
-      known: known ? [known] : [],
+      known: known && !isDeleted ? [known] : [],
       wantsCopies: relinked === undefined && (!this.#wasIntact || positions.length > 1),
       since: Math.min(...positions.map(({ since }) => since)),
       until: current?.birth ?? 0,

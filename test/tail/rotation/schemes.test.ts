@@ -2,7 +2,7 @@
 // follower stands still, or between two runs.
 
 import { expect, test } from "bun:test";
-import { chmodSync, readdirSync, rmSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { splitPath } from "../../../src/sys/disk/names";
 import { systemError } from "../../../src/sys/errors";
@@ -203,6 +203,14 @@ for (const [way, backend, isResumed] of WAYS) {
     expect(reader.codes).toEqual(["rotated"]);
   });
 }
+
+needs("/proc", existsSync("/proc/self/fd"))(
+  "a poll finds what was compressed in a folder that no option names",
+  async () => {
+    const scheme = and(OLDDIR, "gzip old/*");
+    expect(await follow(new Log("poll", FILE), scheme, false)).toEqual([]);
+  },
+);
 
 test("where the disk tells case apart, so does tail", async () => {
   const log = new Log(BACKENDS[0], FILE);
