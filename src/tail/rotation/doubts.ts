@@ -2,9 +2,10 @@
 // leave no room for another file.
 
 import { quote } from "../../sys/errors";
-import { isStamped, type RotatedName, timeOf } from "./names";
-import { counterOf, type Direction, isSameRun, LARGEST_COUNT } from "./order";
+import { isStamped, type RotatedName, readFolderName } from "./names";
+import type { Direction } from "./order";
 import type { Scene, Sibling } from "./scene";
+import { byNames } from "./sequence";
 
 const ADVICE = "If rotated files are kept elsewhere, name them in the `rotated` option.";
 const MESSAGES = {
@@ -17,6 +18,7 @@ const MESSAGES = {
   unsettled: "was rotated, and the rotator kept renaming its files, so one may have been missed.",
   unlisted: "was rotated in a folder that may not be listed, so a file may have been missed.",
   hole: "may have been rotated through a file that is gone: the names skip one after %.",
+  period: "may have been rotated through a file that is gone: the dates skip after %. Or nothing was logged then.",
   stranger: "may have been rotated through %, whose name does not show that. It is not read.",
   room: `may have been rotated through a file that is gone: the files' times leave room for one. ${ADVICE}`,
 };
@@ -51,7 +53,6 @@ const SUSPECT_MS = 75;
 const SHARE_OF_LIFE = 0.1;
 const LONG_ROOM_MS = 600_000;
 const PROMPT_MS = 2000;
-const DAY = 86_400_000;
 
 /** At most one, since one `gap` says it all. */
 export function doubtOfChain(chain: Chain, scene: Scene): Doubt[] {
@@ -83,7 +84,7 @@ function doubtAfterLost(next: Step, chain: Chain, scene: Scene): Doubt | undefin
   const { open, name, born = 0 } = scene.last ?? {};
   if (!open) return undefined;
   const lost = { path: "", born: open.isDeleted ? 0 : born, left: open.mtime };
-  if (scene.isRelinked && name && byNames(name, next.name, chain, scene) === "unbroken") return undefined;
+  if (scene.isRelinked && name && byNames(name, next.name, chain.direction, scene) === "unbroken") return undefined;
   // Its ctime may be that of a later rotation, which shifted or deleted it.
   if (scene.isRelinked || (open.isDeleted && chain.between.length > 0)) return { cause: "room" };
   if (!scene.wasAbsent && next.born > open.ctime + SUSPECT_MS) return { cause: "room" };
@@ -97,9 +98,14 @@ function doubtAfterLost(next: Step, chain: Chain, scene: Scene): Doubt | undefin
 /** `isExplained` says that the time between the two is no reason for doubt. */
 function doubtBetween(before: Step, next: Step, isExplained: boolean, chain: Chain, scene: Scene): Doubt | undefined {
   const { path, name, born, left } = before;
-  const names = name && byNames(name, next.name, chain, scene);
+  // Files of one name may have their dates in their folders' names, as cronolog's do.
+  const [from, to] = name && !isStamped(name) ? [path, next.path].map(readFolderName) : [];
+  const isFiled = from && to && from.date !== to.date;
+  const names = isFiled ? byNames(from, to, 1, scene) : name && byNames(name, next.name, chain.direction, scene);
   if (names === "unbroken") return undefined;
-  if (names === "hole" || (names === "skips days" && !next.born)) return { cause: "hole", path };
+  if (names === "hole") return { cause: "hole", path };
+  const skipsPeriod = names === "skips a period";
+  if (skipsPeriod && !next.born) return { cause: "period", path };
   // If shifting left the first number free, it had a file since, unless the rotator is only halfway.
   if (names === "first free" && next.born >= left) return { cause: "hole", path };
   // logrotate's numbers are found without a listing.
@@ -113,41 +119,13 @@ function doubtBetween(before: Step, next: Step, isExplained: boolean, chain: Cha
   // A link's old target has no time of leaving, so a quiet log always leaves room. But that target is still there,
   // and rotators delete the oldest first.
   const isOldTarget = scene.isRelinked || (name?.family === "/" && !scene.hasChangedFolder);
-  if (isOldTarget && names !== "skips days") return undefined;
+  if (isOldTarget && !skipsPeriod) return undefined;
   // A stall that hid a file would have had to last for most of the room, and to end just as the next file came.
   if (!scene.isResume && next.born - left > LONG_ROOM_MS && scene.now - next.born < PROMPT_MS) return undefined;
   const allowed = Math.max(
     names?.startsWith("skips") ? SUSPECT_MS : ROTATION_MS,
     born && (left - born) * SHARE_OF_LIFE,
   );
-  return !isExplained && next.born - left > allowed ? { cause: "room" } : undefined;
-}
-
-/** What two names say of files between them. `next` is undefined for the log's own name. */
-function byNames(name: RotatedName, next: RotatedName | undefined, { direction }: Chain, scene: Scene) {
-  const { counter } = name;
-  const run = scene.siblings.filter((one) => isSameRun(one.name, name)).map(counterOf);
-  const areCounts = run.every((number) => number < LARGEST_COUNT);
-  if (!next || !isStamped(next)) {
-    if (counter === undefined || direction > 0 || !areCounts) return undefined;
-    if (counter <= 1) return direction < 0 || name.family === "/.<n>" ? "unbroken" : undefined;
-    // A higher number may be the one that the rotator was told to start at.
-    return counter === 2 || (counter <= 4 && direction < 0) ? "first free" : undefined;
-  }
-  if (isSameRun(name, next)) {
-    const [low, high] = [counter ?? 0, next.counter ?? 0].sort((a, b) => a - b) as [number, number];
-    if (low === high) return undefined;
-    if (new Set(run.filter((number) => number > low && number < high)).size >= high - low - 1) return "unbroken";
-    const wraps = direction > 0 && (next.counter ?? 0) === low;
-    const mayBeTimes = high >= 100 && high - low > 3;
-    return counter !== undefined && areCounts && !wraps && !mayBeTimes ? "hole" : undefined;
-  }
-  const [from, to] = [timeOf(name), timeOf(next)];
-  if (!from || !to || name.family !== next.family) return undefined;
-  const units = (to.at - from.at) / from.unit;
-  const isWeekOrMonth = from.unit === DAY && (units === 7 || (units >= 28 && units <= 31));
-  // A shifted day begins with its highest number, which may be the one that is gone.
-  if (units === 1 || isWeekOrMonth) return (next.counter ?? 0) <= 1 && direction >= 0 ? "unbroken" : undefined;
-  if (units > 1 && from.unit === DAY && from.isSure) return "skips days";
-  return units > 1 && units <= 3 ? "skips" : undefined;
+  if (isExplained || next.born - left <= allowed) return undefined;
+  return skipsPeriod ? { cause: "period", path } : { cause: "room" };
 }

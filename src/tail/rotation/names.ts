@@ -67,6 +67,13 @@ export function readName(name: string, log: string): RotatedName {
   return { family: general, date, counter: digits === undefined ? undefined : Number(digits), compression, kinship };
 }
 
+/** The name of a file's folder, if that holds a date: `2026-01-02`, or `2026/01/02`. */
+export function readFolderName(path: string): RotatedName | undefined {
+  const [, folder = ""] = /\/((?:19|20)\d\d(?:\/\d\d)+|[^/]*)\/[^/]*$/.exec(path) ?? [];
+  const name = readName(folder.replaceAll("/", "-"), "");
+  return name.date === undefined ? undefined : name;
+}
+
 /** Puts a slash, which no name holds, for the log's name or for each of its two parts. */
 function withoutLog(name: string, log: string): string | undefined {
   if (log === "") return undefined;
@@ -99,6 +106,11 @@ export function foldersBetween(before: string, after: string): string | undefine
 
 /** A date in milliseconds, and the length of its finest field. Day-first and month-first look alike, so they are unsure. */
 export function timeOf({ date = "" }: RotatedName): { at: number; unit: number; isSure: boolean } | undefined {
+  // Unix time, in seconds or milliseconds.
+  if (/^1[0-8]\d{8}(?:\d{3})?$/.test(date)) {
+    const unit = date.length === 10 ? 1000 : 1;
+    return { at: Number(date) * unit, unit, isSure: false };
+  }
   const digits = date.replace(/[-_.:TZ ]/g, "");
   const isSure = /^(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:\d\d){0,4}$/.test(digits);
   const ordered = isSure ? digits : digits.replace(/^(\d\d)(\d\d)(\d{4})$/, "$3$2$1");

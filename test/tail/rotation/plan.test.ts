@@ -1,6 +1,7 @@
 // The decision as data. A file is a name and its times in seconds: born, last written, last renamed.
 
 import { expect, test } from "bun:test";
+import { basename } from "node:path";
 import * as fc from "fast-check";
 import { readName } from "../../../src/tail/rotation/names";
 import { plan } from "../../../src/tail/rotation/plan";
@@ -11,7 +12,7 @@ const ms = (seconds) => 1_700_000_000_000 + seconds * 1000;
 /** `*` marks the file that was being read, and `>` the current one. */
 function sibling([marked, born, written, renamed = written, more], log) {
   const path = marked.replace(/^[*>]/, "");
-  const name = readName(path, log);
+  const name = readName(basename(path), log);
   const places = { "*": ["last"], ">": ["current"] }[marked[0]] ?? [];
   return {
     ...{ id: path, path, name, isDeclared: false, size: 10, startOf: [] },
@@ -48,6 +49,8 @@ const gone = (mtime, ctime, isDeleted = true) => ({
   isResume: false,
   last: { open: { mtime: ms(mtime), ctime: ms(ctime), isDeleted } },
 });
+const older = (log, ...names) => ({ older: names.map((name) => readName(name, log)) });
+const FOLDERS = { hasChangedFolder: true };
 const LINK = { isRelinked: true };
 const IDLE_DAY = [
   ["*a-20260101.log", 0, 9],
@@ -78,8 +81,19 @@ const CASES = {
   "a count of none proves nothing": [[["*app-20260101.log", 0, 1, 2]], 4, counted(0), "app-20260101.log (room)"],
   "a hole in the numbers": [[["*app.log.3", 0, 1, 9], ["app.log.1", 6, 7, 9]], 9, {}, "app.log.3 app.log.1 (hole)"],
   "a shift that has only begun": [[["*app.log.2", 0, 1, 9]], 2, {}, "app.log.2"],
-  "a missing day, where compression hides the birth": [[["*app-20260101.log.gz", 0, 1], ["app-20260103.log.gz", 0, 9]], 9, {}, "app-20260101.log.gz app-20260103.log.gz (hole)"],
+  "a missing day, where compression hides the birth": [[["*app-20260101.log.gz", 0, 1], ["app-20260103.log.gz", 0, 9]], 9, {}, "app-20260101.log.gz app-20260103.log.gz (period)"],
   "but not a week": [[["*app-20260101.log.gz", 0, 1], ["app-20260108.log.gz", 0, 9]], 9, {}, "app-20260101.log.gz app-20260108.log.gz"],
+  "a missing week among weeks": [[["*app-20260115.log.gz", 0, 1], ["app-20260129.log.gz", 0, 9]], 9, older("app.log", "app-20260101.log.gz", "app-20260108.log.gz"), "app-20260115.log.gz app-20260129.log.gz (period)"],
+  "a week that is missing among days": [[["*app-20260103.log.gz", 0, 1], ["app-20260110.log.gz", 0, 9]], 9, older("app.log", "app-20260101.log.gz", "app-20260102.log.gz"), "app-20260103.log.gz app-20260110.log.gz (period)"],
+  "a missing hour among hours": [[["*app.log.2026-01-01_12.gz", 0, 1], ["app.log.2026-01-01_14.gz", 0, 9]], 9, older("app.log", "app.log.2026-01-01_10.gz", "app.log.2026-01-01_11.gz"), "app.log.2026-01-01_12.gz app.log.2026-01-01_14.gz (period)"],
+  "but not in a log that is often idle": [[["*app.log.2026-01-01_12.gz", 0, 1], ["app.log.2026-01-01_14.gz", 0, 9]], 9, older("app.log", "app.log.2026-01-01_07.gz", "app.log.2026-01-01_11.gz"), "app.log.2026-01-01_12.gz app.log.2026-01-01_14.gz"],
+  "a missing period in Unix time": [[["*app.log.1767232800.gz", 0, 1], ["app.log.1767240000.gz", 0, 9]], 9, older("app.log", "app.log.1767225600.gz", "app.log.1767229200.gz"), "app.log.1767232800.gz app.log.1767240000.gz (period)"],
+  "a weekend like the one before": [[["*app-20260109.log.gz", 0, 1], ["app-20260112.log.gz", 0, 9]], 9, older("app.log", "app-20260102.log.gz", "app-20260105.log.gz"), "app-20260109.log.gz app-20260112.log.gz"],
+  "a day without its first number": [[["*app.2026-01-01.1.log.gz", 0, 1], ["app.2026-01-02.1.log.gz", 0, 9]], 9, older("app.log", "app.2026-01-01.0.log.gz"), "app.2026-01-01.1.log.gz app.2026-01-02.1.log.gz (hole)"],
+  "but not where the numbers count on through the days": [[["*app.2026-01-01.2.log.gz", 0, 1], ["app.2026-01-02.3.log.gz", 0, 9]], 9, older("app.log", "app.2026-01-01.1.log.gz"), "app.2026-01-01.2.log.gz app.2026-01-02.3.log.gz"],
+  "room for a day's last number": [[["*app.2026-01-01.0.log", 0, 1, 2], ["app.2026-01-02.0.log", 4, 5, 6]], 6, {}, "app.2026-01-01.0.log app.2026-01-02.0.log (room)"],
+  "a quiet link into a folder for each day": [[["*/2026/01/31/app.log", 0, 1], [">/2026/02/01/app.log", HOUR, HOUR]], HOUR, FOLDERS, "/2026/01/31/app.log"],
+  "one that skips a folder": [[["*/2026-01-31/app.log", 0, 1], [">/2026-02-02/app.log", HOUR, HOUR]], HOUR, FOLDERS, "/2026-01-31/app.log (period)"],
   "an unreadable file": [[["*app.log.2", 0, 1, 4], ["app.log.1.xz", 0, 3, 4, { size: undefined }]], 4, {}, "app.log.2 app.log.1.xz (unreadable)"],
   "a folder that was not listed": [[["*app-20260101.log", 0, 1, 2]], 2, { isListed: false }, "app-20260101.log (unlisted)"],
   "a rotator that never rests": [[["*app.log.1", 0, 1, 2]], 2, { isSettled: false }, "app.log.1 (unsettled)"],
@@ -92,7 +106,8 @@ const CASES = {
   "a quiet one that was moved out of sight": [[], 9, gone(1, 9, false), "(room)"],
   "a quiet link": [[["*a-20260101-09.log", 0, 9], [">a-20260101-15.log", 6 * HOUR, 6 * HOUR]], 6 * HOUR, LINK, "a-20260101-09.log"],
   "an older target that is compressed meanwhile": [[["*a-20260101-09.log", 0, 1], ["a-20260101-08.log.gz", 0, 2], [">a-20260101-15.log", 9, 9]], 9, LINK, "a-20260101-09.log"],
-  "a link that skips a day": [IDLE_DAY, 48 * HOUR, LINK, "a-20260101.log (room)"],
+  "a link that skips a day": [IDLE_DAY, 48 * HOUR, LINK, "a-20260101.log (period)"],
+  "the same, as it did a week before": [IDLE_DAY, 48 * HOUR, { ...LINK, ...older("", "a-20251225.log", "a-20251227.log") }, "a-20260101.log"],
   "the same, seen as it happens": [IDLE_DAY, 48 * HOUR, { ...LINK, isResume: false, now: ms(48 * HOUR) }, "a-20260101.log"],
   "a link whose old target is gone": [[[">a.2.log", 5, 5]], 5, { ...LINK, ...gone(1, 6), target: "a.1.log" }, ""],
   "and the one after it": [[[">a.3.log", 5, 5]], 5, { ...LINK, ...gone(1, 6), target: "a.1.log" }, "(room)"],
