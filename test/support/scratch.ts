@@ -1,5 +1,5 @@
 import { onTestFinished } from "bun:test";
-import { mkdtempSync, realpathSync } from "node:fs";
+import { existsSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { runSync } from "./run-sync";
@@ -10,7 +10,12 @@ export function makeFolder() {
 }
 
 export function removeFolder(folder) {
-  runSync(["sh", "-c", 'chmod -R u+rwx "$0" 2>/dev/null; rm -rf "$0"', folder]);
+  try {
+    rmSync(folder, { recursive: true });
+  } catch {
+    // Modes that forbid it and overlong paths are left to the shell, which costs three processes.
+  }
+  if (existsSync(folder)) runSync(["sh", "-c", 'chmod -R u+rwx "$0" 2>/dev/null; rm -rf "$0"', folder]);
 }
 
 /** A new folder that is removed after the current test. */

@@ -24,6 +24,9 @@ export const stored = (checkpoint) => JSON.parse(JSON.stringify(checkpoint));
 /** Longer than any test takes. */
 export const FOR_EVER = 600_000;
 
+/** The shell's own test saves a process for each try, but elsewhere it may compare whole seconds. */
+const HAS_TICKED = onLinux ? "[ .now -nt .then ]" : '[ -n "$(find .now -newer .then)" ]';
+
 const FUNCTIONS = `
   # Moves f.N to f.N+1, compressed or not, as logrotate does.
   shift_up() {
@@ -36,7 +39,7 @@ const FUNCTIONS = `
   rotate() { shift_up; mv f f.1; : > f; }
   copytruncate() { shift_up; cp f f.1; : > f; }
   # Returns once the clock that stamps files has moved on.
-  tick() { : > .then; until : > .now; [ -n "$(find .now -newer .then)" ]; do :; done; rm .then .now; }
+  tick() { : > .then; until : > .now; ${HAS_TICKED}; do :; done; rm .then .now; }
 `;
 
 /** A folder with a log called `f` in it, which a shell writes. */
