@@ -72,7 +72,7 @@ export class Describer {
     const id = `place ${this.#known.length}`;
     this.#known.push({ id, position, beginsWith });
     const name = readName(splitPath(path)[1], this.#log);
-    return { id, name, born, since, size: offset, isBlank: headBytes === 0, truncated };
+    return { id, path, name, born, since, size: offset, isBlank: headBytes === 0, truncated };
   }
 }
 

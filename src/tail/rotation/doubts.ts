@@ -69,7 +69,7 @@ export function doubtOfChain(chain: Chain, scene: Scene): Doubt[] {
   const stepOf = (one: Sibling): Step => ({ ...one, left: scene.isRelinked ? one.written : one.ctime });
   const steps = between.map(stepOf);
   if (named) steps.push(stepOf(named));
-  else if (current) steps.push({ path: "", born: current.born, left: 0 });
+  else if (current) steps.push({ path: current.path, born: current.born, left: 0 });
   const first = self && last ? { ...stepOf(self), born: self.born || last.born } : undefined;
   const doubts = [first ? undefined : doubtAfterLost(steps[0] as Step, chain, scene)];
   for (const [i, next] of steps.entries()) {

@@ -5,7 +5,8 @@ import type { RotatedName } from "./names";
 /** A place in a file that the follower knows: how far it has read, or the end of an open file. */
 export interface Place {
   readonly id: string;
-  /** Its name when it was the log, which says something if that was a link's target. */
+  /** Its path and name when it was the log, which say something if that was a link's target. */
+  readonly path: string;
   readonly name: RotatedName;
   readonly born: number;
   /** Later files were modified after this. For a file that was let go, it is the last modification. */

@@ -26,7 +26,7 @@ function scene(files, came, { last, ...more } = {}) {
   const log = more.isRelinked ? "" : "app.log";
   const siblings = files.map((file) => sibling(file, log));
   const name = readName(more.isRelinked ? (more.target ?? siblings[0].path) : log, log);
-  const place = { name, size: 5, isBlank: false, truncated: "no" };
+  const place = { path: log, name, size: 5, isBlank: false, truncated: "no" };
   const open = { mtime: ms(came), ctime: ms(came), isDeleted: false };
   return {
     last: { ...place, id: "last", born: ms(0), since: ms(0), ...last },

@@ -78,6 +78,10 @@ const WHOLE = {
     setUp:
       "mkdir 0101 0102 0103 web; echo 1 > 0101/x.log; ln -s 0101/x.log app.log; tick; echo other | tee web/x.log > 0102/y.log",
   },
+  "a quiet link into cronolog's folders": {
+    setUp: "mkdir -p 2026/01/31 2026/02/01; echo 1 > 2026/01/31/x.log; ln -s 2026/01/31/x.log app.log",
+    steps: "echo 2 >> app.log; sleep 0.6; seq 3 4 > 2026/02/01/x.log; rm app.log; ln -s 2026/02/01/x.log app.log",
+  },
   "a hard link to dates, the old ones compressed": and(linked(DAYS, "ln"), `gzip ${DAYS[0]} ${DAYS[1]}`),
   "olddir, with the option": { ...OLDDIR, options: { rotated: "old/*" } },
   "olddir, compressed and shared": {
