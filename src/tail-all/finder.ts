@@ -17,6 +17,7 @@ import { statOf } from "./peek";
 
 export interface FinderSettings extends Pick<FollowOptions, "backend" | "pollInterval"> {
   readonly drivers: DriverSet;
+  readonly rotated: readonly string[];
   readonly isIgnored: IsIgnored | undefined;
   /** `take` may have something. */
   wake(): void;
@@ -89,9 +90,11 @@ export class Finder {
     });
   }
 
-  /** Whether rotated files of a log may lie beside it. Looking for them takes a listing of its folder. */
+  /** Whether a log may have rotated files. Looking for them takes a listing of its folder. */
   mayHaveRotated(path: string): boolean {
-    return this.#plain.has(path) || this.#withRotatedNames.has(path);
+    // The `rotated` option's files lie elsewhere, and daemontools' names have nothing of `current` in them.
+    const isUnknown = this.#plain.has(path) || this.#settings.rotated.length > 0 || path.endsWith("/current");
+    return isUnknown || this.#withRotatedNames.has(path);
   }
 
   /** A time that is later than any rotated file's that is there now, and earlier than any that is written from now on. */

@@ -60,7 +60,8 @@ export class LogSet implements LogHost {
   readonly #blocked = new Map<Log, Set<Log>>();
   readonly #listings = new Listings();
   #isRaw = false;
-  readonly #mayHaveCopy = (path: string): boolean =>
+  /** Whether a small log may have been copied and truncated, which would leave it looking the same. */
+  readonly mayHaveCopy = (path: string): boolean =>
     this.#settings.rotated.length > 0 || this.#listings.hasNameMadeOf(path);
 
   constructor(settings: LogSetSettings) {
@@ -154,14 +155,14 @@ export class LogSet implements LogHost {
       this.#beside(log.path).some((other) => other !== log && this.#isSuspect(other) && other.isAtPath());
     const reader = log.isRotated
       ? new RotatedFile({ ...settings, path, mayTurnUp, startInInflated })
-      : new Follower(log.path, drivers, { ...settings, rotated, isForeign, mayHaveCopy: this.#mayHaveCopy }, events);
+      : new Follower(log.path, drivers, { ...settings, rotated, isForeign, mayHaveCopy: this.mayHaveCopy }, events);
     if (this.#isRaw) reader.useBytes();
     return reader;
   }
 
   singleReadFor(log: Log, { quietSince, onOpen }: ReaderEvents): Reader | undefined {
     const rules = { ...this.rulesFor(() => log.path), quietSince };
-    const reader = SingleRead.open(log.path, log.progress(0), rules, this.#mayHaveCopy);
+    const reader = SingleRead.open(log.path, log.progress(0), rules, this.mayHaveCopy);
     if (reader) onOpen(reader.file);
     if (this.#isRaw) reader?.useBytes();
     return reader;

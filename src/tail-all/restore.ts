@@ -3,7 +3,7 @@ import type { Position } from "../tail/checkpoint";
 import { WINDOW } from "../tail/fingerprint";
 import type { OpenFile } from "../tail/open-file";
 import { compressionOf } from "../tail/rotation/names";
-import type { Stored } from "./checkpoint";
+import type { Stored, StoredLog } from "./checkpoint";
 import type { Finder } from "./finder";
 import type { Log } from "./log";
 import type { LogSet } from "./log-set";
@@ -15,8 +15,11 @@ import type { Arrival } from "./series";
 export function restore(stored: Stored, logs: LogSet, finder: Finder): Arrival[] {
   const arrivals: Arrival[] = [];
   logs.since = stored.since;
-  // A log before the names that are made of its own.
-  for (const entry of stored.logs.toSorted((a, b) => a.path.length - b.path.length)) {
+  // A log before the links to it, and before the names that are made of its own.
+  const inOrder = stored.logs.toSorted(
+    (a, b) => Number(isLink(a)) - Number(isLink(b)) || a.path.length - b.path.length,
+  );
+  for (const entry of inOrder) {
     const { path, progress, isDone } = entry;
     const only = progress.positions.length === 1 ? progress.positions[0] : undefined;
     // A rotated file that has lost its name stands under that name and its inode number.
@@ -27,18 +30,21 @@ export function restore(stored: Stored, logs: LogSet, finder: Finder): Arrival[]
       // A checkpoint that is made of those of `tail` has a log for each name, be it a link, rotated or compressed.
       const isPacked = !entry.isRotated && only !== undefined && compressionOf(path) !== undefined;
       const isRotated = entry.isRotated || isPacked || (only !== undefined && logs.parentOf(path)?.isRotation);
-      arrivals.push(listen(logs.add(path, progress, isRotated ? "rotated" : "log"), isDone || isPacked, finder));
+      arrivals.push(listen(logs.add(path, progress, isRotated ? "rotated" : "log"), isDone || isPacked, logs));
     }
   }
   return arrivals;
 }
 
+function isLink({ path, progress }: StoredLog): boolean {
+  return splitPath(path)[1] !== splitPath((progress.positions.at(-1) as Position).path)[1];
+}
+
 /** A log whose file is still at its path, and has not grown, need not be opened. */
-function listen(log: Log, isDone: boolean, finder: Finder): Arrival {
+function listen(log: Log, isDone: boolean, logs: LogSet): Arrival {
   const { positions } = log.progress(0);
   const position = positions.at(-1) as Position;
-  // A log that is small enough looks the same after it has been copied and truncated.
-  const mayHideCopy = !log.isRotated && position.headBytes < WINDOW && finder.mayHaveRotated(log.path);
+  const mayHideCopy = !log.isRotated && position.headBytes < WINDOW && logs.mayHaveCopy(position.path);
   const look = (file: OpenFile) => ({ stat: file.stat, isSame: positions.length === 1 && isPlaceIn(file, position) });
   const { stat, isSame } = withFile(log.path, look) ?? {};
   const isRead = compressionOf(log.path) ? isDone : stat?.size === position.offset;

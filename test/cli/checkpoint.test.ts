@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { lstatSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { tail } from "../../src/index";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { cli, deadPid, expectRefusal, numbered, records } from "./command";
@@ -84,6 +85,26 @@ test("a version 1 file is read", async () => {
   writeFileSync(join(folder, "app.log.1.gz"), Bun.gzipSync(numbered(1, 5)));
   writeFileSync(join(folder, "app.log"), "6\n");
   expect(await printed(folder, "app.log")).toBe("4\n5\n6\n");
+});
+
+test("a file with a place for each name, as the first release kept it, repeats nothing", async () => {
+  const folder = scratch();
+  sh(folder, "echo 0 | gzip > app.log.2.gz; echo 1 > app.log.1; echo 2 > app.log; ln -s app.log cur");
+  const placeIn = (name) => {
+    using log = tail(join(folder, name), { from: { offset: statSync(join(folder, name)).size } });
+    return [log.path, log.checkpoint()];
+  };
+  const names = readdirSync(folder).sort();
+  writeFileSync(
+    join(folder, "state"),
+    JSON.stringify({ ...JSON.parse(VERSION_1), logs: Object.fromEntries(names.map(placeIn)) }),
+  );
+  sh(
+    folder,
+    "echo 3 >> app.log; mv app.log.2.gz app.log.3.gz; gzip < app.log.1 > app.log.2.gz; mv app.log app.log.1; echo 4 > app.log",
+  );
+  const { out } = await once(folder, ...names, "app.log.3.gz").ended();
+  expect(out).toBe("3\n4\n");
 });
 
 const withEntry = (change) => (stored) => {

@@ -53,6 +53,7 @@ const LINES = [
   ["tail -v -n 2 - < a"],
   ["tail -v - < /dev/null"],
   ["cat a > fifo & tail -n 2 b fifo"],
+  [": > fifo & tail -v fifo"],
   ["cat cut > fifo & tail -n +2 fifo"],
 ];
 

@@ -26,6 +26,17 @@ onEveryBackend((folderWith) => {
     await reader.readsNoMore("a.log");
   });
 
+  test("the rotated option serves each log, also one that is new", async () => {
+    const folder = folderWith("mkdir old; echo 1 > a.log");
+    const checkpoint = folder.follow("*.log", { rotated: "old/*" }).stop();
+    folder.sh(
+      'tick; echo a2 >> a.log; echo b1 > b.log; tick; for f in a b; do mv $f.log old/$f.log.1; echo $f"3" > $f.log; done',
+    );
+    const reader = folder.follow("*.log", { rotated: "old/*", from: checkpoint });
+    await reader.readsInAnyOrder("a.log: a2", "a.log: a3", "b.log: b1", "b.log: b3");
+    expect(reader.gaps).toEqual([]);
+  });
+
   test("a log that went between two runs is a gap, and is forgotten", async () => {
     const folder = folderWith("echo 1 | tee a.log > b.log");
     const checkpoint = folder.follow("*.log").stop();

@@ -12,8 +12,7 @@ const LOGGER = `
   for (let n = 1; n <= ${COUNT}; n++) {
     logger.info(String(n));
     if (n % 20 === 0) await Bun.sleep(1);
-  }
-  logger.end();`;
+  }`;
 
 onEveryBackend((folderWith) => {
   test("winston's files are read in order, as they are written and afterwards", async () => {

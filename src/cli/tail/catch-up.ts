@@ -22,13 +22,15 @@ export interface Copying {
   batchesOf(path: string): number;
 }
 
-/** Resolves once what some logs hold now has been written out. */
+/** Resolves once what some logs hold now has been written out. They catch up in this order. */
 export async function catchUp(logs: Copying, paths: readonly string[]): Promise<void> {
-  let open = paths.map((path) => new Goal(path, logs, 0));
-  while (open.length > 0 && !logs.isClosed) {
-    const checkpoint = await logs.whenWritten();
-    open = open.filter((goal) => !goal.isReached(checkpoint));
-    if (open.length > 0) await Bun.sleep(LOOK_MS);
+  let checkpoint = await logs.whenWritten();
+  for (const path of paths) {
+    const goal = new Goal(path, logs, 0);
+    while (!logs.isClosed && !goal.isReached(checkpoint)) {
+      await Bun.sleep(LOOK_MS);
+      checkpoint = await logs.whenWritten();
+    }
   }
 }
 
@@ -36,15 +38,19 @@ export async function catchUp(logs: Copying, paths: readonly string[]): Promise<
 export async function drain(logs: Copying): Promise<Map<string, Line>> {
   const goals = new Map<string, Goal>();
   // Counted in looks and not by the clock, so that a stall of this process does not pass for quiet.
-  for (let lookedMs = 0; !logs.isClosed; await Bun.sleep(LOOK_MS)) {
+  for (let lookedMs = LOOK_MS; !logs.isClosed; lookedMs += LOOK_MS) {
     const checkpoint = await logs.whenWritten();
-    lookedMs += LOOK_MS;
     for (const path of [...Object.keys(checkpoint.logs), ...Object.keys(checkpoint.rotated)]) {
+      if (goals.has(path)) continue;
       // Logs that keep appearing must not keep the command from ending.
-      if (!goals.has(path)) goals.set(path, new Goal(path, logs, Math.max(0, QUIET_MS - lookedMs)));
+      const goal = new Goal(path, logs, Math.max(0, QUIET_MS - lookedMs));
+      goals.set(path, goal);
+      // The first look draws its line.
+      goal.isReached(checkpoint);
     }
-    const open = [...goals.values()].filter((goal) => !goal.isReached(checkpoint));
-    if (open.length === 0 && lookedMs >= QUIET_MS) break;
+    for (const goal of goals.values()) goal.countLook();
+    if (lookedMs >= QUIET_MS && goals.values().every((goal) => goal.isReached(checkpoint))) break;
+    await Bun.sleep(LOOK_MS);
   }
   return new Map([...goals].flatMap(([path, { rest }]) => (rest ? [[path, rest]] : [])));
 }
@@ -57,7 +63,7 @@ class Goal {
   readonly #logs: Copying;
   readonly #line: FinishLine;
   readonly #quietMs: number;
-  #batches = 0;
+  #batches: number;
   #quietForMs = 0;
   #isPast = false;
 
@@ -67,12 +73,16 @@ class Goal {
     this.#logs = logs;
     this.#line = new FinishLine(path, logs.lines);
     this.#quietMs = quietMs;
+    this.#batches = logs.batchesOf(path);
   }
 
-  isReached({ logs, rotated }: TailAllCheckpoint): boolean {
+  countLook(): void {
     const batches = this.#logs.batchesOf(this.#path);
     this.#quietForMs = batches === this.#batches ? this.#quietForMs + LOOK_MS : 0;
     this.#batches = batches;
+  }
+
+  isReached({ logs, rotated }: TailAllCheckpoint): boolean {
     this.rest = undefined;
     const place = logs[this.#path] ?? rotated[this.#path];
     if (this.#isPast || !place || ("done" in place && place.done)) return true;

@@ -1,5 +1,5 @@
 import { accessSync, constants, statSync } from "node:fs";
-import { relative, resolve } from "node:path";
+import { resolve } from "node:path";
 import { tail } from "../../index";
 import { codeOf, describe } from "../failure";
 
@@ -71,11 +71,11 @@ function escapeGlob(path: string): string {
   return path.replace(/[*?[\]{}\\]/g, "\\$&");
 }
 
-/** Labels the logs. One that a glob found is called by a relative path, if any glob is relative. */
+/** Labels the logs. One that a glob found is called by its path from the working folder, if any glob is relative. */
 export function labeller(operands: readonly Operand[], globs: readonly string[]): (path: string) => Label {
   const named = new Map(operands.map((operand) => [operand.path, operand]));
-  const here = globs.some((glob) => !glob.startsWith("/")) ? process.cwd() : undefined;
-  return (path) => named.get(path) ?? { path, name: here === undefined ? path : relative(here, path) };
+  const here = globs.some((glob) => !glob.startsWith("/")) ? process.cwd().replace(/\/?$/, "/") : undefined;
+  return (path) => named.get(path) ?? { path, name: here && path.startsWith(here) ? path.slice(here.length) : path };
 }
 
 function toOperand(name: string): Operand {

@@ -1,7 +1,7 @@
 // Puts together the checkpoint that the command's one `tailAll` begins from.
 
 import { closeSync, fstatSync, openSync } from "node:fs";
-import { type Checkpoint, type TailAllCheckpoint, type TailAllOptions, tail, tailAll } from "../../index";
+import { type Checkpoint, type Notice, type TailAllCheckpoint, type TailAllOptions, tail, tailAll } from "../../index";
 import { endOfData, readRange, startOfLast } from "./edges";
 import { COMPRESSED } from "./operands";
 import { LF, type TailSettings } from "./options";
@@ -62,7 +62,9 @@ function hasSameBirth(a: Checkpoint, b: Checkpoint): boolean {
 }
 
 function placesFrom({ patterns, options }: Plan, from: TailAllOptions["from"]): Places {
-  using probe = tailAll(patterns, { ...options, from, onNotice() {} });
+  // The `tailAll` that follows says all the rest again.
+  const onNotice = (notice: Notice): void => void (notice.code === "long-line" && options.onNotice?.(notice));
+  using probe = tailAll(patterns, { ...options, from, onNotice });
   return probe.checkpoint();
 }
 

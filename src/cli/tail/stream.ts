@@ -8,7 +8,7 @@ import type { TailSettings } from "./options";
 import type { Printer } from "./printer";
 
 const BLOCK = 64 * 1024;
-/** For where the kernel does not tell: macOS is silent when a FIFO's last writer leaves, or keeps saying so. */
+/** A FIFO is polled until its first end, since macOS is silent when the last writer leaves. */
 const POLL_MS = 100;
 const FIFO_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
 
@@ -74,8 +74,9 @@ export class Stream {
       if (signal.aborted && (this.#hasEnded || patience <= 0)) return closeSync(fd);
       if (signal.aborted) patience -= POLL_MS;
       const event = await ready(fd, this.#hasEnded ? signal : AbortSignal.timeout(POLL_MS));
+      // A pipe without a name, as of `<(command)`, is at its end again however often it is reopened.
       if (event?.eof && event.bytes === 0 && !hasHadWriter && this.#hasEnded) await Bun.sleep(POLL_MS);
-      hasHadWriter ||= event?.eof === true && this.#hasEnded;
+      hasHadWriter ||= event?.eof === true;
     }
   }
 
