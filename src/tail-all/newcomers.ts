@@ -9,6 +9,7 @@ import { LogFile } from "../tail/log-file";
 import { identityOf, type OpenFile } from "../tail/open-file";
 import { FRESH, type Start, startIn } from "../tail/read/start";
 import { compressionOf, withoutCompression } from "../tail/rotation/names";
+import { isKeptTime } from "../tail/rotation/scene";
 import type { Finder } from "./finder";
 import type { Log } from "./log";
 import type { LogKind, LogSet, Parent } from "./log-set";
@@ -96,8 +97,12 @@ export class Newcomers {
     const plain = withoutCompression(path);
     const isBeingMade = this.#finder.matches(plain) && statOf(plain) !== undefined;
     if (stat.size === 0 && !isBeingMade) return void this.#waiting.waitForChange(path, stat, true);
+    // Settled now if the name and time allow it: a comparison of contents waits for a turn, which this run may not reach.
+    const isOfReleased = this.#logs.owners
+      .releasedBeside(path)
+      .some((released) => released.isEnd && released.from === plain && isKeptTime(stat.mtime, released.position.since));
     // A parent has read what it was made of, or has said that it could not.
-    const isPassedOver = isBeingMade || (from ? from !== "start" : parent?.isRotation === true);
+    const isPassedOver = isBeingMade || isOfReleased || (from ? from !== "start" : parent?.isRotation === true);
     const mayHoldLost = isPassedOver && !from && !isBeingMade && this.#logs.lostBeside(path).length > 0;
     const position = { ...beforeAnyFile(path, stat.mtime), ...identityOf(file) };
     return this.#add(file, position, isPassedOver ? "copy" : "rotated", isPassedOver && !mayHoldLost);

@@ -14,7 +14,7 @@ export interface BacklogEvents {
   listen(file: OpenFile, onWrite: () => void): Handle;
   /** A file no longer holds what was read of it. */
   onTruncated(file: LogFile): void;
-  /** It is done with a file. */
+  /** It is done with a file. `since` is its last modification. */
   onLetGo: ((end: Position) => void) | undefined;
 }
 
@@ -241,6 +241,7 @@ export class Backlog {
     const next = this.#files[index];
     if (next) this.#reached.add(next);
     // After a truncation, the same file goes on as the next.
-    if (!this.#files.some((other) => other.file && isFileOf(other.file, end))) this.#events.onLetGo?.(end);
+    if (!this.#files.some((other) => other.file && isFileOf(other.file, end)))
+      this.#events.onLetGo?.({ ...end, since });
   }
 }

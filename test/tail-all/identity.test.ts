@@ -161,6 +161,17 @@ onEveryBackend((folderWith) => {
     },
   );
 
+  test("a log that is compressed after it was forgotten is passed over at once", async () => {
+    const folder = folderWith("mkdir out; echo 1 > day-01.log; : > day-02.log");
+    const reader = folder.follow("day-*", { rotateWait: 5 });
+    folder.sh("mv day-01.log out");
+    await reader.idlesUntil(() => reader.names.length === 1);
+    reader.source.pause();
+    folder.sh("gzip out/day-01.log; mv out/day-01.log.gz .");
+    await reader.idlesUntil(() => reader.names.length === 2);
+    await folder.follow("day-*", { from: reader.stop() }).readsNoMore("day-02.log");
+  });
+
   test("a daily log that came and was compressed between two runs is read, and one that was read is not", async () => {
     const folder = folderWith("echo 1 > day-01.log");
     const checkpoint = folder.follow("day-*").stop();
