@@ -73,7 +73,7 @@ export class Backlog {
   get state(): "busy" | "holding" | "idle" {
     for (const file of this.#files) {
       if (file.file && file.isDirty) return "busy";
-      if (file.dueAt !== NEVER || (file.isRetired && file.hasFragment)) return "holding";
+      if (file.dueAt !== NEVER || (file.isRetired && file.isUnfinished(this.#isRaw))) return "holding";
     }
     return "idle";
   }
@@ -193,10 +193,11 @@ export class Backlog {
       // The newest file goes last, so that a checkpoint never points behind what has been handed out.
       if (!file.isRetired || (file === this.newest && files.length > 1)) break;
       if (now >= file.retiredUntil || (!file.hasFragment && surplus-- > 0)) {
+        if (this.#isRaw && file.releasePadding()) return this.#orWake(this.#read(file, size));
         return this.#orWake(this.#handOut(file, file.finish(this.#isRaw), true));
       }
       // Later files wait for an unfinished line, to keep the order.
-      const holdsUntil = file.holdsUntil();
+      const holdsUntil = file.holdsUntil(this.#isRaw);
       wakeAt = Math.min(wakeAt, file.retiredUntil, holdsUntil > now ? holdsUntil : NEVER);
       if (holdsUntil > now) break;
     }

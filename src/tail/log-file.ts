@@ -135,6 +135,13 @@ export class LogFile {
     return this.#items.split(false, isRaw);
   }
 
+  /** Lets `read` have the zeros at its end, which nobody is going to fill. Returns whether there are any. */
+  releasePadding(): boolean {
+    const padding = this.#file && this.#cursor.padding;
+    padding?.release();
+    return padding !== undefined;
+  }
+
   /** All that it still holds back. */
   finish(isRaw: boolean): readonly Item[] {
     return this.#items.split(true, isRaw);
@@ -166,9 +173,14 @@ export class LogFile {
     this.#retired = undefined;
   }
 
-  /** Until when later files wait for its unfinished line, or 0. It is fixed when first asked, as a writer may never stop. */
-  holdsUntil(): number {
-    if (!this.#retired || !this.hasFragment) return 0;
+  /** Whether it ends in an unfinished line, or for raw bytes in padding. */
+  isUnfinished(isRaw: boolean): boolean {
+    return this.hasFragment || (isRaw && this.#cursor.padding !== undefined);
+  }
+
+  /** Until when later files wait for its unfinished end, or 0. It is fixed when first asked, as a writer may never stop. */
+  holdsUntil(isRaw: boolean): number {
+    if (!this.#retired || !this.isUnfinished(isRaw)) return 0;
     this.#retired.holdsUntil ??= this.#retired.until;
     return this.#retired.holdsUntil;
   }

@@ -42,6 +42,11 @@ export class Cursor {
     return this.#base + at;
   }
 
+  /** The zeros ahead that are not data yet, if there are any. */
+  get padding(): Padding | undefined {
+    return this.#padding && this.#padding.end > this.offsetOf(this.end) ? this.#padding : undefined;
+  }
+
   /** Whether a file of this size has nothing past what was read, or only padding. */
   hasSeen(size: number): boolean {
     const offset = this.offsetOf(this.end);

@@ -70,6 +70,11 @@ export class Padding {
     return end - from;
   }
 
+  /** Takes the zeros that are known for data. */
+  release(): void {
+    this.#found(this.end);
+  }
+
   /** Looks for data past the zeros at an offset. What it finds counts from the next read on, which sees them afresh. */
   #search(fd: number, offset: number, hasGrown: boolean, unit: Unit): boolean {
     const stat = files().fstat(fd) as Stat;

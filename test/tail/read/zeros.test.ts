@@ -80,6 +80,18 @@ onEveryBackend((newLog) => {
     },
   );
 
+  test.each([
+    ["renamed", "mv f f.1"],
+    ["deleted", "rm f"],
+  ])("chunks() hands out the padding of a file that is %s, before the next file", async (_, rotation) => {
+    const log = padded("echo 1 > f", 300_000);
+    const chunks = log.follow({ from: "start", rotateWait: 20 }).source.chunks();
+    let text = String(Buffer.from(await next(chunks)));
+    log.sh(`${rotation}; echo 2 > f`);
+    while (!text.endsWith("2\n")) text += Buffer.from(await next(chunks));
+    expect(text.replace(/\0+/, (zeros) => `<${zeros.length}>`)).toBe("1\n<299998>2\n");
+  });
+
   test("chunks() holds back padding, and not a few zeros", async () => {
     const textOf = async (chunks, length, text = "") =>
       text.length >= length ? text : textOf(chunks, length, text + Buffer.from(await next(chunks)));
