@@ -97,11 +97,16 @@ export class RotatedFile implements ResumingReader {
     if (hasGrown && this.#goneSince !== undefined) this.#goneSince = now;
     const endsAt = (this.#goneSince ?? NEVER) + rotateWait;
     const isFinal = !hasGrown && (quietMs >= rotateWait || now >= endsAt);
+    if (isFinal && items.length === 0 && this.#isRaw && reading.releasePadding()) {
+      this.#become("busy", NEVER);
+      this.#settings.wake();
+      return NOTHING;
+    }
     if (isFinal && items.length === 0) items = reading.finish(this.#isRaw);
     this.#batchLength = items.length;
-    this.isDone = !hasGrown && items.length === 0 && !reading.hasFragment;
+    this.isDone = !hasGrown && items.length === 0 && !reading.isUnfinished(this.#isRaw);
     if (hasGrown || items.length > 0) this.#become("busy", NEVER);
-    else if (reading.hasFragment && !isFinal)
+    else if (reading.isUnfinished(this.#isRaw) && !isFinal)
       this.#become("holding", Math.min(reading.dueAt, endsAt, now + rotateWait - quietMs));
     else this.#become(now >= endsAt ? "ended" : "idle", endsAt);
     return items;

@@ -95,6 +95,16 @@ onEveryBackend((folderWith) => {
     expect((await chunks.next()).value).toEqual({ bytes, path: join(folder.path, "a.log"), offset: 6 });
   });
 
+  test("chunks have the zeros at the end of a rotated file", async () => {
+    const folder = folderWith("echo 1 > a.log.1; head -c 5000 /dev/zero >> a.log.1; tick; echo 2 > a.log");
+    let text = "";
+    for await (const { bytes } of folder.follow("a.log*", { from: "start", rotateWait: 20 }).source.chunks()) {
+      text += Buffer.from(bytes);
+      if (text.endsWith("2\n")) break;
+    }
+    expect(text.replace(/\0+/, (zeros) => `<${zeros.length}>`)).toBe("1\n<5000>2\n");
+  });
+
   test("what ignore throws ends the source, and it may close the source", async () => {
     const folder = folderWith();
     const failing = folder.follow("*.log", { ignore: () => JSON.parse("{") });
