@@ -263,12 +263,13 @@ export class Log {
     this.#standby.cancelTimer();
   }
 
-  /** Past a file that is known to have been deleted with nothing unread in it, since that is no `gap`. */
+  /** Lets go of a file that is known to have been deleted with nothing unread in it, since that is no `gap`. */
   #progressToResume(): Progress {
     const since = this.isRotated ? undefined : this.#standby.deletedAfterReading(this.#path)?.mtime;
     if (since === undefined) return this.#progress;
     const { positions, finished } = this.#progress;
     const end = { ...(positions[0] as Position), since };
+    this.#claims.letGo(end);
     return { positions: [beforeAnyFile(this.#path, since)], finished: [...finished, end] };
   }
 

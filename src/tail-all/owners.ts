@@ -66,8 +66,11 @@ export class Owners {
   /** Keeps a file's place for whoever finds it next. */
   release(released: Released): void {
     const { position } = released;
-    this.#released.delete(inodeOf(position));
-    this.#released.set(inodeOf(position), released);
+    const known = this.#released.get(position.inode);
+    // A log that ends still has the place of the last file that it let go, and knows less of it by then.
+    const isRepeated = known?.isEnd && known.position.born === position.born && known.position.tail === position.tail;
+    this.#released.delete(position.inode);
+    this.#released.set(position.inode, isRepeated && !released.isEnd ? known : released);
     this.#onRelease(position.inode);
   }
 
