@@ -44,9 +44,11 @@ export class Series {
     }
     for (const arrival of oldestFirst(arrivals)) {
       const { log } = arrival;
+      this.#turns.add(log);
+      // It has nothing to wait for or to be waited for, and may be far older than the newest of its series.
+      if (log.isRotated && log.isDone) continue;
       if (!ordered.has(arrival)) this.#link(arrival);
       this.#newest.set(seriesOf(log.path), log);
-      this.#turns.add(log);
     }
   }
 
@@ -56,7 +58,7 @@ export class Series {
   }
 
   #link({ log, born, modified }: Arrival): void {
-    if (compressionOf(log.path) && !log.isDone) {
+    if (compressionOf(log.path)) {
       if (this.#lastCompressed) this.#turns.order(this.#lastCompressed, undefined, log);
       this.#lastCompressed = log;
     }
