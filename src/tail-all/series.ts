@@ -39,7 +39,7 @@ export class Series {
     const ordered = new Set(order.flatMap((path) => byPath.get(path) ?? []));
     let before: Arrival | undefined;
     for (const arrival of ordered) {
-      if (before) this.#turns.order(before.log, before.stat, arrival.log);
+      if (before) this.#order(before.log, before.stat, arrival.log);
       before = arrival;
     }
     for (const arrival of oldestFirst(arrivals)) {
@@ -70,7 +70,12 @@ export class Series {
     const hasMovedOn = !end || end.mtime <= (born || modified) + (isOffshoot ? LATE_FLUSH_MS : 0);
     if (!hasMovedOn && !earlier.isRotated) return;
     earlier.check();
-    this.#turns.order(earlier, compressionOf(earlier.path) ? undefined : end, log);
+    this.#order(earlier, end, log);
+  }
+
+  /** A compressed file's size says nothing of where its lines end. */
+  #order(earlier: Log, end: Stat | undefined, later: Log): void {
+    this.#turns.order(earlier, compressionOf(earlier.path) ? undefined : end, later);
   }
 }
 

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { needs } from "../support/system";
-import { COMMAND, cli, deadPid, folderWith, observe, once, records } from "./command";
+import { COMMAND, cli, deadPid, folderWith, numbered, observe, once, records } from "./command";
 
 const printed = async (folder, ...args) => (await once(folder, ...args).ended()).out;
 
@@ -43,6 +43,11 @@ test("app.log* repeats nothing after a rotation, nor in the next run", async () 
   rotate(5);
   const names = ["app.log", "app.log.1", "app.log.2", "app.log.3.gz"];
   expect(await printed(folder, "-q", "--checkpoint", "state", ...names)).toBe("4\n5\n");
+});
+
+test("-n +1 inflates a compressed file, all of it before the next", async () => {
+  const folder = folderWith({ "old.gz": Bun.gzipSync(numbered(1, 50_000)), log: "50001\n" });
+  expect(await printed(folder, "-q", "-n", "+1", "old.gz", "log")).toBe(numbered(1, 50_001));
 });
 
 test("--glob takes in later logs from their start, under headers", async () => {

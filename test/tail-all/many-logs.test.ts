@@ -111,6 +111,20 @@ onEveryBackend((folderWith, backend) => {
 
   if (backend === "poll") return;
 
+  test("a closed log that is deleted with nothing unread is no gap", async () => {
+    const notices = await script(
+      backend,
+      `sh("for n in $(seq 40); do echo old > $n.log; done");
+      using logs = kq.tailAll("*.log", { ...options, rotateWait: 5 });
+      logs.next();
+      sh("rm *.log");
+      await until(() => Object.keys(logs.checkpoint().logs).length === 0);
+      report(notices.filter((one) => !one.startsWith("waiting")));`,
+      FEW_DESCRIPTORS,
+    );
+    expect(notices).toEqual([]);
+  });
+
   test("a line takes as many looks at the disk beside 1,200 idle logs as beside ten", async () => {
     const looksBeside = async (idle) => {
       const folder = folderWith();
