@@ -46,6 +46,8 @@ export interface WatchTarget {
   stat(): Stat | undefined;
   /** Whether a link at the path is followed. */
   follows(): boolean;
+  /** Set if writes to a folder's children are of no interest. Each would take a place in inotify's queue. */
+  readonly namesOnly?: boolean;
   /** Whether the watcher knows of exactly these names in the folder. */
   lists?(names: readonly string[]): boolean;
   /** Takes a hint about the target, or about its child `name`. It runs in the middle of a drain. */

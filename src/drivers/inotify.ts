@@ -69,7 +69,8 @@ export class InotifyDriver implements Driver {
     const path = target.path();
     // Thousands of paths may lead through one folder, and an event about a child should not have to pass them all.
     const child = interest === "place" || interest === "self" ? "." : only;
-    const watch = inotify.add(path, MASKS[interest], (mask, name) => target.hear(hintFor(mask), name), child);
+    const wanted = interest === "children" && target.namesOnly ? MASKS.children & ~IN.MODIFY : MASKS[interest];
+    const watch = inotify.add(path, wanted, (mask, name) => target.hear(hintFor(mask), name), child);
     // Counted after adding, since a second listener on an inode takes no new watch.
     if (inotify.size <= budget) {
       const close = (): void => {

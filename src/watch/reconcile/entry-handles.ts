@@ -81,7 +81,7 @@ export class EntryHandles {
   }
 
   #attach(entry: Entry): void {
-    const target = new EntryTarget(entry, this.#pending);
+    const target = new EntryTarget(entry, this.#pending, this.#namesOnly);
     const interest = entry instanceof Folder ? "children" : "self";
     const result = this.#drivers.listen(target, interest);
     const before = this.#refused.get(entry);
@@ -112,10 +112,12 @@ export class EntryHandles {
 }
 
 class EntryTarget implements WatchTarget {
+  readonly namesOnly: boolean;
   readonly #entry: Entry;
   readonly #pending: PendingHints;
 
-  constructor(entry: Entry, pending: PendingHints) {
+  constructor(entry: Entry, pending: PendingHints, namesOnly: boolean) {
+    this.namesOnly = namesOnly;
     this.#entry = entry;
     this.#pending = pending;
   }
