@@ -122,7 +122,9 @@ export class LogFile {
 
   /** The next items, from bytes up to the offset `limit`. Undefined if the file no longer holds what was read of it. */
   read(limit: number, isRaw: boolean): readonly Item[] | undefined {
-    const [file, cursor, retired] = [this.#file, this.#cursor, this.#retired];
+    const file = this.#file;
+    const cursor = this.#cursor;
+    const retired = this.#retired;
     if (!file) return undefined;
     // The newest file's head grows only once the follower has looked for copies of it.
     if (retired && cursor.head.length < WINDOW) cursor.extendHead(readHead(file.fd));

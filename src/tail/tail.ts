@@ -107,5 +107,5 @@ function open(
     release();
     throw error;
   }
-  return { follower, take: () => follower.take(), release };
+  return { follower, take: () => follower.take(), isIdle: () => follower.isDrained, release };
 }

@@ -33,7 +33,8 @@ export class Cursor {
     this.head = head.length < consumed ? readRange(fd, 0, consumed) : head;
     this.#base = Math.max(0, offset - WINDOW);
     this.start = this.end = offset - this.#base;
-    this.bytes = Buffer.alloc(WINDOW + SMALLEST_READ);
+    // With room to spare, or the window would have to be moved back before each read.
+    this.bytes = Buffer.alloc(2 * WINDOW + SMALLEST_READ);
     readAt(fd, this.bytes, this.#base, this.end);
   }
 
