@@ -4,7 +4,7 @@ import { descriptors } from "./descriptors";
 import { idle, idleWithoutCollector } from "./idle";
 import { importTime } from "./import";
 import { kevent } from "./kevent";
-import { manyLogs, tailLatency, warmWatchLatency, watchLatency } from "./latency";
+import { manyLogs, tailLatency, warmTailLatency, warmWatchLatency, watchLatency } from "./latency";
 import { live, liveLogs } from "./live";
 import { stalls } from "./stalls";
 import { burst, since, treeScale, treeStart } from "./tree";
@@ -14,6 +14,7 @@ export const JOBS: ((quick: boolean) => Job)[] = [
   watchLatency,
   warmWatchLatency,
   tailLatency,
+  warmTailLatency,
   manyLogs,
   importTime,
   kevent,

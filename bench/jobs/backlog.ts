@@ -41,7 +41,10 @@ export function backlogScale(quick: boolean): Job {
     title: "Ten times the lines",
     method: "As in the backlog job, at two sizes.",
     rounds: 2,
-    entries: atSizes(["bun-kqueue", "batches"], { small: describe(count), large: describe(count * 10) }),
+    entries: atSizes(["bun-kqueue", "batches", "npm-tail", "read-loop"], {
+      small: describe(count),
+      large: describe(count * 10),
+    }),
     columns: COLUMNS,
     async prepare(folder) {
       const small = { count, path: await fullLog(folder, count) };

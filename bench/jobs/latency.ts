@@ -58,7 +58,7 @@ export function warmWatchLatency(quick: boolean): Job {
     title: "Append to watch event, after a long warm-up",
     method,
     rounds: 3,
-    entries: entries("bun-kqueue", "fs.watch", "fs.watch+stat", "floor", "loop-floor"),
+    entries: entries("bun-kqueue", "kqueue-driver", "fs.watch", "fs.watch+stat"),
     prepare: async () => (entry, folder) => watchAppends(entry.contestant, plan(emptyLogs(folder, 1))),
   };
 }
@@ -78,6 +78,19 @@ export function tailLatency(quick: boolean): Job {
       ...LOST_LINES,
     ],
     showsDelays: true,
+    prepare: async () => (entry, folder) => tailAppends(entry.contestant, plan(emptyLogs(folder, 1))),
+  };
+}
+
+export function warmTailLatency(quick: boolean): Job {
+  const { method, plan } = pacing(quick, 3000);
+  return {
+    ...tailLatency(quick),
+    name: "tail-latency-warm",
+    title: "Append to tail line, after a long warm-up",
+    method,
+    rounds: 3,
+    entries: entries("bun-kqueue", "system-tail"),
     prepare: async () => (entry, folder) => tailAppends(entry.contestant, plan(emptyLogs(folder, 1))),
   };
 }

@@ -47,7 +47,7 @@ export function treeScale(quick: boolean): Job {
     title: "Ten times the tree",
     method: "As in the tree job, at two sizes.",
     rounds: 2,
-    entries: atSizes(["bun-kqueue"], { small: describeTree(branches), large: describeTree(branches * 10) }),
+    entries: atSizes(["bun-kqueue", "parcel"], { small: describeTree(branches), large: describeTree(branches * 10) }),
     columns: COLUMNS,
     async prepare(folder) {
       const small = await tree(folder, branches);
