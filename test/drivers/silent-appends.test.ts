@@ -3,6 +3,7 @@
 import { expect, onTestFinished, test } from "bun:test";
 import { closeSync, openSync, truncateSync, utimesSync, writeSync } from "node:fs";
 import { tail, watch } from "../../src/index";
+import { closeReleased } from "../../src/loop/held-files";
 import { kept, next, staysPending } from "../support/events";
 import { countLooks, wrapLooks } from "../support/looks";
 import { ROOT } from "../support/processes";
@@ -61,6 +62,8 @@ test("watch reports it, and looks no more once the file is larger than before", 
   expect(await next(watcher)).toMatchObject({ cause: "extend" });
   const pending = watcher.next();
   await staysPending(pending);
+  // The check for locks on what earlier tests have released would be counted too.
+  closeReleased();
   const counter = countLooks();
   wrapLooks((real) => ({ fstat: (fd) => ++counter.looks && real.fstat(fd) }));
   await Bun.sleep(10 * OPTIONS.pollInterval);
