@@ -49,7 +49,10 @@ class Mirror extends Replay {
     super.apply(event);
     const { type, path, from } = event;
     if (type === "delete") this.copies.delete(path);
-    const told = Object.keys(ASPECTS).filter((name) => type === "create" || ASPECTS[name].isTold(event));
+    // Without birth times, a file that was gone when it was read can come back with its inode number as a mere `write`.
+    const wasGone = (name) => !host().hasFixedBirthTimes && this.copies.get(path)?.[name]?.value === undefined;
+    const isTold = (name) => type === "create" || ASPECTS[name].isTold(event) || (type === "write" && wasGone(name));
+    const told = Object.keys(ASPECTS).filter(isTold);
     if (told.length > 0) this.read(path, time, told);
     if (type !== "rename") return;
     for (const [old, copy] of [...this.copies]) {
