@@ -1,5 +1,6 @@
 // Runs the suite on this system's kernel and, on Linux, its behaviour tests again on each simulated kernel.
 // Arguments go to `bun test`: parts of file names, and options such as `-t name`.
+// `--all` adds the pairs of a driver and a kernel that repeat another pair's work, and takes a third longer.
 
 import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -11,7 +12,8 @@ const TIMEOUT_MS = 30_000;
 /** The options of `bun test` whose value may be the next argument. */
 const TAKES_VALUE = ["-t", "--test-name-pattern", "--timeout", "--rerun-each", "--seed", "--max-concurrency"];
 
-const args = process.argv.slice(2);
+const runsAll = process.argv.includes("--all");
+const args = process.argv.slice(2).filter((arg) => arg !== "--all");
 const isFilter = (arg, index) => !arg.startsWith("-") && !TAKES_VALUE.includes(args[index - 1]);
 const filters = args.filter(isFilter).map((filter) => filter.replace(`${ROOT}/`, "").replace(/^\.\//, ""));
 const options = args.filter((arg, index) => !isFilter(arg, index));
@@ -52,7 +54,7 @@ async function execute({ name, abi, files }) {
     const paths = files.map((file) => `./${file}`);
     const child = Bun.spawn([process.execPath, "test", `--timeout=${TIMEOUT_MS}`, ...reporting, ...options, ...paths], {
       cwd: ROOT,
-      env: { ...process.env, KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: "" },
+      env: { ...process.env, KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: "", KQUEUE_TEST_BRIEF: runsAll ? "" : "1" },
       stdio: ["ignore", output, output],
     });
     const exitCode = await child.exited;
