@@ -8,7 +8,7 @@ import { makeFolder, removeFolder } from "./support/scratch";
 const ROOT = join(import.meta.dir, "..");
 const TEST_TIMEOUT_MS = 4000;
 /** For a mutant that blocks its thread, where no test's timeout can fire. */
-const RUN_TIMEOUT_MS = 30_000;
+const RUN_TIMEOUT_MS = 120_000;
 /** Most of a mutant's time goes in waiting for an event that never comes. */
 const AT_ONCE = 3;
 
