@@ -12,7 +12,8 @@ const DEAD = deadPid();
 
 const FILES = `
   seq 3000 > a; printf 'x\\r\\n\\n\\377y\\n' > b; printf 'one\\ntwo' > cut; : > empty
-  printf 'a\\nb\\0c\\0\\0d\\0' > z; printf 'e\\0f' > zcut; echo odd > '[a]*'; mkfifo fifo`;
+  printf 'a\\nb\\0c\\0\\0d\\0' > z; printf 'e\\0f' > zcut; echo odd > '[a]*'; mkfifo fifo
+  (seq 3; head -c 70000 /dev/zero) > padded`;
 
 /** Runs a line of shell in which `tail` ends after what is there. */
 async function output(tail, line) {
@@ -35,6 +36,11 @@ const LINES = [
   ["tail -c +3 b cut"],
   ["tail -c0 cut b"],
   ["tail -n 0 cut"],
+  ["tail -c +1 padded"],
+  ["tail -c +4000 padded"],
+  ["tail -c 10 padded"],
+  ["tail -n 0 padded"],
+  ["tail -z -n 3 padded"],
   ["tail -n 2 -c 1k a"],
   ["tail -c 1 --lines=1kB a"],
   ["tail --bytes=+2b a"],

@@ -84,7 +84,7 @@ test("--pid ends on a preallocated log", async () => {
   const folder = folderWith({ log: "1\n" });
   sh(folder, "dd if=/dev/null of=log bs=1024 seek=4096");
   expect(await Promise.all([printed(folder, "log"), printed(folder, "--encoding", "utf-8", "log")])).toEqual([
-    "1\n",
+    "1\n".padEnd(4096 * 1024, "\0"),
     "1\n",
   ]);
 });

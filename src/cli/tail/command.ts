@@ -83,12 +83,13 @@ function openLogs(parts: Parts): Logs | undefined {
   const scope = scopeOf(named, settings.globs);
   if (scope.patterns.length === 0) return undefined;
   const options = optionsFor(parts);
-  const { source, fresh } = openSource(parts, scope, options, named);
+  const { source, fresh, startsInPadding } = openSource(parts, scope, options, named);
   const recorder = store && new Recorder(store, scope, named);
   const logs: Logs = new Logs(source, {
     settings,
     printer,
     fresh,
+    startsInPadding,
     holdsBack: options.multiline !== undefined || options.flushAfter !== undefined,
     labelOf: labeller(operands, settings.globs),
     before: (path) => opening.before(path),
@@ -120,10 +121,11 @@ function openSource(
   scope: Scope,
   options: TailAllOptions,
   order: readonly string[],
-): { source: TailAll; fresh: string[] } {
+): { source: TailAll; fresh: string[]; startsInPadding: Map<string, number> } {
   const { patterns } = scope;
   const followed = scope.globs.filter((glob) => store?.hasFollowed(glob));
   const stored = store?.placesFor(scope);
+  const startsInPadding = new Map<string, number>();
   try {
     const plan = {
       settings,
@@ -131,12 +133,13 @@ function openSource(
       options,
       stored,
       takesBytes: printer.takesBytes,
+      onStartInPadding: (path: string, offset: number) => void startsInPadding.set(path, offset),
       hasAppeared: matcher(followed),
     };
     const { places, fresh } = startingPlaces(plan);
     const awaited = operands.filter(({ kind, path }) => kind === "missing" && !stored?.logs[path]);
     const source = tailAll(patterns, { ...options, from: toCheckpoint(places, order) });
-    return { source, fresh: [...fresh, ...awaited.map(({ path }) => path)] };
+    return { source, startsInPadding, fresh: [...fresh, ...awaited.map(({ path }) => path)] };
   } catch (error) {
     if (codeOf(error) === "ERR_INVALID_ARG_VALUE")
       throw usageError((error as Error).message.replace("tailAll", "--glob"));

@@ -5,7 +5,7 @@ import type { Start } from "./options";
 
 const BLOCK = 64 * 1024;
 const SHORTEST_PADDING = 1024;
-const ZEROS = Buffer.alloc(BLOCK);
+export const ZEROS = Buffer.alloc(BLOCK);
 
 /** Leaves out the start of what passes through it. */
 export class Skip {

@@ -1,12 +1,13 @@
 import { closeSync, constants, fstatSync, openSync } from "node:fs";
 import type { Checkpoint } from "../../index";
 import { endOfData, readRange } from "./edges";
+import { COMPRESSED } from "./operands";
 
 /** More than `tail` holds back of an unfinished line. */
 const LONGEST_REST = 2 << 20;
 
-/** Where a checkpoint stands. `rest` is the unfinished line that `tail` holds back. */
-export type Standing = { is: "before" | "past" | "gone" } | { is: "at"; rest: string };
+/** Where a checkpoint stands. `rest` is the unfinished line that `tail` holds back, and `zeros` the padding. */
+export type Standing = { is: "before" | "past" | "gone" } | { is: "at"; rest: string; zeros?: number };
 
 /** The end that a log has now. A tail never ends, so this is what says that it has given all that was there. */
 export class FinishLine {
@@ -40,7 +41,8 @@ export class FinishLine {
       const { size, data } = this.#end;
       if (inode !== now.inode || offset > now.size) return { is: "before" };
       // The last character of UTF-16 may end in a zero byte.
-      if (offset >= data) return offset > Math.min(size, data + 1) ? { is: "past" } : { is: "at", rest: "" };
+      if (offset >= data)
+        return offset > Math.min(size, data + 1) ? { is: "past" } : { is: "at", rest: "", zeros: size - offset };
       if (!this.#lines || data - offset > LONGEST_REST) return { is: "before" };
       const decoder = decoderFor(readRange(fd, 0, 2), this.#lines.encoding);
       const end = decoder.encoding.startsWith("utf-16") ? data + (data % 2) : data;
@@ -50,6 +52,12 @@ export class FinishLine {
       closeSync(fd);
     }
   }
+}
+
+/** How many zeros follow a place, if nothing else does. */
+export function paddingAt(path: string, place: Checkpoint): number {
+  const standing = COMPRESSED.test(path) ? undefined : new FinishLine(path).standing(place);
+  return (standing?.is === "at" && standing.zeros) || 0;
 }
 
 /** As `tail` chooses: the label, but a byte-order mark has the last word on UTF-16. */

@@ -1,7 +1,8 @@
 import type { LogRecord, TailAll, TailAllCheckpoint } from "../../index";
 import type { Copying } from "./catch-up";
 import { Cutter } from "./cutter";
-import { Skip } from "./edges";
+import { Skip, ZEROS } from "./edges";
+import { paddingAt } from "./finish-line";
 import type { Label } from "./operands";
 import { LF, type TailSettings } from "./options";
 import type { Line, Printer } from "./printer";
@@ -11,6 +12,8 @@ export interface LogsContext {
   readonly printer: Printer;
   /** The logs whose first lines `-n +N` leaves out. */
   readonly fresh: readonly string[];
+  /** The offsets at which logs begin, where that is among the zeros at their end. */
+  readonly startsInPadding: ReadonlyMap<string, number>;
   readonly holdsBack: boolean;
   labelOf(path: string): Label;
   /** Resolves once what comes before a log in the output has been printed. */
@@ -103,6 +106,7 @@ export class Logs implements Copying {
     if (settings.multiline) this.#lastRecords = lastRecords;
     const rests = await drained;
     this.close();
+    if (printer.takesBytes) return this.#printPadding();
     for (const path of new Set([...lastRecords.keys(), ...rests.keys()])) {
       const [last, rest] = [lastRecords.get(path), this.isSkipping(path) ? undefined : rests.get(path)];
       const joined = last &&
@@ -110,6 +114,17 @@ export class Logs implements Copying {
         !settings.multiline?.test(rest.text) && { ...last, text: `${last.text}\n${rest.text}` };
       await printer.print(labelOf(path), joined ? [joined] : [last, rest].filter((line) => line !== undefined));
     }
+  }
+
+  /** With the writer gone, nobody is going to fill the zeros that a file ends in. In a tar file they are data. */
+  async #printPadding(): Promise<void> {
+    const { logs, rotated } = await this.whenWritten();
+    for (const [path, place] of Object.entries({ ...rotated, ...logs })) {
+      const end = place.offset + paddingAt(path, place);
+      const start = Math.max(place.offset, this.#context.startsInPadding.get(path) ?? 0);
+      for (let at = start; at < end; at += ZEROS.length) await this.#copyBytes(path, ZEROS.subarray(0, end - at), at);
+    }
+    await this.flush();
   }
 
   async #copyLines(path: string, records: readonly LogRecord[]): Promise<void> {

@@ -15,6 +15,8 @@ export interface Plan {
   readonly takesBytes: boolean;
   /** The checkpoint file's places for the logs that this run names. */
   readonly stored: Places | undefined;
+  /** Told where `-c` or `-n` falls among the zeros that a log ends in. Its place is before them, as they may yet be filled. */
+  onStartInPadding(path: string, offset: number): void;
   /** Whether a log that has no stored place is known to have appeared since the last run. */
   hasAppeared(path: string): boolean;
 }
@@ -86,15 +88,18 @@ function freshPlaces(plan: Plan, isWanted: (path: string) => boolean): Places {
 }
 
 /** For the starts that `tailAll` has no option for. */
-function atOffset<Place extends Checkpoint>({ settings, takesBytes }: Plan, path: string, place: Place): Place {
+function atOffset<Place extends Checkpoint>(plan: Plan, path: string, place: Place): Place {
+  const { settings, takesBytes } = plan;
   const { start, delimiter } = settings;
   let fd: number | undefined;
   try {
     const file = openSync(path, "r");
     fd = file;
-    const end = endOfData(file, fstatSync(file).size, true);
+    const { size } = fstatSync(file);
     const read = (from: number, to: number): Buffer => readRange(file, from, to);
-    const offset = start.edge === "after" ? Math.min(start.count, end) : startOfLast(start, delimiter, end, read);
+    const asked = start.edge === "after" ? Math.min(start.count, size) : startOfLast(start, delimiter, size, read);
+    const offset = Math.min(asked, endOfData(file, size, true));
+    if (offset < asked) plan.onStartInPadding(path, asked);
     // In an encoding of single bytes, no offset is rounded to the start of a character.
     using log = tail(path, { from: { offset }, encoding: takesBytes ? "latin1" : settings.encoding, onNotice() {} });
     return { ...place, ...log.checkpoint(), ...("done" in place && { done: false }) };
