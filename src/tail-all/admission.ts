@@ -52,6 +52,7 @@ export class Admission {
     const logs = this.#logs;
     // A log before the names that are made of its own.
     const names = [...new Set(paths)].sort((a, b) => a.length - b.length);
+    for (const path of names) logs.learnFolderOf(path);
     // Before the logs look for their files, or one that has moved to another folder would be taken for lost.
     if (names.some((path) => logs.allAt(path).some((log) => !log.isAtPath()))) {
       for (const path of names) withFile(path, (file) => this.#followMove(file));
@@ -73,7 +74,8 @@ export class Admission {
     if (owner.isRotated) return void logs.rename(owner, file.path, file.stat);
     const [[folder, name], [ownFolder, ownName]] = [splitPath(file.path), splitPath(owner.path)];
     const isLikeOwn = name !== ownName && name.includes(splitExtension(ownName)[0]);
-    const isRotation = folder === ownFolder ? isLikeOwn || statOf(owner.path) : isLikeOwn && this.#hasRotatedOption;
+    const isSought = this.#hasRotatedOption || logs.parentOf(file.path)?.log === owner;
+    const isRotation = folder === ownFolder ? isLikeOwn || statOf(owner.path) : isLikeOwn && isSought;
     const { positions } = owner.progress(0);
     if (isRotation || positions.length > 1 || !isFileOf(file, positions[0] as Position)) return;
     owner.suspend();

@@ -13,7 +13,9 @@ import { type RotatedCheckpoint, type TailAllCheckpoint, toTailAllCheckpoint } f
 import { Listings } from "./listings";
 import { Log, type LogHost } from "./log";
 import { originsOf } from "./names";
+import { globBeside, Namesakes } from "./namesakes";
 import { Owners } from "./owners";
+import { statOf } from "./peek";
 import type { Reader, ReaderEvents, ResumingReader } from "./reader";
 import { RotatedFile } from "./rotated-file";
 import { SingleRead } from "./single-read";
@@ -38,6 +40,8 @@ export type LogKind = "log" | "rotated" | "copy";
 export interface Parent {
   readonly log: Log;
   readonly isRotation: boolean;
+  /** Whether the log is in another folder. The file may then be a namesake's, so only its contents can tell. */
+  readonly isElsewhere: boolean;
 }
 
 /** All the logs of one `tailAll`, and which files are whose. */
@@ -58,11 +62,14 @@ export class LogSet implements LogHost {
   readonly #copies = new WeakSet<Log>();
   /** By the log that they wait for. */
   readonly #blocked = new Map<Log, Set<Log>>();
+  /** The `rotated` globs of each log's follower, with one more once it is seen to be rotated into another folder. */
+  readonly #rotatedGlobs = new WeakMap<Log, string[]>();
+  readonly #namesakes = new Namesakes();
   readonly #listings = new Listings();
   #isRaw = false;
   /** Whether a small log may have been copied and truncated, which would leave it looking the same. */
   readonly mayHaveCopy = (path: string): boolean =>
-    this.#settings.rotated.length > 0 || this.#listings.hasNameMadeOf(path);
+    this.#settings.rotated.length > 0 || this.#isRotatedElsewhere(path) || this.#listings.hasNameMadeOf(path);
 
   constructor(settings: LogSetSettings) {
     this.#settings = settings;
@@ -95,7 +102,29 @@ export class LogSet implements LogHost {
   parentOf(path: string): Parent | undefined {
     const origins = originsOf(path).filter((origin) => this.#byPath.has(origin.path));
     const origin = origins.find(({ isRotation }) => isRotation) ?? origins[0];
-    return origin && { log: this.#byPath.get(origin.path) as Log, isRotation: origin.isRotation };
+    if (origin) return { log: this.#byPath.get(origin.path) as Log, isRotation: origin.isRotation, isElsewhere: false };
+    const other = this.#namesakes.originOf(path);
+    return other ? { log: this.#byPath.get(other) as Log, isRotation: true, isElsewhere: true } : undefined;
+  }
+
+  /** If a name looks like that of a rotated file of a log in another folder, has that log look for its files there too. */
+  learnFolderOf(path: string): void {
+    const parent = this.parentOf(path);
+    // Its own log may be beside it, and not have been found yet.
+    if (!parent?.isElsewhere || originsOf(path).some((origin) => statOf(origin.path))) return;
+    // Only the latest, since a rotator may make a folder each day.
+    this.#globsOf(parent.log)[this.#settings.rotated.length] = globBeside(path, parent.log.path);
+  }
+
+  /** Where to begin in a file that may have been made of one of a log's earlier files. Undefined if the log has that open. */
+  startAfter(log: Log, file: OpenFile): Start | undefined {
+    const holds = (position: Position): boolean => position.offset > 0 && matches(file.fd, position);
+    const { positions, finished } = log.progress(0);
+    const released = this.owners.releasedBeside(log.path).filter(({ from }) => from === log.path);
+    const ends = [...finished, ...released.map(({ position }) => position)];
+    // Not the place in the file at the path, which may be just past a header that all the files have.
+    if (log.hasSourceOf(file) || (log.isAtPath() ? positions.slice(0, -1) : positions).some(holds)) return undefined;
+    return ends.filter(holds).sort((a, b) => b.offset - a.offset)[0] ?? FRESH;
   }
 
   add(path: string, progress: Progress, kind: LogKind): Log {
@@ -105,6 +134,7 @@ export class LogSet implements LogHost {
     if (kind === "copy") this.#copies.add(log);
     if (kind === "log") this.#byPath.set(path, log);
     else this.#name(log, path);
+    if (kind === "log") this.#namesakes.add(path);
     return log;
   }
 
@@ -118,6 +148,7 @@ export class LogSet implements LogHost {
     if (!this.#all.delete(log)) return;
     const names = log.isRotated ? this.#rotatedByPath : this.#byPath;
     if (names.get(log.path) === log) names.delete(log.path);
+    if (!this.#byPath.has(log.path)) this.#namesakes.delete(log.path);
     // If the log comes back, what has been read of it must not pass for files that it was rotated through meanwhile.
     if (!log.isRotated) this.since = Math.max(this.since, log.lastWritten);
     log.end();
@@ -146,7 +177,8 @@ export class LogSet implements LogHost {
   }
 
   readerFor(log: Log, events: ReaderEvents): ResumingReader {
-    const { drivers, rotateWait, rotated } = this.#settings;
+    const { drivers, rotateWait } = this.#settings;
+    const rotated = this.#globsOf(log);
     const path = (): string => log.path;
     const settings = { ...events, rotateWait, rules: { ...this.rulesFor(path), quietSince: events.quietSince } };
     const isForeign = (file: OpenFile): boolean => this.#isForeign(file, log);
@@ -195,6 +227,17 @@ export class LogSet implements LogHost {
   /** Whether it is a compressed copy that is yet to be compared with the rotated files that went away unread. */
   #isSuspect(log: Log): boolean {
     return this.#copies.has(log) && !log.isDone && compressionOf(log.path) !== undefined;
+  }
+
+  #globsOf(log: Log): string[] {
+    const globs = this.#rotatedGlobs.get(log) ?? [...this.#settings.rotated];
+    this.#rotatedGlobs.set(log, globs);
+    return globs;
+  }
+
+  #isRotatedElsewhere(path: string): boolean {
+    const log = this.#byPath.get(path);
+    return log !== undefined && this.#globsOf(log).length > 0;
   }
 
   #name(log: Log, path: string): void {
@@ -251,6 +294,8 @@ export class LogSet implements LogHost {
     const released = this.owners.releasedBeside(log.path).filter(({ position }) => holds(position));
     if (released.length > 0) this.#copies.delete(log);
     if (released.length > 0) return released.map(({ position }) => position).sort((a, b) => b.offset - a.offset)[0];
-    return this.#copies.has(log) ? undefined : FRESH;
+    if (this.#copies.has(log)) return undefined;
+    const parent = this.parentOf(log.path);
+    return parent?.isElsewhere ? this.startAfter(parent.log, inflated) : FRESH;
   }
 }

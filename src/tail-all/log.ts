@@ -119,6 +119,11 @@ export class Log {
     return this.progress(0).positions.some((one) => (isAtPath ? isFileOf(file, one) : isPlaceIn(file, one)));
   }
 
+  /** Whether a file is a copy of one that it has open. */
+  hasSourceOf(file: OpenFile): boolean {
+    return this.#reader?.hasSourceOf?.(file) === true;
+  }
+
   /** For a closed log: listens to the file at its path. */
   listen(stat: Stat | undefined, standing: Standing): void {
     this.#standby.listen(this.#path, stat, standing);

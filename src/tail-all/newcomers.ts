@@ -102,7 +102,8 @@ export class Newcomers {
       .releasedBeside(path)
       .some((released) => released.isEnd && released.from === plain && isKeptTime(stat.mtime, released.position.since));
     // A parent has read what it was made of, or has said that it could not.
-    const isPassedOver = isBeingMade || isOfReleased || (from ? from !== "start" : parent?.isRotation === true);
+    const isOfParent = parent?.isRotation === true && !parent.isElsewhere;
+    const isPassedOver = isBeingMade || isOfReleased || (from ? from !== "start" : isOfParent);
     const mayHoldLost = isPassedOver && !from && !isBeingMade && this.#logs.lostBeside(path).length > 0;
     const position = { ...beforeAnyFile(path, stat.mtime), ...identityOf(file) };
     return this.#add(file, position, isPassedOver ? "copy" : "rotated", isPassedOver && !mayHoldLost);
@@ -118,6 +119,10 @@ export class Newcomers {
     if (!from && !parent?.isRotation && this.#finder.mayHaveRotated(path)) {
       // It may have been rotated already, before it could be seen.
       return logs.add(path, { positions: [beforeAnyFile(path, logs.sinceOf(path))], finished: [] }, "log");
+    }
+    if (!from && parent?.isElsewhere) {
+      const start = logs.startAfter(parent.log, file) ?? { offset: stat.size, skip: null };
+      return this.#add(file, this.#positionIn(file, { offset: start.offset, skip: start.skip }), "rotated");
     }
     // What was last written before its parent's place began has been read as that log, or was left out by `from`.
     const begin = from ?? (parent?.isRotation && stat.mtime < parent.log.firstSince ? "end" : "start");

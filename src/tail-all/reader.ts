@@ -43,6 +43,8 @@ export interface Reader {
   /** Looks at the disk without waiting for a hint. False while it cannot yet say which files are its own. */
   check(isOwnerDue: boolean): boolean;
   useBytes(): void;
+  /** Whether all that a file holds is the start of one that it has open. */
+  hasSourceOf?(file: OpenFile): boolean;
   close(): void;
 }
 

@@ -8,6 +8,7 @@ import type { Stat } from "../sys/disk/stat";
 import { Backlog } from "./backlog";
 import { beforeAnyFile, type Position, type Progress } from "./checkpoint";
 import { CopyCheck, settledFolderTime } from "./copy-check";
+import { fingerprintOf, matches } from "./fingerprint";
 import { LogFile } from "./log-file";
 import { LogPath } from "./log-path";
 import { type OpenFile, refreshed } from "./open-file";
@@ -174,6 +175,12 @@ export class Follower {
   /** Whether the last batch came from this file. */
   isReading(stat: Stat): boolean {
     return this.#backlog.batchFile?.is({ stat }) ?? false;
+  }
+
+  /** Whether all that a file holds is the start of one that it has open, be that read yet or not. */
+  hasSourceOf({ fd, stat: { size } }: OpenFile): boolean {
+    const whole = fingerprintOf(fd, size);
+    return size > 0 && this.#backlog.files.some(({ file }) => file !== undefined && matches(file.fd, whole));
   }
 
   /** Whether this is its newest file, and holds nothing that has not been read. */

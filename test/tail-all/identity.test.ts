@@ -46,6 +46,51 @@ onEveryBackend((folderWith) => {
     });
   }
 
+  test.each([
+    ["renaming", "old"],
+    ["renaming", "../old"],
+    ["renaming and compressing", "old"],
+    ["delayed compression", "../old"],
+    ["dates", "old"],
+    ["copying", "../old"],
+  ])("** with %s into another folder, %s", async (scheme, old) => {
+    const rotation = ROTATIONS[scheme].replace(/app\.log\.\d|app-/g, `${old}/$&`).replace("gzip", "gzip -f");
+    const step = (n) =>
+      `(cd logs; n=${n}; echo ${2 * n} >> app.log; tick; ${rotation}; tick; echo ${2 * n + 1} >> app.log; tick)`;
+    const folder = folderWith(`mkdir logs logs/${old}; echo 1 > logs/app.log`);
+    const follow = (from) => folder.follow("**/app*", { from, rotateWait: 5 });
+    const first = follow("start");
+    await first.reads("1");
+    const checkpoint = first.stop();
+    folder.sh(`${step(1)}; ${step(2)}`);
+    const reader = follow(checkpoint);
+    await reader.reads("2", "3", "4", "5");
+    folder.sh(step(3));
+    await reader.reads("6", "7");
+    await reader.readsNoMore("logs/app.log");
+  });
+
+  test("a file that is compressed into another folder before all of it was read comes once", async () => {
+    const folder = folderWith("mkdir old; : > app.log");
+    const reader = folder.follow("**/app*");
+    await reader.readsNoMore("app.log");
+    folder.sh("mv app.log old/app.log.1; echo 1 > app.log");
+    await reader.reads("1");
+    folder.sh(
+      "echo 2 >> app.log; mv old/app.log.1 old/app.log.2; mv app.log old/app.log.1; gzip old/app.log.1; : > app.log",
+    );
+    await reader.reads("2");
+    await reader.idlesUntil(() => reader.source.checkpoint().rotated[`${folder.path}/old/app.log.1.gz`]?.done);
+  });
+
+  test("a namesake's rotated files in another folder are read", async () => {
+    const folder = folderWith("echo header > app.log");
+    const reader = folder.follow("**/app*", { from: "start" });
+    await reader.reads("header");
+    folder.sh("mkdir .new; printf 'header\\n1\\n' | gzip > .new/app.log.2.gz; echo 2 > .new/app.log.1; mv .new other");
+    await reader.readsInAnyOrder("other/app.log.2.gz: header", "other/app.log.2.gz: 1", "other/app.log.1: 2");
+  });
+
   test("a rotated file that is half read goes on after it is renamed and compressed", async () => {
     const folder = folderWith("seq 3 > app.log.1; tick; echo 4 > app.log");
     const first = folder.follow("app.log*", { from: "start" });
