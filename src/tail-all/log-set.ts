@@ -9,6 +9,7 @@ import type { OpenFile } from "../tail/open-file";
 import type { LineRules } from "../tail/read/lines";
 import { FRESH, type Start } from "../tail/read/start";
 import { compressionOf } from "../tail/rotation/names";
+import { isKeptTime } from "../tail/rotation/scene";
 import { type RotatedCheckpoint, type TailAllCheckpoint, toTailAllCheckpoint } from "./checkpoint";
 import { Listings } from "./listings";
 import { Log, type LogHost } from "./log";
@@ -280,7 +281,11 @@ export class LogSet implements LogHost {
   /** A compressed file has no identity in common with the file that it was made of, so its contents have to tell. */
   #startIn(inflated: OpenFile, log: Log): Start | undefined {
     const holds = (position: Position): boolean => position.offset > 0 && matches(inflated.fd, position);
-    const lost = this.lostBeside(log.path).find((other) => other !== log && other.progress(0).positions.some(holds));
+    // A place at a file's very start has only the head to go by, which many files may share, so the time must agree too.
+    const isOf = (position: Position): boolean =>
+      holds(position) ||
+      (position.headBytes > 0 && isKeptTime(inflated.stat.mtime, position.since) && matches(inflated.fd, position));
+    const lost = this.lostBeside(log.path).find((other) => other !== log && other.progress(0).positions.some(isOf));
     if (lost && !lost.isOpen) {
       const [position] = lost.progress(0).positions;
       this.#copies.delete(log);
@@ -290,7 +295,7 @@ export class LogSet implements LogHost {
     const followed = this.#beside(log.path).filter(
       (other) => other !== log && (!other.isAtPath() || other.progress(0).positions.length > 1),
     );
-    if (followed.some((other) => other.progress(0).positions.some(holds))) return undefined;
+    if (followed.some((other) => other.progress(0).positions.some(isOf))) return undefined;
     const released = this.owners.releasedBeside(log.path).filter(({ position }) => holds(position));
     if (released.length > 0) this.#copies.delete(log);
     if (released.length > 0) return released.map(({ position }) => position).sort((a, b) => b.offset - a.offset)[0];

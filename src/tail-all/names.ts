@@ -12,6 +12,7 @@ export interface Origin {
 
 const STAMP = /[._-]*\d+(?:[._:T-]\d+)*Z?/g;
 const GROUP = /[._-]*\d+/g;
+const BACKUP = /^(?:~|[._~-](?:bac?k|backup|bkp|copy|old|orig|prev|previous|saved?|te?mp))$/i;
 /** As in 20260101, or a Unix time. A process id has fewer. */
 const DIGITS_OF_DATE = 8;
 
@@ -33,6 +34,11 @@ export function originsOf(path: string): Origin[] {
   }
   add(/^(.+\..+)[._~-][a-z]*$/i.exec(name)?.[1] ?? "", false);
   return origins.sort((a, b) => b.path.length - a.path.length);
+}
+
+/** Whether it is a log's name with an ending that people and editors give to a copy. */
+export function isBackupName(path: string, log: string): boolean {
+  return path.startsWith(log) && BACKUP.test(path.slice(log.length));
 }
 
 /** The same for the names in one folder that differ only in their numbers, their dates or their compression. */

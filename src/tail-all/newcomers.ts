@@ -13,6 +13,7 @@ import { isKeptTime } from "../tail/rotation/scene";
 import type { Finder } from "./finder";
 import type { Log } from "./log";
 import type { LogKind, LogSet, Parent } from "./log-set";
+import { isBackupName } from "./names";
 import type { Released } from "./owners";
 import { statOf, withFile } from "./peek";
 import type { WaitingNames } from "./waiting-names";
@@ -87,8 +88,8 @@ export class Newcomers {
       if (stat.size > 0) this.#waiting.waitMs(path, pauseMs);
       return undefined;
     }
-    // `app2.log` has only begun with the same lines as `app.log`.
-    if (!isRotation && !path.startsWith(log.path)) return this.#admitNew(newcomer);
+    // `app2.log` or `app.log.err` has only begun with the same lines as `app.log`.
+    if (!isRotation && !isBackupName(path, log.path)) return this.#admitNew(newcomer);
     return this.#add(file, this.#positionIn(file, { offset: stat.size, skip: null }), "copy");
   }
 

@@ -106,6 +106,16 @@ onEveryBackend((folderWith) => {
     expect([...second.gaps, ...third.gaps]).toEqual([]);
   });
 
+  test("a rotated file that is compressed before its first line is read loses none", async () => {
+    const folder = folderWith("seq 2 > app.log.1; tick; echo 3 > app.log");
+    const checkpoint = folder.follow("app.log*", { from: "start" }).stop();
+    folder.sh("mv app.log.1 app.log.2; gzip app.log.2");
+    const reader = folder.follow("app.log*", { from: checkpoint });
+    await reader.reads("1", "2", "3");
+    await reader.readsNoMore("app.log");
+    expect(reader.gaps).toEqual([]);
+  });
+
   test("a compressed file that was passed over stays so, although it grows and is renamed", async () => {
     const folder = folderWith("echo 1 > app.log.1; : > app.log.1.gz; echo 2 > app.log");
     const checkpoint = folder.follow("app.log*").stop();
@@ -146,6 +156,13 @@ onEveryBackend((folderWith) => {
     await reader.reads("app2.log: banner");
     await reader.idlesUntil(() => reader.names.length === 4);
     await reader.readsNoMore("app.log");
+  });
+
+  test("logs whose names only begin alike are no copies, although their lines are the same", async () => {
+    const folder = folderWith("echo banner > worker; echo banner > out.log");
+    const reader = folder.follow("*");
+    folder.sh("for name in worker2 out.log-2 out.log.err; do echo banner > $name; done");
+    await reader.readsInAnyOrder("worker2: banner", "out.log-2: banner", "out.log.err: banner");
   });
 
   test("a log with a date in its name is read beside the one without", async () => {
