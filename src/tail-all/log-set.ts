@@ -16,7 +16,7 @@ import { Log, type LogHost } from "./log";
 import { originsOf } from "./names";
 import { globBeside, Namesakes } from "./namesakes";
 import { Owners } from "./owners";
-import { statOf } from "./peek";
+import { statOf, withFile } from "./peek";
 import type { Reader, ReaderEvents, ResumingReader } from "./reader";
 import { RotatedFile } from "./rotated-file";
 import { SingleRead } from "./single-read";
@@ -159,7 +159,9 @@ export class LogSet implements LogHost {
 
   /** Rotated files beside a path that went away before they were read to their end. */
   lostBeside(path: string): Log[] {
-    return this.#beside(path).filter((log) => log.isRotated && !log.isDone && !log.isAtPath());
+    // Not by the inode number alone: a rotator frees it by compressing, and its next file gets it and later the name.
+    const isThere = (log: Log): boolean => withFile(log.path, (file) => log.holds(file)) === true;
+    return this.#beside(path).filter((log) => log.isRotated && !log.isDone && !(log.isAtPath() && isThere(log)));
   }
 
   rulesFor(path: () => string): LineRules {
@@ -184,8 +186,10 @@ export class LogSet implements LogHost {
     const settings = { ...events, rotateWait, rules: { ...this.rulesFor(path), quietSince: events.quietSince } };
     const isForeign = (file: OpenFile): boolean => this.#isForeign(file, log);
     const startInInflated = (file: OpenFile): Start | undefined => this.#startIn(file, log);
+    const isUncompared = (other: Log): boolean =>
+      other.isRotated && !other.isDone && Boolean(compressionOf(other.path));
     const mayTurnUp = (): boolean =>
-      this.#beside(log.path).some((other) => other !== log && this.#isSuspect(other) && other.isAtPath());
+      this.#beside(log.path).some((other) => other !== log && isUncompared(other) && other.isAtPath());
     const reader = log.isRotated
       ? new RotatedFile({ ...settings, path, mayTurnUp, startInInflated })
       : new Follower(log.path, drivers, { ...settings, rotated, isForeign, mayHaveCopy: this.mayHaveCopy }, events);

@@ -105,7 +105,10 @@ export class Newcomers {
     // A parent has read what it was made of, or has said that it could not.
     const isOfParent = parent?.isRotation === true && !parent.isElsewhere;
     const isPassedOver = isBeingMade || isOfReleased || (from ? from !== "start" : isOfParent);
-    const mayHoldLost = isPassedOver && !from && !isBeingMade && this.#logs.lostBeside(path).length > 0;
+    // The compressor is about to delete the plain file, whose log may not have opened it yet.
+    const isOfUnread = isBeingMade && this.#logs.allAt(plain).some((log) => log.isRotated && !log.isDone);
+    const mayHoldLost =
+      isPassedOver && (isOfUnread || (!from && !isBeingMade && this.#logs.lostBeside(path).length > 0));
     const position = { ...beforeAnyFile(path, stat.mtime), ...identityOf(file) };
     return this.#add(file, position, isPassedOver ? "copy" : "rotated", isPassedOver && !mayHoldLost);
   }

@@ -116,6 +116,15 @@ onEveryBackend((folderWith) => {
     expect(reader.gaps).toEqual([]);
   });
 
+  test("an unread rotated file that is being compressed at the call loses no line", async () => {
+    const folder = folderWith("seq 2 > app.log.1; tick; echo 3 > app.log; : > app.log.1.gz");
+    const checkpoint = folder.follow("app.log*", { from: "start" }).stop();
+    folder.sh("gzip < app.log.1 >> app.log.1.gz; touch -r app.log.1 app.log.1.gz; rm app.log.1");
+    const reader = folder.follow("app.log*", { from: checkpoint });
+    await reader.readsInAnyOrder("app.log.1.gz: 1", "app.log.1.gz: 2", "app.log: 3");
+    await reader.readsNoMore("app.log");
+  });
+
   test("a compressed file that was passed over stays so, although it grows and is renamed", async () => {
     const folder = folderWith("echo 1 > app.log.1; : > app.log.1.gz; echo 2 > app.log");
     const checkpoint = folder.follow("app.log*").stop();
