@@ -38,6 +38,9 @@ export interface FeedSettings extends FollowOptions, Pick<LogSetSettings, "rules
   readonly isIgnored: IsIgnored | undefined;
 }
 
+/** A rotator that never rests must not hold up the call. */
+const MOST_LOOKS = 16;
+
 /** One `tailAll`: names from the finder become logs, and the logs take turns. */
 export class TailAllFeed implements Feed<LogRecord | Chunk> {
   readonly #port: Port<LogRecord | Chunk>;
@@ -134,12 +137,29 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
     const names = finder.take(true);
     if (typeof from === "string" || "lines" in from) {
       this.#logs.since = finder.timeOfCall();
-      this.#welcome(admission.look(names, from));
+      this.#welcome(from === "end" ? admission.look(names, from) : this.#lookUntilSettled(names, from));
       return;
     }
     const restored = restore(from, this.#logs, finder);
     const found = admission.look([...from.logs.map(({ path }) => path), ...names]);
     this.#welcome([...restored.filter(({ log }) => this.#logs.has(log)), ...found], from.order);
+  }
+
+  /**
+   * A file that a rotator renames or compresses between the listing and our opening it would turn up after the call,
+   * where it passes for one that its log has read. So the call looks again until two listings agree.
+   */
+  #lookUntilSettled(names: readonly string[], from: From): Arrival[] {
+    const finder = this.#finder as Finder;
+    const arrivals: Arrival[] = [];
+    let listed = finder.listRotated();
+    for (let due = [...names, ...listed.keys()], looks = 0; due.length > 0 && looks < MOST_LOOKS; looks++) {
+      for (const arrival of (this.#admission as Admission).look(due, from)) arrivals.push(arrival);
+      const before = listed;
+      listed = finder.listRotated();
+      due = [...before.keys(), ...listed.keys()].filter((path) => before.get(path) !== listed.get(path));
+    }
+    return arrivals.filter(({ log }) => this.#logs.has(log));
   }
 
   /** Opens as many as there is room for, since a file that is open cannot be deleted from under its reader. */

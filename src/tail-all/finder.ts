@@ -2,9 +2,8 @@ import type { DriverSet } from "../drivers/driver-set";
 import type { Notice } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
 import { PathWatch } from "../drivers/path-watch";
-import { files } from "../sys/disk/files";
 import { childPath, isWithin, splitPath } from "../sys/disk/names";
-import type { Kind } from "../sys/disk/stat";
+import type { Inode, Kind } from "../sys/disk/stat";
 import { isSystemError } from "../sys/errors";
 import { wallNow } from "../sys/time";
 import type { WatchEvent } from "../watch/events";
@@ -13,7 +12,7 @@ import type { IsIgnored } from "../watch/filters/ignore";
 import { scopeOf } from "../watch/roots";
 import { originsOf } from "./names";
 import type { Pattern } from "./pattern";
-import { statOf } from "./peek";
+import { scanUnlessRefused, statOf } from "./peek";
 
 export interface FinderSettings extends Pick<FollowOptions, "backend" | "pollInterval"> {
   readonly drivers: DriverSet;
@@ -66,6 +65,19 @@ export class Finder {
     const changed = [...this.#changed];
     this.#changed.clear();
     return changed;
+  }
+
+  /** The matching names that look rotated, with their inode numbers, as the disk has them now in the folders found so far. */
+  listRotated(): Map<string, Inode | undefined> {
+    const found = new Map<string, Inode | undefined>();
+    for (const folder of new Set(Array.from(this.#names, (path) => splitPath(path)[0]))) {
+      scanUnlessRefused(folder, (name, entry) => {
+        const path = childPath(folder, name);
+        const isRotated = originsOf(path).some(({ isRotation }) => isRotation);
+        if (isRotated && this.matches(path)) found.set(path, entry.ino ?? entry.stat()?.ino);
+      });
+    }
+    return found;
   }
 
   isPlain(path: string): boolean {
@@ -179,12 +191,8 @@ export class Finder {
   }
 
   #noteRotatedIn(folder: string): void {
-    try {
-      files().scan(folder, (name) => this.#noteOrigins(childPath(folder, name), (path) => this.#plain.has(path)));
-    } catch (error) {
-      // A folder that is missing has none, and in one that may not be listed, none will be found later either.
-      if (!isSystemError(error)) throw error;
-    }
+    // A folder that is missing has none, and in one that may not be listed, none will be found later either.
+    scanUnlessRefused(folder, (name) => this.#noteOrigins(childPath(folder, name), (path) => this.#plain.has(path)));
   }
 
   #isIgnoredOnTheWay(relative: string): boolean {

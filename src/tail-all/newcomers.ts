@@ -96,7 +96,8 @@ export class Newcomers {
   #admitCompressed({ file, parent, from }: Newcomer): Log | undefined {
     const { path, stat } = file;
     const plain = withoutCompression(path);
-    const isBeingMade = this.#finder.matches(plain) && statOf(plain) !== undefined;
+    // If the numbers were shifted since it was opened, the plain name is a later file's, and this one has moved on.
+    const isBeingMade = this.#finder.matches(plain) && statOf(plain) !== undefined && sameFile(stat, statOf(path));
     if (stat.size === 0 && !isBeingMade) return void this.#waiting.waitForChange(path, stat, true);
     // Settled now if the name and time allow it: a comparison of contents waits for a turn, which this run may not reach.
     const isOfReleased = this.#logs.owners

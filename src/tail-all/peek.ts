@@ -4,7 +4,7 @@ import { nodeFs } from "../sys/builtins";
 import { close } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
 import { fsPath } from "../sys/disk/names";
-import { kindOf, type Stat } from "../sys/disk/stat";
+import { type FolderEntry, kindOf, type Stat } from "../sys/disk/stat";
 import { isSystemError } from "../sys/errors";
 import { type OpenFile, openFile } from "../tail/open-file";
 
@@ -19,6 +19,10 @@ function unlessRefused<T>(look: () => T): T | undefined {
 
 export function statOf(path: string, follow = true): Stat | undefined {
   return unlessRefused(() => files().stat(path, follow));
+}
+
+export function scanUnlessRefused(folder: string, visit: (name: string, entry: FolderEntry) => void): void {
+  unlessRefused(() => files().scan(folder, visit));
 }
 
 /** Has the file at a path open for as long as `use` takes. */
