@@ -114,7 +114,8 @@ export class Follower {
       throw error;
     }
     this.#backlog.add(first, true);
-    this.#logPath.account(1, 0);
+    const arrivals = this.#logPath.countArrivals();
+    if (this.#logPath.names(file)) this.#logPath.accountUpTo(arrivals, 1);
   }
 
   /** Goes on from a checkpoint. If that is in one file, which is still at the path, no folder is listed here. */

@@ -108,6 +108,14 @@ export class LogPath {
     this.#found = Math.min(this.#found + settled, this.countArrivals());
   }
 
+  /**
+   * Counts up to `most` files as found, where the current one may have been counted before. Only the first `arrivals`
+   * came no later than it did. If a later one were put down to it, and then deleted unread, there would be no `gap`.
+   */
+  accountUpTo(arrivals: number, most: number = Number.POSITIVE_INFINITY): void {
+    this.#found = Math.max(this.#found, Math.min(this.#found + most, arrivals));
+  }
+
   /** Hears an open file written, wherever it goes. */
   listen({ path, stat }: OpenFile, onWrite: () => void): Handle {
     const hear = (hint: number): void => {

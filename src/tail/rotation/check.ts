@@ -125,7 +125,7 @@ export class RotationCheck {
     // These bytes were read before the folder was listed, so any copy that holds them is in that listing.
     if (this.#next) file.extendHead(this.#next.head);
     if (!this.#last) this.#appendCurrent(file, true);
-    this.#context.logPath.account(1, this.#next ? this.#arrivals : 0);
+    this.#context.logPath.accountUpTo(this.#arrivals, this.#next ? undefined : 1);
   }
 
   /** Puts the files into the backlog, and says what may have been lost. */
@@ -156,7 +156,7 @@ export class RotationCheck {
       for (const sibling of between) adopt(sibling, FRESH, true);
       if (this.#next) this.#appendCurrent(this.#next, false);
       rules.say("truncated", "was truncated, and is read from its start.");
-      logPath.account(Number.POSITIVE_INFINITY, this.#arrivals);
+      logPath.accountUpTo(this.#arrivals);
     } else {
       if (this.#stored) adopt(self, this.#position, false);
       else backlog.retireNewest();

@@ -174,3 +174,40 @@ needs("inotify", kernel === "linux")("a file that is replaced at any look is eit
     reader.stop();
   }),
 );
+
+const TWO_ROTATIONS = "mv f f.1; echo 2 > f; rm f.1; mv f f.2; echo 3 > f; rm f.2";
+
+needs("inotify", kernel === "linux")("a file that passes during a check that finds no rotation is a gap", () =>
+  atEachLook(async (arm) => {
+    const log = new Log("inotify", "echo 1 > f");
+    const reader = log.follow();
+    log.sh("chmod 600 f; echo 1b >> f");
+    let hasRotated = false;
+    const disarm = arm(() => {
+      hasRotated = true;
+      log.sh(TWO_ROTATIONS);
+    });
+    expect(await reader.ask()).toBe("1b");
+    disarm();
+    if (hasRotated) {
+      await reader.reads(["1b", "3"]);
+      expect(reader.codes).toContain("gap");
+    }
+    reader.stop();
+  }),
+);
+
+needs("inotify", kernel === "linux")("so is one that passes during the call", () =>
+  atEachLook(async (arm) => {
+    const log = new Log("inotify", "echo 1 > f");
+    const disarm = arm(() => log.sh(TWO_ROTATIONS));
+    const reader = log.follow({ from: "start" });
+    disarm();
+    log.sh("echo end >> f");
+    const lines = [];
+    while (lines.at(-1) !== "end") lines.push(await next(reader.source));
+    if (lines.join() === "1,3,end") expect(reader.codes).toContain("gap");
+    else expect(["1,end", "3,end"]).toContain(lines.join());
+    reader.stop();
+  }),
+);
