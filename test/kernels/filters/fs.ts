@@ -3,7 +3,7 @@
 
 import { openSync, readFileSync } from "node:fs";
 import { EV, VQ } from "../abi";
-import { Owned, POLL, pollNow } from "../linux";
+import { CLOEXEC, Owned, POLL, pollNow } from "../linux";
 
 const TABLE = "/proc/self/mountinfo";
 
@@ -14,7 +14,7 @@ export function fsFilter(knote, queue) {
   const { darwin } = queue.system;
   knote.flags |= EV.CLEAR;
   // A look at the table resets its POLL.PRI, and epoll looks. So one descriptor wakes the queue and another is asked.
-  const [waker, witness] = [0, 1].map(() => new Owned(openSync(TABLE, "r")));
+  const [waker, witness] = [0, 1].map(() => new Owned(openSync(TABLE, CLOEXEC)));
   let count = countMounts();
   const entry = queue.epoll.add(waker.fd, POLL.IN | POLL.EDGE, () => {
     if (!pollNow(witness.fd, POLL.PRI)) return;
