@@ -3,33 +3,46 @@ import { appendFileSync, readFileSync, statSync } from "node:fs";
 import { tail, watch } from "../../src/index";
 import { isFresh } from "../../src/sys/disk/stat";
 import { next } from "../support/events";
-import { sh } from "../support/processes";
+import { ROOT, sh } from "../support/processes";
 import { runSync } from "../support/run-sync";
 import { makeFolder, removeFolder } from "../support/scratch";
 import { needs, onLinux, simulated } from "../support/system";
 import { until } from "../support/until";
 import { spell } from "../watch/scenario";
 
-const succeeds = (cwd, commands) => runSync(["sh", "-ec", commands], { cwd }).success;
+/** Every watch on the machine checks its paths after a mount, so each test runs itself again in a namespace of its own. */
+const isInNamespace = process.env.KQUEUE_TEST_OWN_MOUNTS === "1";
+const UNSHARE = ["unshare", "--mount", "env", "KQUEUE_TEST_OWN_MOUNTS=1"];
 
-/** Runs `mount` in a new folder that has `backing` and `d/mounted`. Returns how to undo it, if it worked. */
-function mounted(mount) {
+const SET_UP = "mkdir -p backing d/mounted; : > backing/f";
+const UNDO = "fusermount -uz d/mounted || umount -l d/mounted";
+
+function canMount(mount) {
+  if (!onLinux || !Bun.which("unshare")) return false;
   const folder = makeFolder();
-  const works = succeeds(folder, `mkdir -p backing d/mounted; : > backing/f; ${mount}`);
-  const undo = () => {
-    succeeds(folder, "fusermount -uz d/mounted || umount -l d/mounted");
-    removeFolder(folder);
-  };
-  return { folder, works, undo };
+  const { success } = runSync([...UNSHARE, "sh", "-ec", `${SET_UP}; ${mount}\n${UNDO}`], { cwd: folder });
+  removeFolder(folder);
+  return success;
 }
 
+function runInNamespace(name) {
+  const only = ["--timeout=25000", import.meta.path, "-t", `^${RegExp.escape(name)}$`];
+  const { success, output } = runSync([...UNSHARE, process.execPath, "test", ...only], { cwd: ROOT });
+  expect({ success, output }).toEqual({ success: true, output: expect.stringMatching(/\b1 pass/) });
+}
+
+/** A `test` whose body gets a new folder, in which `mount` has been run with `backing` and `d/mounted`. */
 function mountable(what, mount) {
-  const trial = onLinux ? mounted(mount) : undefined;
-  trial?.undo();
+  const define = needs(what, isInNamespace || canMount(mount));
   return (name, run) =>
-    needs(what, trial?.works)(name, () => {
-      const { folder, undo } = mounted(mount);
-      onTestFinished(undo);
+    define(name, () => {
+      if (!isInNamespace) return runInNamespace(name);
+      const folder = makeFolder();
+      onTestFinished(() => {
+        runSync(["sh", "-c", UNDO], { cwd: folder });
+        removeFolder(folder);
+      });
+      sh(folder, `${SET_UP}; ${mount}`);
       return run(folder);
     });
 }
