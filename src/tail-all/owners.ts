@@ -33,7 +33,9 @@ export function isPlaceIn(file: OpenFile, position: Position): boolean {
 /** Which log each file belongs to, so that no two read it. */
 export class Owners {
   readonly #claims = new Map<string, Log[]>();
-  readonly #released = new Map<string, Released>();
+  /** Oldest first. A place outlives its inode number, since the file's contents may turn up in a compressed one. */
+  readonly #released = new Set<Released>();
+  readonly #lastReleased = new Map<string, Released>();
   readonly #onRelease: (inode: string) => void;
 
   constructor(onRelease: (inode: string) => void) {
@@ -66,30 +68,34 @@ export class Owners {
   /** Keeps a file's place for whoever finds it next. */
   release(released: Released): void {
     const { position } = released;
-    const known = this.#released.get(position.inode);
+    const known = this.#lastReleased.get(position.inode);
     // A log that ends still has the place of the last file that it let go, and knows less of it by then.
-    const isRepeated = known?.isEnd && known.position.born === position.born && known.position.tail === position.tail;
-    this.#released.delete(position.inode);
-    this.#released.set(position.inode, isRepeated && !released.isEnd ? known : released);
+    const isRepeated = known?.position.born === position.born && known.position.tail === position.tail;
+    const latest = isRepeated && known.isEnd && !released.isEnd ? known : released;
+    if (isRepeated) this.#released.delete(known);
+    this.#released.add(latest);
+    this.#lastReleased.set(position.inode, latest);
     this.#onRelease(position.inode);
   }
 
   releasedPlaceOf(file: OpenFile): Released | undefined {
-    const released = this.#released.get(inodeOf(file));
+    const released = this.#lastReleased.get(inodeOf(file));
     return released && isPlaceIn(file, released.position) ? released : undefined;
   }
 
   /** The places of the files that were released in a path's folder. */
   releasedBeside(path: string): Released[] {
     const [folder] = splitPath(path);
-    return [...this.#released.values()].filter(({ from }) => splitPath(from)[0] === folder);
+    return [...this.#released].filter(({ from }) => splitPath(from)[0] === folder);
   }
 
   /** Call it once the names that have changed have been looked at. */
   forgetOld(): void {
-    for (const inode of this.#released.keys()) {
+    for (const released of this.#released) {
       if (this.#released.size <= MOST_RELEASED) return;
-      this.#released.delete(inode);
+      const { inode } = released.position;
+      this.#released.delete(released);
+      if (this.#lastReleased.get(inode) === released) this.#lastReleased.delete(inode);
     }
   }
 }

@@ -146,10 +146,10 @@ export class Follower {
       this.#port.wake();
     }
     // A truncation otherwise shows only at the next read, and its copy would be nobody's until then.
-    const isTruncated = current?.isIntact() === false;
+    const mayHaveCopy = current?.isIntact() === false || this.#copyCheck.mayHaveMissedCopy(newest);
     const hasMoved = !this.#logPath.names(current?.file) || (isOwnerDue && this.#logPath.absence === "foreign");
     // Not without a reason: a check may have to wait each time, and a caller that asks again after it would never be done.
-    if (this.#isCheckDue || isTruncated || hasMoved) this.#check(isTruncated);
+    if (this.#isCheckDue || mayHaveCopy || hasMoved) this.#check(mayHaveCopy);
     return !this.#pending && !this.#isCheckDue;
   }
 

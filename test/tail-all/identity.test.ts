@@ -1,6 +1,7 @@
 // Each line comes once, whatever names its file goes through.
 
 import { expect, test } from "bun:test";
+import { until } from "../support/until";
 import { onEveryBackend } from "./logs";
 
 const SHIFT = "[ ! -e app.log.1 ] || mv app.log.1 app.log.2";
@@ -81,6 +82,31 @@ onEveryBackend((folderWith) => {
     );
     await reader.reads("2");
     await reader.idlesUntil(() => reader.source.checkpoint().rotated[`${folder.path}/old/app.log.1.gz`]?.done);
+  });
+
+  test("files that turn up compressed in another folder come once, although their inode numbers were reused", async () => {
+    const folder = folderWith("mkdir .old; echo 1 > app.log");
+    const reader = folder.follow("**/app*", { from: "start", rotateWait: 5 });
+    const rotations = [1, 2, 3, 4];
+    await reader.reads("1");
+    for (const n of rotations) {
+      folder.sh(`: > .next; gzip < app.log > .old/app.log.${5 - n}.gz; tick; echo ${n + 1} > .next; mv .next app.log`);
+      await reader.reads(`${n + 1}`);
+      await reader.idlesUntil(() => reader.source.checkpoint().logs[`${folder.path}/app.log`].earlier.length === 0);
+    }
+    folder.sh("mv .old old");
+    const isDone = (n) => reader.source.checkpoint().rotated[`${folder.path}/old/app.log.${n}.gz`]?.done;
+    await reader.idlesUntil(() => rotations.every(isDone));
+    await reader.readsNoMore("app.log");
+  });
+
+  test("the copy of a log that was empty when it was last read comes before the log, as that log", async () => {
+    const folder = folderWith(": > app.log");
+    const reader = folder.follow("*.log*");
+    folder.sh("tick; echo 1 >> app.log; cp app.log app.log.1; tick; : > app.log; echo 2 >> app.log; : > later.log");
+    await until(() => reader.names.includes("later.log"));
+    await reader.reads("app.log: 1", "app.log: 2");
+    await reader.readsNoMore("app.log");
   });
 
   test("a namesake's rotated files in another folder are read", async () => {
