@@ -6,6 +6,7 @@
 
 import { close, openToWatch } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
+import { isListingLater } from "../sys/disk/portable-files";
 import { keyOf, kindOf, type Stat, sameFile } from "../sys/disk/stat";
 import { systemError } from "../sys/errors";
 import { mayHoldLock, otherDescriptors } from "../sys/locks";
@@ -23,6 +24,8 @@ export interface Held {
 const PASSED_PER_CLOSE = 128;
 /** How many released descriptors a batch may leave open while it opens more. */
 const MOST_UNSWEPT = 32;
+/** How many may wait for a listing on a mount that hangs. */
+const MOST_DELAYED = 256;
 const FIRST_CHECK_MS = 10;
 const LONGEST_CHECK_MS = 1000;
 
@@ -125,14 +128,19 @@ function mayBeLocked({ fd, stat }: Held): boolean {
 /** Undefined also if its filesystem is gone. That may be any descriptor of the process, and must not stop a sweep. */
 function statOf(fd: number): Stat | undefined {
   try {
-    return files().fstat(fd);
+    return files().fstat(fd, true);
   } catch {
     return undefined;
   }
 }
 
+/** Without statx, an fstat of the folder that is being listed would hang with its mount, and on this thread. */
+function awaitsListing(): boolean {
+  return isListingLater() && unswept.size < MOST_DELAYED;
+}
+
 function isSweepWorthIt(): boolean {
-  return (unswept.size + 1) * PASSED_PER_CLOSE > ours.size + state.others;
+  return !awaitsListing() && (unswept.size + 1) * PASSED_PER_CLOSE > ours.size + state.others;
 }
 
 function sweepSoon(): void {
@@ -146,8 +154,8 @@ function checkWithin(ms: number): void {
   state.check?.timer.cancel();
   const timer = after(ms, () => {
     state.check = undefined;
-    closeReleased();
-    if (parked.size > 0) checkWithin(Math.min(2 * ms, LONGEST_CHECK_MS));
+    if (!awaitsListing()) closeReleased();
+    if (parked.size + unswept.size > 0) checkWithin(Math.min(2 * ms, LONGEST_CHECK_MS));
   });
   state.check = { ms, timer };
 }

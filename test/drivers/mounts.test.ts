@@ -1,6 +1,7 @@
 import { expect, onTestFinished } from "bun:test";
-import { appendFileSync, readFileSync, statSync } from "node:fs";
+import { appendFileSync, closeSync, openSync, readFileSync, statSync } from "node:fs";
 import { tail, watch } from "../../src/index";
+import { listLater } from "../../src/sys/disk/portable-files";
 import { isFresh } from "../../src/sys/disk/stat";
 import { next } from "../support/events";
 import { ROOT, sh } from "../support/processes";
@@ -27,7 +28,10 @@ function canMount(mount) {
 
 function runInNamespace(name) {
   const only = ["--timeout=25000", import.meta.path, "-t", `^${RegExp.escape(name)}$`];
-  const { success, output } = runSync([...UNSHARE, process.execPath, "test", ...only], { cwd: ROOT });
+  // A test that blocks its thread cannot time out by itself.
+  const { success, output } = runSync(["timeout", "-s", "KILL", "28", ...UNSHARE, process.execPath, "test", ...only], {
+    cwd: ROOT,
+  });
   expect({ success, output }).toEqual({ success: true, output: expect.stringMatching(/\b1 pass/) });
 }
 
@@ -128,7 +132,10 @@ onFuse("a polled mount that hangs holds up neither the event loop nor local file
   sh(folder, "mkdir d/local; : > d/local/f");
   for (let i = 0; i < 2; i++) await next(watcher);
   const daemon = Number(readFileSync(`${folder}/pid`, "latin1"));
+  // As if the mount had hung in the middle of a listing, which has the folder open.
+  const fd = openSync(`${folder}/d/mounted`, "r");
   process.kill(daemon, "SIGSTOP");
+  const listing = simulated && listLater(`${folder}/d/mounted`);
   const sizes = [];
   void (async () => {
     for await (const { size } of watcher) sizes.push(size);
@@ -140,6 +147,8 @@ onFuse("a polled mount that hangs holds up neither the event loop nor local file
     }
   } finally {
     process.kill(daemon, "SIGCONT");
+    await listing;
+    closeSync(fd);
   }
   expect(sizes.at(-1)).toBe(5);
 });

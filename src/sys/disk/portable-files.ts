@@ -2,6 +2,7 @@ import type { BigIntStats } from "node:fs";
 import { nodeFs } from "../builtins";
 import { hasCode, isGone, isSystemError, systemError } from "../errors";
 import { host } from "../host";
+import { threadState } from "../thread-state";
 import { childPath, decodeName, fsPath } from "./names";
 import { type Files, type Stat, toInode } from "./stat";
 
@@ -59,9 +60,21 @@ export function listNow(folder: string): string[] {
   return nodeFs().readdirSync(fsPath(folder), "buffer").map(decode);
 }
 
+const listings = threadState("listings", () => ({ underWay: 0 }));
+
 /** The names in a folder, read on Bun's thread pool. */
 export async function listLater(folder: string): Promise<string[]> {
-  return (await nodeFs().promises.readdir(fsPath(folder), "buffer")).map(decode);
+  listings.underWay++;
+  try {
+    return (await nodeFs().promises.readdir(fsPath(folder), "buffer")).map(decode);
+  } finally {
+    listings.underWay--;
+  }
+}
+
+/** Whether a `listLater` may have a folder open, whose mount may hang. */
+export function isListingLater(): boolean {
+  return listings.underWay > 0;
 }
 
 /** The target of a symbolic link, or undefined if there is no link at the path. */

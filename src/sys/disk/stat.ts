@@ -60,8 +60,8 @@ export interface Listing {
 export interface Files {
   /** Undefined where the path leads nowhere: a missing name, a file in place of a folder, a loop of links. */
   stat(path: string, follow: boolean): Stat | undefined;
-  /** Undefined for a closed descriptor. */
-  fstat(fd: number): Stat | undefined;
+  /** Undefined for a closed descriptor. With `mayBeStale`, Linux answers from its cache and asks no file server. */
+  fstat(fd: number, mayBeStale?: boolean): Stat | undefined;
   scan(folder: string, visit: (name: string, entry: FolderEntry) => void): void;
   /** Where the system has a better one than `openListing` makes of `scan`. */
   list?: ((folder: string) => Listing) | undefined;

@@ -27,6 +27,7 @@ const AT_FDCWD = -100;
 const AT_SYMLINK_NOFOLLOW = 0x100;
 const AT_NO_AUTOMOUNT = 0x800;
 const AT_EMPTY_PATH = 0x1000;
+const AT_STATX_DONT_SYNC = 0x4000;
 const LSTAT = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT;
 const STATX_BTIME = 0x800;
 const WANTED = 0x7ff | STATX_BTIME;
@@ -149,8 +150,9 @@ export function linuxFiles(): Files | undefined {
       return result < 0 ? missing(errno(), path) : unpack(blankStat());
     },
 
-    fstat(fd) {
-      if (c.statx(fd, cPath(""), AT_EMPTY_PATH, WANTED, statx) === 0) return unpack(blankStat());
+    fstat(fd, mayBeStale) {
+      const flags = AT_EMPTY_PATH | (mayBeStale ? AT_STATX_DONT_SYNC : 0);
+      if (c.statx(fd, cPath(""), flags, WANTED, statx) === 0) return unpack(blankStat());
       const code = errno();
       if (code === EBADF) return undefined;
       throw systemError(code, "fstat");
