@@ -1,70 +1,69 @@
+import { EV_CLEAR } from "../kqueue/constants";
+import { EVFILT_FS, VQ_MOUNT, VQ_UNMOUNT } from "../kqueue/mounts";
 import { after, type Timeout } from "../loop/clock";
-import { reactor, type Subscription, subscribeToMounts } from "../loop/reactor";
-import { MountTable } from "../sys/disk/mount-table";
+import { DirectReader } from "../loop/direct-reader";
+import { subscribe } from "../loop/reactor";
 import { hasCode } from "../sys/errors";
 import { host } from "../sys/host";
+import { MountTable } from "../sys/linux/mount-table";
 import { threadState } from "../sys/thread-state";
 
 /** Takes the mount points that have come or gone. The list is empty where that is not known. */
 export type MountListener = (points: readonly string[]) => void;
 
-/**
- * Waiting on Linux's table starts the helper thread, which inotify does without and a short script need not pay for.
- * So it begins this long after the first watch, and the table, which is open from the start, tells of the time between.
- */
-const START_MS = 50;
 const RETRY_MS = 1000;
 
 /** The thread's one wait on the mount table, for as long as it has listeners. */
 class MountWatch {
   readonly #listeners = new Set<MountListener>();
   #table: MountTable | undefined;
-  #subscription: Subscription | undefined;
-  #timer: Timeout | undefined;
+  #stopWaiting: (() => void) | undefined;
+  #retry: Timeout | undefined;
 
   /** Calls back, in the middle of a drain, after each mount or unmount. */
   add(listener: MountListener): void {
-    if (this.#listeners.add(listener).size === 1) this.#attempt(() => this.#open());
+    if (this.#listeners.add(listener).size === 1) this.#attempt(() => this.#wait());
   }
 
   delete(listener: MountListener): void {
     if (!this.#listeners.delete(listener) || this.#listeners.size > 0) return;
-    this.#timer?.cancel();
-    this.#subscription?.cancel();
+    this.#retry?.cancel();
+    this.#stopWaiting?.();
     this.#table?.close();
-    this.#timer = this.#subscription = this.#table = undefined;
+    this.#retry = this.#stopWaiting = this.#table = undefined;
   }
 
-  #open(): void {
+  #wait(): void {
     const { mountTable } = host();
-    if (mountTable === undefined) return void this.#subscribe();
-    this.#table ??= new MountTable(mountTable);
-    this.#timer = after(START_MS, () => this.#attempt(() => this.#subscribe()));
+    if (mountTable !== undefined) this.#table ??= new MountTable(mountTable);
+    this.#stopWaiting ??= this.#table ? this.#waitOnTable(this.#table) : this.#waitOnFilter();
   }
 
-  #subscribe(): void {
-    if (this.#subscription) return;
-    const table = this.#table;
-    if (table?.takeActivity()) this.#tell(table.takeChanges());
-    // Linux gives one event for subscribing. It is taken here, where no watch can look at the disk meanwhile.
-    let isStarting = true;
-    const event = (): void => this.#attempt(() => this.#compare(isStarting));
-    try {
-      // A failure of the queue is for its other subscribers to report. An inotify watch goes on without it.
-      this.#subscription = subscribeToMounts({ event, fail() {} }, table?.fd);
-      if (table) drainReactor();
-    } finally {
-      isStarting = false;
-    }
+  /** An epoll cannot be read. Bun's loop waits until it is readable all the same, and the failed read is the wake-up. */
+  #waitOnTable(table: MountTable): () => void {
+    const drain = (): boolean => {
+      const isActive = table.takeActivity();
+      if (isActive) this.#attempt(() => this.#tell());
+      return isActive;
+    };
+    const reader = new DirectReader({ fd: table.fd, drain, deliver: () => 0, overflow: drain }, () => {
+      reader.close();
+      this.#stopWaiting = undefined;
+      this.#retryLater();
+    });
+    reader.setWanted(true);
+    return () => reader.close();
   }
 
-  /** A mount and its unmount leave the table as it was, and a watch that looked between them on the wrong inode. */
-  #compare(onlyIfChanged: boolean): void {
+  #waitOnFilter(): () => void {
+    const registration = { ident: 0, filter: EVFILT_FS, flags: EV_CLEAR, fflags: VQ_MOUNT | VQ_UNMOUNT };
+    // A failure of the queue is for its other subscribers to report.
+    return subscribe(registration, { event: () => this.#tell(), fail() {} }).cancel;
+  }
+
+  /** Even of no change. A mount and its unmount leave the table as it was, and a watch that looked between them on the wrong inode. */
+  #tell(): void {
     const points = this.#table?.takeChanges() ?? [];
-    if (points.length > 0 || !onlyIfChanged) this.#tell(points);
-  }
-
-  #tell(points: readonly string[]): void {
     for (const listener of this.#listeners) listener(points);
   }
 
@@ -73,24 +72,18 @@ class MountWatch {
     try {
       work();
     } catch (error) {
-      if (!hasCode(error, "EMFILE", "ENFILE", "ENOMEM")) return;
-      this.#timer?.cancel();
-      this.#timer = after(RETRY_MS, () =>
-        this.#attempt(() => {
-          this.#open();
-          this.#tell(this.#table?.takeChanges() ?? []);
-        }),
-      );
+      if (hasCode(error, "EMFILE", "ENFILE", "ENOMEM")) this.#retryLater();
     }
   }
-}
 
-function drainReactor(): void {
-  const shared = reactor.acquire();
-  try {
-    shared.drain();
-  } finally {
-    reactor.release();
+  #retryLater(): void {
+    this.#retry?.cancel();
+    this.#retry = after(RETRY_MS, () =>
+      this.#attempt(() => {
+        this.#wait();
+        this.#tell();
+      }),
+    );
   }
 }
 

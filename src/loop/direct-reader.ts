@@ -119,7 +119,7 @@ export class DirectReader {
   #recover(error: unknown): void {
     if (hasCode(error, "EMFILE", "ENFILE")) this.#enter("nap", SHORTAGE_NAP_MS);
     else if (hasCode(error, "EINVAL")) {
-      // Bun has read into what was left of its buffer, which was too small for the next record.
+      // Bun has read into what was left of its buffer, which was too small for the next record, or from an epoll.
       this.#enter("nap");
       this.#sink.overflow();
     } else this.#onError(error);

@@ -1,9 +1,8 @@
-import { EV_ADD, EV_CLEAR, EV_DELETE, EV_DISABLE, EV_ENABLE, EV_ONESHOT, EVFILT_PROC } from "../kqueue/constants";
-import { EVFILT_FS, VQ_MOUNT, VQ_UNMOUNT } from "../kqueue/mounts";
+import { EV_ADD, EV_DELETE, EV_DISABLE, EV_ENABLE, EV_ONESHOT, EVFILT_PROC } from "../kqueue/constants";
 import { type KEvent, Queue } from "../kqueue/queue";
 import { type Stat, sameFile } from "../sys/disk/stat";
 import { hasCode, systemError } from "../sys/errors";
-import { PollThread, type Start } from "../sys/poll-thread";
+import { PollThread } from "../sys/poll-thread";
 import { threadState } from "../sys/thread-state";
 import { monotonicNow } from "../sys/time";
 import { type Closable, Shared } from "./shared";
@@ -62,7 +61,7 @@ export class Reactor implements Closable {
   readonly #slots = new Map<string, Slot>();
   #failure: unknown;
 
-  constructor(start: Start = "from a call") {
+  constructor() {
     try {
       this.#thread = new PollThread(
         this.#queue.fd,
@@ -71,7 +70,6 @@ export class Reactor implements Closable {
           this.drain();
         },
         (error) => this.#fail(error),
-        start,
       );
     } catch (error) {
       this.#queue.close();
@@ -207,19 +205,5 @@ export function subscribe(registration: Registration, listener: Listener): Subsc
   } catch (error) {
     reactor.release();
     throw error;
-  }
-}
-
-/**
- * Hears that the mount table may have changed. On Linux, `table` is a descriptor of /proc/self/mountinfo.
- *
- * For a timer to call. No caller is then about to open thousands of files, so the helper thread starts unawaited.
- */
-export function subscribeToMounts(listener: Listener, table = 0): Subscription {
-  reactor.acquire(() => new Reactor("from a timer"));
-  try {
-    return subscribe({ ident: table, filter: EVFILT_FS, flags: EV_CLEAR, fflags: VQ_MOUNT | VQ_UNMOUNT }, listener);
-  } finally {
-    reactor.release();
   }
 }

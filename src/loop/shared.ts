@@ -20,9 +20,8 @@ export class Shared<T extends Closable> {
     this.#lingerMs = lingerMs;
   }
 
-  /** `open` is another way to make it, should it not be there. */
-  acquire(open: () => T = this.#open): T {
-    this.#value ??= open();
+  acquire(): T {
+    this.#value ??= this.#open();
     this.#linger?.cancel();
     this.#users++;
     return this.#value;

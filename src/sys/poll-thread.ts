@@ -5,11 +5,8 @@ const POLLING = 0;
 const READY = 1;
 const STOPPED = 2;
 
-/** What starts the thread. After a call of the user's, a watch may go straight on to open a descriptor for each file. */
-export type Start = "from a call" | "from a timer";
-
 /** So many free descriptors are not used up in the few milliseconds that a thread takes to start. */
-const PLENTY: Readonly<Record<Start, number>> = { "from a call": 50_000, "from a timer": 4096 };
+const PLENTY = 50_000;
 const LONGEST_START_MS = 2000;
 
 // A string, so that it survives bundling and `bun build --compile`. Its end of the lifeline is closed with the
@@ -44,7 +41,7 @@ export class PollThread {
   readonly #lifeline: number;
 
   /** The descriptor is not polled again until `onReadable` returns. */
-  constructor(fd: number, onReadable: () => void, onError: (error: Error) => void, start: Start) {
+  constructor(fd: number, onReadable: () => void, onError: (error: Error) => void) {
     // A Worker needs two descriptors for its own loop, and Bun 1.4 aborts the process if it cannot have them.
     const spare = pipe();
     let lifeline: number;
@@ -62,7 +59,7 @@ export class PollThread {
     worker.postMessage({ library: libcName(), closeAddress: closeAddress(), fd, lifeline, state, started });
     (worker as unknown as Bun.Worker).unref();
     // It opens those two on its own thread, and the caller must not get to them first.
-    if (descriptorLimit() - lifeline < PLENTY[start]) Atomics.wait(started, 0, 0, LONGEST_START_MS);
+    if (descriptorLimit() - lifeline < PLENTY) Atomics.wait(started, 0, 0, LONGEST_START_MS);
     void this.#listen(onReadable);
   }
 

@@ -19,11 +19,9 @@ import {
   EVFILT_VNODE,
   EVFILT_WRITE,
 } from "../constants";
-import { EVFILT_FS } from "../mounts";
 import { readFilter, writeFilter } from "./descriptor";
 import type { Filter, Knote } from "./knote";
 import { Lineage } from "./lineage";
-import { mountsFilter } from "./mounts";
 import { Poller } from "./poller";
 import { procFilter } from "./proc";
 import { signalFilter } from "./signal";
@@ -39,7 +37,6 @@ const FILTERS: Readonly<Record<number, Filter>> = {
   [EVFILT_SIGNAL]: signalFilter,
   [EVFILT_TIMER]: timerFilter,
   [EVFILT_USER]: userFilter,
-  [EVFILT_FS]: mountsFilter,
 };
 
 interface Entry {

@@ -1,18 +1,29 @@
 import { close, openToRead, readAt } from "../descriptors";
-import { bind } from "../libc";
-import { decodeName } from "./names";
+import { decodeName } from "../disk/names";
+import { systemError } from "../errors";
+import { EPOLL_CTL_ADD, EPOLLET, EPOLLIN, epollControl, epollCreate, epollWait } from "./epoll";
+import { untyped } from "./untyped";
 
-const libc = bind({ poll: { args: ["ptr", "u32", "i32"], returns: "i32" } });
+const FIONBIO = 0x5421;
 
 /** Linux's /proc/self/mountinfo, and what it said when it was last read. */
 export class MountTable {
-  readonly fd: number;
+  /** A non-blocking epoll, which is readable from a mount or an unmount until `takeActivity`. */
+  readonly fd: number = -1;
+  readonly #file: number;
   /** A line for each mount, and a character for each byte. */
   #text: string;
 
   constructor(path: string) {
-    this.fd = openToRead(path);
+    this.#file = openToRead(path);
     try {
+      this.fd = epollCreate();
+      untyped().ioctl(this.fd, FIONBIO, Int32Array.of(1));
+      // The file is always readable, and each change is an edge. EPOLLPRI would be reset by whoever polled first.
+      const code = epollControl(this.fd, EPOLL_CTL_ADD, this.#file, EPOLLIN | EPOLLET, 0);
+      if (code !== 0) throw systemError(code, "epoll_ctl");
+      // Adding it is an edge too.
+      this.takeActivity();
       this.#text = this.#read();
     } catch (error) {
       this.close();
@@ -27,20 +38,20 @@ export class MountTable {
     return before === this.#text ? [] : changedMountPoints(before, this.#text);
   }
 
-  /** Whether anything was mounted or unmounted since `fd` was opened or last polled, even if that was undone. */
+  /** Whether anything was mounted or unmounted since the last call, even if that was undone. */
   takeActivity(): boolean {
-    const POLLPRI = 2;
-    return libc().poll(Int32Array.of(this.fd, POLLPRI), 1, 0) !== 0;
+    return epollWait(this.fd, 0).size > 0;
   }
 
   close(): void {
-    close(this.fd);
+    if (this.fd >= 0) close(this.fd);
+    close(this.#file);
   }
 
   #read(): string {
     const chunk = Buffer.allocUnsafe(4096);
     for (let text = ""; ; ) {
-      const length = readAt(this.fd, chunk, text.length);
+      const length = readAt(this.#file, chunk, text.length);
       if (length === 0) return text;
       text += chunk.toString("latin1", 0, length);
     }

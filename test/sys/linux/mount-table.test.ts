@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { changedMountPoints } from "../../../src/sys/disk/mount-table";
+import { changedMountPoints } from "../../../src/sys/linux/mount-table";
 
 const line = (id, point) => `${id} 1 0:${id} / ${point} rw,relatime shared:1 - tmpfs none rw\n`;
 

@@ -1,0 +1,49 @@
+import { expect, test } from "bun:test";
+import { join } from "node:path";
+import { EVFILT_FS } from "../../src/kqueue/mounts";
+import { queue, thrownBy } from "../support/events";
+import { ROOT } from "../support/processes";
+import { runSync } from "../support/run-sync";
+import { scratch } from "../support/scratch";
+import { probed } from "../support/subjects";
+import { needs, onLinux } from "../support/system";
+
+const UNSHARE = ["unshare", "--map-root-user", "--mount"];
+const canMount = onLinux && runSync(["sh", "-c", `${UNSHARE.join(" ")} mount -t tmpfs none /mnt`]).success;
+
+for (const isKeptAlive of [true, false]) {
+  const who = isKeptAlive ? "a source that keeps the process alive" : "none";
+  needs("a mount namespace", canMount)(
+    `each mount and unmount is heard once and leaks nothing, beside ${who}`,
+    async () => {
+      const folder = JSON.stringify(scratch());
+      const script = `
+      import { mountWatch } from ${JSON.stringify(join(ROOT, "src/drivers/mount-watch"))};
+      const before = await warmUp(() => runSync(["true"]));
+      const source = ${isKeptAlive} ? kq.accumulator("add") : undefined;
+      const counts = [];
+      let heard = 0;
+      const listener = () => heard++;
+      mountWatch.add(listener);
+      await Bun.sleep(1);
+      for (let round = 0; round < 3; round++) {
+        for (const command of [["mount", "-t", "tmpfs", "none", ${folder}], ["umount", ${folder}]]) {
+          counts.push(heard);
+          runSync(command);
+          await until(() => heard > counts.at(-1));
+          await Bun.sleep(5 * round);
+        }
+      }
+      mountWatch.delete(listener);
+      source?.close();
+      await until(() => descriptors().length === before.length);
+      report([...counts, heard]);
+    `;
+      expect(await probed(script, { prefix: UNSHARE })).toEqual([0, 1, 2, 3, 4, 5, 6]);
+    },
+  );
+}
+
+test("KQueue does not take the filter", () => {
+  expect(thrownBy(() => queue({ ident: 0, filter: EVFILT_FS })).code).toBe("EINVAL");
+});
