@@ -197,7 +197,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     }
     beginSlice();
     if (hasBacklog() && (pending.written.length > 0 || pending.dirty.size > 0))
-      this.#jobs.defer(this.#passAfterBacklog());
+      this.#jobs.defer(this.#pullAfterBacklog());
     else if (pending.dirty.size > 0 || (pending.written.length === 0 && tree.table.needsTrim))
       this.#jobs.start(this.#pass());
     else if (!this.#outbox.filter(false)) this.#jobs.defer(this.#filter(false));
@@ -224,10 +224,11 @@ export class WatchFeed implements Feed<WatchEvent> {
     yield* this.#filter(false);
   }
 
-  /** A pass drains the kernel's queue, so it waits while a long one is taken in slices, though not for ever. */
-  *#passAfterBacklog(): Sliced {
+  /** A pull drains the kernel's queue, so it waits while a long one is taken in slices, though not for ever. */
+  *#pullAfterBacklog(): Sliced {
     for (let turns = 0; turns < MOST_BACKLOG_TURNS && hasBacklog(); turns++) yield;
-    yield* this.#pass();
+    if (this.#reconciler.pending.written.length > 0) this.#written.pull();
+    else yield* this.#pass();
   }
 
   *#remove(root: string): Sliced {
