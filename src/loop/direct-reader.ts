@@ -1,7 +1,7 @@
 import { EV_CLEAR, EVFILT_READ } from "../kqueue/constants";
 import { hasCode } from "../sys/errors";
 import { threadState } from "../sys/thread-state";
-import { monotonicNow } from "../sys/time";
+import { monotonicNow, systemNow } from "../sys/time";
 import { after, afterTurn, type Timeout } from "./clock";
 import { isKeptAlive, observeKeepAlive } from "./keep-alive";
 import { subscribe } from "./reactor";
@@ -12,8 +12,8 @@ export interface Sink {
   readonly fd: number;
   /** Reads the descriptor dry. Returns whether there was anything. */
   drain(): boolean;
-  /** Takes whole records from bytes that were read for it. Returns how many bytes they filled. */
-  deliver(bytes: Uint8Array, length: number): number;
+  /** Takes whole records from bytes that were read for it, or from the rest of the last ones. Returns how many bytes they filled. */
+  deliver(bytes: Uint8Array, length: number, isRest: boolean): number;
   /** Bytes may have been lost. */
   overflow(): void;
 }
@@ -39,8 +39,10 @@ const NAP_MS = 1;
 /** While there is no descriptor to listen with. */
 const SHORTAGE_NAP_MS = 50;
 
-/** A stream's chunk can hold thousands of records. Unless somebody drains, so much of it is delivered in one turn. */
-const BYTES_PER_TURN = 32768;
+// A stream's chunk can hold thousands of records. Unless somebody drains, it is delivered in steps, for so long in each
+// turn. A fixed amount for each turn could fall behind the writers, until the kernel's queue overflowed.
+const BYTES_PER_STEP = 16384;
+const TURN_MS = 2;
 
 const backlog = threadState("backlog", () => ({ readers: 0 }));
 
@@ -143,14 +145,21 @@ export class DirectReader {
       }
       return isOpen && this.#isBehind;
     };
+    // It pauses first, since Bun's read of a long chunk has taken much of this turn.
+    const catchUp = async (): Promise<void> => {
+      for (let isBehind = true; isBehind; ) {
+        this.#isPausing = true;
+        await new Promise<void>(afterTurn);
+        this.#isPausing = false;
+        const turnEnd = systemNow() + TURN_MS;
+        do isBehind = isOpen && flush(BYTES_PER_STEP);
+        while (isBehind && systemNow() < turnEnd);
+      }
+    };
     const pump = async (): Promise<void> => {
       while (isOpen) {
         if (!(await reading).done) {
-          while (isOpen && flush(BYTES_PER_TURN)) {
-            this.#isPausing = true;
-            await new Promise<void>(afterTurn);
-            this.#isPausing = false;
-          }
+          if (isOpen && flush(BYTES_PER_STEP)) await catchUp();
           noteWakeUp(this.#lastWake);
         } else if (isOpen) this.#enter("nap");
       }
@@ -197,7 +206,7 @@ export class DirectReader {
   /** Returns how many bytes it delivered. */
   #deliver(bytes: Uint8Array, mostBytes: number): number {
     const isBehind = bytes.length > mostBytes;
-    const used = this.#sink.deliver(bytes, isBehind ? mostBytes : bytes.length);
+    const used = this.#sink.deliver(bytes, isBehind ? mostBytes : bytes.length, this.#isBehind);
     this.#rest = used < bytes.length ? bytes.subarray(used) : undefined;
     if (isBehind !== this.#isBehind) backlog.readers += isBehind ? 1 : -1;
     this.#isBehind = isBehind;

@@ -87,6 +87,11 @@ export class Inotify {
   #departure = { cookie: 0, wd: 0, name: "" };
   /** The masks that each large set of listeners has got from the bytes that are being delivered. */
   #told: Map<Set<InotifyWatch>, number> | undefined;
+  /**
+   * The files whose write has been told from one long read. The kernel merges only neighbours, so writers that take
+   * turns fill the queue with repeats. Each predates the look that the first leads to, and so adds nothing.
+   */
+  #written: Set<number> | undefined;
 
   constructor() {
     this.fd = own(libc().inotify_init1(CLOEXEC_NONBLOCK));
@@ -144,10 +149,15 @@ export class Inotify {
     return true;
   }
 
-  /** Delivers the whole events among bytes that were read from `fd`. Returns how many bytes they took. */
-  deliver(bytes: Uint8Array, length: number): number {
+  /**
+   * Delivers the whole events among bytes that were read from `fd`. Returns how many bytes they took.
+   * `isRest` says that they were read together with those of the last call.
+   */
+  deliver(bytes: Uint8Array, length: number, isRest = false): number {
     let at = 0;
     let text: Buffer | undefined;
+    if (!isRest) this.#written = length > LONGEST_EVENT ? new Set() : undefined;
+    const written = this.#written;
     // struct inotify_event: i32 wd, u32 mask, u32 cookie, u32 len, then the name, padded with NULs.
     while (at + HEADER <= length) {
       const start = at + HEADER;
@@ -160,7 +170,10 @@ export class Inotify {
         this.#lastName = decodeName(text, start, end);
       }
       const name = next > start ? this.#lastName : undefined;
-      this.#dispatch(int32(bytes, at), int32(bytes, at + 4), int32(bytes, at + 8) >>> 0, name);
+      const wd = int32(bytes, at);
+      const mask = int32(bytes, at + 4);
+      const isRepeat = written && !name && mask === IN.MODIFY && written.size === written.add(wd).size;
+      if (!isRepeat) this.#dispatch(wd, mask, int32(bytes, at + 8) >>> 0, name);
       at = next;
     }
     this.#told = undefined;
