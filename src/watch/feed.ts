@@ -4,6 +4,7 @@ import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
 import { after, inMicrotask, type Timeout } from "../loop/clock";
 import { hasBacklog } from "../loop/direct-reader";
+import { keepAlive } from "../loop/keep-alive";
 import { type Feed, NOTHING, type Port } from "../loop/outlet";
 import { isWithin } from "../sys/disk/names";
 import { monotonicNow, wallNow } from "../sys/time";
@@ -180,7 +181,17 @@ export class WatchFeed implements Feed<WatchEvent> {
   #close(): void {
     this.#timer?.cancel();
     this.#jobs.cancel();
-    this.#jobs.start(this.#reconciler.close());
+    this.#jobs.start(this.#closeHandles());
+  }
+
+  /** With nothing to keep the process alive, the drivers would start the helper thread for their last moments. */
+  *#closeHandles(): Sliced {
+    keepAlive(true);
+    try {
+      yield* this.#reconciler.close();
+    } finally {
+      keepAlive(false);
+    }
   }
 
   #fail(error: unknown): void {

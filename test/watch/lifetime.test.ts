@@ -5,7 +5,7 @@ import { BACKENDS, KERNEL_BACKENDS, optionsFor } from "../drivers/backends";
 import { DONE, next, rejectionOf } from "../support/events";
 import { INDEX, PRELOAD, runScript, sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { linuxOnly } from "../support/system";
+import { linuxOnly, needs, simulated } from "../support/system";
 import { inspect } from "./inspect";
 
 describe.each(BACKENDS)("%s", (backend) => {
@@ -133,6 +133,26 @@ describe.each(BACKENDS)("%s", (backend) => {
   });
 });
 
+needs("inotify", KERNEL_BACKENDS.includes("inotify"))(
+  "inotify starts no thread, even to close a tree in slices",
+  async () => {
+    const result = await inspect(
+      `let threads = 0;
+    globalThis.Worker = class extends Worker {
+      started = threads++;
+    };
+    for (let i = 0; i < 2000; i++) fs.mkdirSync("d" + i);
+    const watcher = kq.watch(".", { backend: "inotify", recursive: true });
+    fs.writeFileSync("d0/f", "");
+    await watcher.next();
+    await Bun.sleep(100);
+    watcher.close();
+    process.on("exit", () => report({ threads }));`,
+    );
+    expect(result).toEqual({ threads: 0 });
+  },
+);
+
 describe.each(KERNEL_BACKENDS)("%s", (backend) => {
   test("idle watches run no timer, and share one helper thread at most", async () => {
     const result = await inspect(
@@ -149,6 +169,12 @@ describe.each(KERNEL_BACKENDS)("%s", (backend) => {
           return timer;
         };
       }
+      // The library's own clock, which a simulated kernel shares.
+      const { waitAsync } = Atomics;
+      Atomics.waitAsync = (array, index, value, timeout) => {
+        if (timeout !== undefined && ${!simulated}) timers++;
+        return waitAsync(array, index, value, timeout);
+      };
       for (const watcher of watchers) watcher.next();
       await Bun.sleep(300);
       report({ timers, threads: helperThreads().length });
