@@ -3,7 +3,7 @@ import { digest, type Fingerprint, readHead, readRange, WINDOW } from "../finger
 import { firstNonZero, Padding, type Unit } from "./padding";
 
 const SMALLEST_READ = 4096;
-const LARGEST_READ = 128 * 1024;
+const LARGEST_READ = 64 * 1024;
 const scratch = Buffer.allocUnsafeSlow(WINDOW);
 
 /**
