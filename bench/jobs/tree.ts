@@ -4,9 +4,11 @@ import { write } from "../harness/appends";
 import { ask, Child } from "../harness/child";
 import { describeTree, spread, type Tree, tree } from "../harness/fixtures";
 import { atSizes, type Column, entries, type Job, MISSED_WRITE, type Sample } from "../harness/job";
+import type { BurstPlan } from "../processes/burst";
 import type { SincePlan } from "../processes/since";
 
 const DEADLINE_MS = 60_000;
+const BURSTS = 5;
 
 const COLUMNS: Column[] = [
   { key: "time", title: "Start ms" },
@@ -88,25 +90,39 @@ export function burst(quick: boolean): Job {
     title: `Appending at once to ${describeTree(branches)}`,
     method:
       "Another process appends a line to each file, without a pause. Times run from the first write and from the " +
-      "last until every file has been reported.",
+      `last until every file has been reported. The warm figures are of the last of ${BURSTS} such bursts.`,
     rounds: 5,
     entries: entries("bun-kqueue", "fs.watch+stat", "fs.watch"),
     columns: [
       { key: "time", title: "From the first write ms" },
       { key: "lag", title: "From the last ms" },
       { key: "cpu", title: "CPU µs/file" },
+      { key: "warmTime", title: "Warm ms" },
+      { key: "warmCpu", title: "Warm CPU µs/file" },
       MISSED_FILES,
     ],
     async prepare(folder) {
       const { root, files: paths } = await tree(folder, branches);
       const count = paths.length;
       return async ({ contestant }) => {
-        await using reader = new Child("burst.ts", { plan: { contestant, root, count }, deadlineMs: DEADLINE_MS });
-        await reader.receive();
-        const stamps = await write({ paths, count, gap: 0, burst: 0 });
-        reader.send("written");
-        const { last, cpu, missed } = await reader.receive<Record<string, number>>();
-        return { time: (last - stamps[0]) / 1e3, lag: (last - stamps[count - 1]) / 1e3, cpu: cpu / count, missed };
+        const plan: BurstPlan = { contestant, root, count, bursts: BURSTS };
+        await using reader = new Child("burst.ts", { plan, deadlineMs: DEADLINE_MS });
+        const samples: Record<string, number>[] = [];
+        while (samples.length < BURSTS) {
+          await reader.receive();
+          const stamps = await write({ paths, count, gap: 0, burst: 0 });
+          reader.send("written");
+          const { last, cpu, missed } = await reader.receive<Record<string, number>>();
+          samples.push({
+            time: (last - stamps[0]) / 1e3,
+            lag: (last - stamps[count - 1]) / 1e3,
+            cpu: cpu / count,
+            missed,
+          });
+        }
+        const warm = samples[BURSTS - 1];
+        const missed = samples.reduce((sum, sample) => sum + sample.missed, 0);
+        return { ...samples[0], warmTime: warm.time, warmCpu: warm.cpu, missed };
       };
     },
   };

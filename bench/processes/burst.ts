@@ -1,4 +1,4 @@
-// Notes when the last file of a burst was reported.
+// Notes when the last file of each burst was reported.
 
 import { WATCHERS } from "../contestants/watchers";
 import { now } from "../probes/clock";
@@ -6,9 +6,16 @@ import { countCpu } from "../probes/usage";
 import { receive, send } from "./parent";
 import { untilDoneOrStalled } from "./patience";
 
-const { contestant, root, count } = await receive<{ contestant: string; root: string; count: number }>();
-const done = Promise.withResolvers<void>();
+export interface BurstPlan {
+  contestant: string;
+  root: string;
+  count: number;
+  bursts: number;
+}
+
+const { contestant, root, count, bursts } = await receive<BurstPlan>();
 const reported = new Set<unknown>();
+let done = Promise.withResolvers<void>();
 let last = Number.NaN;
 
 const watch = await WATCHERS[contestant]();
@@ -17,9 +24,14 @@ await watch(root, true, (path) => {
   last ||= now();
   done.resolve();
 });
-const cpu = countCpu();
-send("ready");
 
-await receive();
-await untilDoneOrStalled(done.promise, () => reported.size);
-send({ last, cpu: cpu().total, missed: count - reported.size });
+for (let burst = 0; burst < bursts; burst++) {
+  const cpu = countCpu();
+  send("ready");
+  await receive();
+  await untilDoneOrStalled(done.promise, () => reported.size);
+  send({ last, cpu: cpu().total, missed: count - reported.size });
+  reported.clear();
+  done = Promise.withResolvers();
+  last = Number.NaN;
+}
