@@ -1,7 +1,7 @@
 import { EV_CLEAR, EVFILT_READ } from "../kqueue/constants";
 import { hasCode } from "../sys/errors";
 import { threadState } from "../sys/thread-state";
-import { monotonicNow, systemNow } from "../sys/time";
+import { monotonicNow } from "../sys/time";
 import { after, afterTurn, type Timeout } from "./clock";
 import { isKeptAlive, observeKeepAlive } from "./keep-alive";
 import { subscribe } from "./reactor";
@@ -39,10 +39,10 @@ const NAP_MS = 1;
 /** While there is no descriptor to listen with. */
 const SHORTAGE_NAP_MS = 50;
 
-// A stream's chunk can hold thousands of records. Unless somebody drains, it is delivered in steps, for so long in each
-// turn. A fixed amount for each turn could fall behind the writers, until the kernel's queue overflowed.
-const BYTES_PER_STEP = 16384;
-const TURN_MS = 2;
+/** A stream's chunk can hold thousands of records. Unless somebody drains, so much of it is delivered in one turn. */
+const BYTES_PER_TURN = 49152;
+/** Less in the first, much of which has gone to Bun's read. */
+const BYTES_AT_FIRST = 16384;
 
 const backlog = threadState("backlog", () => ({ readers: 0 }));
 
@@ -145,21 +145,14 @@ export class DirectReader {
       }
       return isOpen && this.#isBehind;
     };
-    // It pauses first, since Bun's read of a long chunk has taken much of this turn.
-    const catchUp = async (): Promise<void> => {
-      for (let isBehind = true; isBehind; ) {
-        this.#isPausing = true;
-        await new Promise<void>(afterTurn);
-        this.#isPausing = false;
-        const turnEnd = systemNow() + TURN_MS;
-        do isBehind = isOpen && flush(BYTES_PER_STEP);
-        while (isBehind && systemNow() < turnEnd);
-      }
-    };
     const pump = async (): Promise<void> => {
       while (isOpen) {
         if (!(await reading).done) {
-          if (isOpen && flush(BYTES_PER_STEP)) await catchUp();
+          for (let most = BYTES_AT_FIRST; isOpen && flush(most); most = BYTES_PER_TURN) {
+            this.#isPausing = true;
+            await new Promise<void>(afterTurn);
+            this.#isPausing = false;
+          }
           noteWakeUp(this.#lastWake);
         } else if (isOpen) this.#enter("nap");
       }
