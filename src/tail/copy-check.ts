@@ -11,7 +11,7 @@ import type { LogFile } from "./log-file";
 export class CopyCheck {
   /** The folder's ctime when no rotated file in it was news. */
   quietFolder: number | undefined;
-  /** Whether the siblings have been looked at since the last hint or read. */
+  /** Whether the siblings have been looked at since the last hint, and the last read of the newest file. */
   hasLooked = false;
   readonly #mayHaveCopy: ((path: string) => boolean) | undefined;
 

@@ -164,8 +164,10 @@ export class Follower {
     const mayHaveMissedCopy = this.#copyCheck.mayHaveMissedCopy(this.#backlog.newest);
     if (this.#isCheckDue || mayHaveMissedCopy) this.#check(mayHaveMissedCopy);
     if (this.#pending) return NOTHING;
-    this.#copyCheck.hasLooked = false;
-    return this.#backlog.take();
+    const items = this.#backlog.take();
+    // Not while the newest file waits for an older one. Each look wakes the consumer, whose pull would look again.
+    if (this.#backlog.batchFile === this.#backlog.newest) this.#copyCheck.hasLooked = false;
+    return items;
   }
 
   /** The file offset at which each of the `count` items of the last batch starts, and then where the last one ends. */

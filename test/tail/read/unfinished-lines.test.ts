@@ -1,9 +1,10 @@
 import { test } from "bun:test";
 import { stopClock } from "../../support/clock";
 import { standStill } from "../../support/events";
+import { countLooks } from "../../support/looks";
 import { FOR_EVER, onEveryBackend } from "../log";
 
-onEveryBackend((newLog) => {
+onEveryBackend((newLog, backend) => {
   test("an unfinished line waits for its end", async () => {
     const log = newLog();
     const reader = log.follow({ rotateWait: 0 });
@@ -41,6 +42,20 @@ onEveryBackend((newLog) => {
     log.sh("printf hal >> f; rotate; echo next >> f");
     await reader.hears("rotated");
     await reader.holdsBack();
+    log.sh("echo f >> f.1");
+    await reader.readsOnly(["half", "next"], log);
+  });
+
+  test("it does no work while it waits, although the old file was written after the new one", async () => {
+    const log = newLog();
+    const reader = log.follow({ rotateWait: FOR_EVER });
+    log.sh("printf h >> f; rotate; echo next >> f; tick; printf al >> f.1");
+    await reader.hears("rotated");
+    await reader.holdsBack();
+    const counter = countLooks();
+    for (let turns = 0; turns < 20; turns++) await new Promise(setImmediate);
+    // A late hint takes one check, and a poll up to one in each turn. A loop takes hundreds.
+    expect(counter.looks).toBeLessThan(backend === "poll" ? 1000 : 100);
     log.sh("echo f >> f.1");
     await reader.readsOnly(["half", "next"], log);
   });
