@@ -12,6 +12,8 @@ import { threadState } from "../sys/thread-state";
 export type MountListener = (points: readonly string[]) => void;
 
 const RETRY_MS = 1000;
+/** Where mounts are more frequent than this, the helper thread is worth starting. */
+const MOST_STREAMS = 4;
 
 /** The thread's one wait on the mount table, for as long as it has listeners. */
 class MountWatch {
@@ -46,7 +48,8 @@ class MountWatch {
       if (isActive) this.#attempt(() => this.#tell());
       return isActive;
     };
-    const reader = new DirectReader({ fd: table.fd, drain, deliver: () => 0, overflow: drain }, () => {
+    const sink = { fd: table.fd, mostFailedStreams: MOST_STREAMS, drain, deliver: () => 0, overflow: drain };
+    const reader = new DirectReader(sink, () => {
       reader.close();
       this.#stopWaiting = undefined;
       this.#retryLater();

@@ -10,6 +10,8 @@ import { noteWakeUp } from "./turn";
 /** Where the bytes of a descriptor go. */
 export interface Sink {
   readonly fd: number;
+  /** After so many streams have failed, the helper thread takes over. Bun 1.4 holds a descriptor for each until it collects. */
+  readonly mostFailedStreams?: number;
   /** Reads the descriptor dry. Returns whether there was anything. */
   drain(): boolean;
   /** Takes whole records from bytes that were read for it, or from the rest of the last ones. Returns how many bytes they filled. */
@@ -67,6 +69,7 @@ export class DirectReader {
   #isBehind = false;
   /** Between two turns of a long chunk. The stream may have read the next, which cancelling it would lose. */
   #isPausing = false;
+  #failedStreams = 0;
   #lastWake = 0;
   #quickWakes = 0;
   #heardInNap = false;
@@ -100,7 +103,9 @@ export class DirectReader {
       this.#review = undefined;
       if (this.#isPausing) return void this.#scheduleReview();
       const isFlooded = this.#quickWakes >= FLOOD_WAKES;
-      const mode = !this.#isWanted ? "off" : isFlooded ? "nap" : isKeptAlive() ? "stream" : "reactor";
+      const mayStream =
+        isKeptAlive() && this.#failedStreams < (this.#sink.mostFailedStreams ?? Number.POSITIVE_INFINITY);
+      const mode = !this.#isWanted ? "off" : isFlooded ? "nap" : mayStream ? "stream" : "reactor";
       if (mode !== this.#mode) this.#enter(mode);
     });
   }
@@ -122,6 +127,7 @@ export class DirectReader {
     if (hasCode(error, "EMFILE", "ENFILE")) this.#enter("nap", SHORTAGE_NAP_MS);
     else if (hasCode(error, "EINVAL")) {
       // Bun has read into what was left of its buffer, which was too small for the next record, or from an epoll.
+      this.#failedStreams++;
       this.#enter("nap");
       this.#sink.overflow();
     } else this.#onError(error);

@@ -22,24 +22,27 @@ for (const isKeptAlive of [true, false]) {
       const before = await warmUp(() => runSync(["true"]));
       const source = ${isKeptAlive} ? kq.accumulator("add") : undefined;
       const counts = [];
-      let heard = 0;
+      let [heard, most] = [0, 0];
       const listener = () => heard++;
       mountWatch.add(listener);
       await Bun.sleep(1);
-      for (let round = 0; round < 3; round++) {
+      for (let round = 0; round < 20; round++) {
         for (const command of [["mount", "-t", "tmpfs", "none", ${folder}], ["umount", ${folder}]]) {
           counts.push(heard);
+          most = Math.max(most, descriptors().length - before.length);
           runSync(command);
           await until(() => heard > counts.at(-1));
-          await Bun.sleep(5 * round);
+          await Bun.sleep(5 * (round % 3));
         }
       }
       mountWatch.delete(listener);
       source?.close();
       await until(() => descriptors().length === before.length);
-      report([...counts, heard]);
+      report({ counts: [...counts, heard], most });
     `;
-      expect(await probed(script, { prefix: UNSHARE })).toEqual([0, 1, 2, 3, 4, 5, 6]);
+      const { counts, most } = await probed(script, { prefix: UNSHARE });
+      expect(counts).toEqual(Array.from({ length: 41 }, (_, count) => count));
+      expect(most).toBeLessThan(20);
     },
   );
 }
