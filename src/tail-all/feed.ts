@@ -140,7 +140,7 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
       this.#welcome(from === "end" ? admission.look(names, from) : this.#lookUntilSettled(names, from));
       return;
     }
-    const restored = restore(from, this.#logs, finder);
+    const restored = restore(from, this.#logs, finder, names);
     const found = admission.look([...from.logs.map(({ path }) => path), ...names]);
     this.#welcome([...restored.filter(({ log }) => this.#logs.has(log)), ...found], from.order);
   }

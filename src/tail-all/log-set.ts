@@ -120,9 +120,9 @@ export class LogSet implements LogHost {
   /** Where to begin in a file that may have been made of one of a log's earlier files. Undefined if the log has that open. */
   startAfter(log: Log, file: OpenFile): Start | undefined {
     const holds = (position: Position): boolean => position.offset > 0 && matches(file.fd, position);
-    const { positions, finished } = log.progress(0);
+    const { positions } = log.progress(0);
     const released = this.owners.releasedBeside(log.path).filter(({ from }) => from === log.path);
-    const ends = [...finished, ...released.map(({ position }) => position)];
+    const ends = [...log.finished, ...released.map(({ position }) => position)];
     // Not the place in the file at the path, which may be just past a header that all the files have.
     if (log.hasSourceOf(file) || (log.isAtPath() ? positions.slice(0, -1) : positions).some(holds)) return undefined;
     return ends.filter(holds).sort((a, b) => b.offset - a.offset)[0] ?? FRESH;
@@ -229,9 +229,11 @@ export class LogSet implements LogHost {
     for (const log of this.#all) log.close();
   }
 
-  /** Whether it is a compressed copy that is yet to be compared with the rotated files that went away unread. */
+  /** Whether it is a compressed file that has yet to be compared: with those that went away unread, or with a namesake's. */
   #isSuspect(log: Log): boolean {
-    return this.#copies.has(log) && !log.isDone && compressionOf(log.path) !== undefined;
+    if (!log.isRotated || log.isDone || compressionOf(log.path) === undefined) return false;
+    const isUnopened = log.progress(0).positions[0]?.headBytes === 0;
+    return this.#copies.has(log) || (isUnopened && this.parentOf(log.path)?.isElsewhere === true);
   }
 
   #globsOf(log: Log): string[] {

@@ -11,9 +11,9 @@ import { isPlaceIn } from "./owners";
 import { withFile } from "./peek";
 import type { Arrival } from "./series";
 
-/** Puts a checkpoint's logs into the set, closed. Their paths have to be looked at next. */
-export function restore(stored: Stored, logs: LogSet, finder: Finder): Arrival[] {
-  const arrivals: Arrival[] = [];
+/** Puts a checkpoint's logs into the set, closed. Their paths have to be looked at next, and `names`, which match now. */
+export function restore(stored: Stored, logs: LogSet, finder: Finder, names: readonly string[]): Arrival[] {
+  const added: [log: Log, isDone: boolean][] = [];
   logs.since = stored.since;
   // A log before the links to it, and before the names that are made of its own.
   const inOrder = stored.logs.toSorted(
@@ -30,10 +30,12 @@ export function restore(stored: Stored, logs: LogSet, finder: Finder): Arrival[]
       // A checkpoint that is made of those of `tail` has a log for each name, be it a link, rotated or compressed.
       const isPacked = !entry.isRotated && only !== undefined && compressionOf(path) !== undefined;
       const isRotated = entry.isRotated || isPacked || (only !== undefined && logs.parentOf(path)?.isRotation);
-      arrivals.push(listen(logs.add(path, progress, isRotated ? "rotated" : "log"), isDone || isPacked, logs));
+      added.push([logs.add(path, progress, isRotated ? "rotated" : "log"), isDone || isPacked]);
     }
   }
-  return arrivals;
+  // First, or an empty log that was copied to another folder and truncated would pass for unchanged.
+  for (const name of names) logs.learnFolderOf(name);
+  return added.map(([log, isDone]) => listen(log, isDone, logs));
 }
 
 function isLink({ path, progress }: StoredLog): boolean {

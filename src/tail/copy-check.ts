@@ -13,10 +13,12 @@ export class CopyCheck {
   quietFolder: number | undefined;
   /** Whether the siblings have been looked at since the last hint, and the last read of the newest file. */
   hasLooked = false;
+  readonly #rotated: readonly string[];
   readonly #mayHaveCopy: ((path: string) => boolean) | undefined;
 
-  /** `mayHaveCopy` may rule a copy out without a listing of this log's own. */
-  constructor(mayHaveCopy: ((path: string) => boolean) | undefined) {
+  /** `rotated` may gain a glob later. `mayHaveCopy` may rule a copy out without a listing of this log's own. */
+  constructor(rotated: readonly string[], mayHaveCopy: ((path: string) => boolean) | undefined) {
+    this.#rotated = rotated;
     this.#mayHaveCopy = mayHaveCopy;
   }
 
@@ -24,6 +26,8 @@ export class CopyCheck {
   mayHaveMissedCopy(newest: LogFile | undefined): boolean {
     if (!newest?.file || newest.head.length >= WINDOW) return false;
     if (!newest.isDirty || newest.isRetired || this.hasLooked) return false;
+    // The folder's time tells nothing of another folder.
+    if (this.#rotated.length > 0) return true;
     const head = readHead(newest.file.fd);
     const { path } = newest.file;
     const isQuiet = this.quietFolder !== undefined && folderTime(path) === this.quietFolder;

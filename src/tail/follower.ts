@@ -59,7 +59,7 @@ export class Follower {
     this.#drivers = drivers;
     this.#port = port;
     this.#onOpen = settings.onOpen;
-    this.#copyCheck = new CopyCheck(rotated.length === 0 ? settings.mayHaveCopy : undefined);
+    this.#copyCheck = new CopyCheck(rotated, settings.mayHaveCopy);
     this.#logPath = new LogPath(path, drivers, (hint) => this.#hear(hint), isForeign);
     this.#backlog = new Backlog(rotateWait, {
       wake: port.wake,
@@ -96,10 +96,15 @@ export class Follower {
     return this.#backlog.finished.at(-1)?.since ?? 0;
   }
 
+  /** Where the last few files that it let go ended. */
+  get finished(): readonly Position[] {
+    return this.#backlog.finished;
+  }
+
   /** Starts in the file that is at the path, or at the start of the first that comes. */
   start(where: (file: OpenFile) => Start): void {
     const { path } = this.#logPath;
-    if (this.#context.rotated.length === 0) this.#copyCheck.quietFolder = settledFolderTime(path);
+    this.#copyCheck.quietFolder = settledFolderTime(path);
     const file = this.#logPath.open(true);
     if (!file) {
       const since = newestSiblingTime(path, this.#context.rotated);
@@ -242,8 +247,8 @@ export class Follower {
 
   #conclude(check: RotationCheck, folderTime: number | undefined): void {
     if (check.isStale) return void this.#hear(Hint.NAME);
-    // A copy may be waiting for its truncation, which will not show in the folder's time. Nor does another folder.
-    const isUnsure = (check.isUnmoved && check.sawNews) || this.#context.rotated.length > 0;
+    // A copy may be waiting for its truncation, which will not show in the folder's time.
+    const isUnsure = check.isUnmoved && check.sawNews;
     check.conclude();
     this.#afterTaking();
     this.#copyCheck.quietFolder = isUnsure ? undefined : folderTime;

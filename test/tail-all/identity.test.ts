@@ -109,6 +109,43 @@ onEveryBackend((folderWith) => {
     await reader.readsNoMore("app.log");
   });
 
+  test("a checkpoint may be taken before a compressed file in another folder has been compared", async () => {
+    const rotate = (n) => `echo ${n} >> app.log; tick; ${n === 2 ? "" : "mv old/app.log.1.gz old/app.log.2.gz;"}
+      mv app.log old/app.log.1; : > app.log; gzip old/app.log.1; tick`;
+    const folder = folderWith("mkdir old; echo 1 > app.log");
+    const first = folder.follow("**/*.log*", { from: "start" });
+    await first.reads("1");
+    folder.sh(`${rotate(2)}; echo 3 >> app.log; : > later.log`);
+    await until(() => first.names.includes("later.log"));
+    const checkpoint = first.stop();
+    folder.sh(`${rotate(4)}; echo 5 >> app.log`);
+    const reader = folder.follow("**/*.log*", { from: checkpoint });
+    await reader.reads("app.log: 2", "app.log: 3", "app.log: 4", "app.log: 5");
+    await reader.readsNoMore("app.log");
+    expect(reader.gaps).toEqual([]);
+  });
+
+  test("the copies in another folder of a log that was empty at the checkpoint come before it", async () => {
+    const folder = folderWith("mkdir old; : > app.log");
+    const checkpoint = folder.follow("**/app*").stop();
+    const copy = (n) => `tick; echo ${n} >> app.log; cp app.log old/app.log.${3 - n}; tick; : > app.log`;
+    folder.sh(`${copy(1)}; ${copy(2)}; echo 3 >> app.log`);
+    const reader = folder.follow("**/app*", { from: checkpoint });
+    await reader.reads("app.log: 1", "app.log: 2", "app.log: 3");
+    await reader.readsNoMore("app.log");
+  });
+
+  test("a copy that turns up in another folder after the truncation gives only the lines that had not come", async () => {
+    const folder = folderWith("mkdir .old; echo 1 > app.log");
+    const reader = folder.follow("**/app*", { from: "start" });
+    await reader.reads("1");
+    folder.sh("tick; echo 2 >> app.log; cp app.log .old/app.log.1; tick; echo 3 > app.log");
+    await reader.reads("3");
+    folder.sh("mv .old old");
+    await reader.reads("old/app.log.1: 2");
+    await reader.readsNoMore("app.log");
+  });
+
   test("a namesake's rotated files in another folder are read", async () => {
     const folder = folderWith("echo header > app.log");
     const reader = folder.follow("**/app*", { from: "start" });
