@@ -62,6 +62,8 @@ export class Admission {
     this.#unsettled = [...new Set([...stillUnsettled, ...unsettled])];
     const round: Round = { from, looked: new Set(), arrivals: [] };
     for (const path of names) this.#lookAt(path, round);
+    // Again, since their logs may have come in this same round.
+    for (const { log } of round.arrivals) if (log.isRotated) logs.learnFolderOf(log.path);
     logs.owners.forgetOld();
     return round.arrivals;
   }

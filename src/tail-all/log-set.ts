@@ -120,9 +120,9 @@ export class LogSet implements LogHost {
   /** Where to begin in a file that may have been made of one of a log's earlier files. Undefined if the log has that open. */
   startAfter(log: Log, file: OpenFile): Start | undefined {
     const holds = (position: Position): boolean => position.offset > 0 && matches(file.fd, position);
-    const { positions } = log.progress(0);
+    const { positions, finished } = log.progress(0);
     const released = this.owners.releasedBeside(log.path).filter(({ from }) => from === log.path);
-    const ends = [...log.finished, ...released.map(({ position }) => position)];
+    const ends = [...finished, ...released.map(({ position }) => position)];
     // Not the place in the file at the path, which may be just past a header that all the files have.
     if (log.hasSourceOf(file) || (log.isAtPath() ? positions.slice(0, -1) : positions).some(holds)) return undefined;
     return ends.filter(holds).sort((a, b) => b.offset - a.offset)[0] ?? FRESH;

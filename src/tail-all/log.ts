@@ -106,11 +106,6 @@ export class Log {
     return Math.max(this.#reader?.lastWritten ?? 0, ...[...positions, ...finished].map(({ since }) => since));
   }
 
-  /** Where the last few files that it let go ended. Its progress has only those that a resume could take for unread. */
-  get finished(): readonly Position[] {
-    return this.#reader?.finished ?? this.progress(0).finished;
-  }
-
   /** Whether its path names the file that its place is in. */
   isAtPath(): boolean {
     return String(statOf(this.#path)?.ino) === this.progress(0).positions.at(-1)?.inode;

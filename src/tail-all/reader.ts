@@ -30,8 +30,6 @@ export interface Reader {
   readonly isDone?: boolean;
   /** When the last file that it let go was modified. */
   readonly lastWritten?: number;
-  /** Where the last few files that it let go ended. */
-  readonly finished?: readonly Position[];
   /** Whether it could be closed now without a loss, and unless `atAnyCost`, without having to inflate a file anew. */
   canResume(atAnyCost: boolean): boolean;
   take(): readonly Item[];

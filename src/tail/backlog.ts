@@ -148,8 +148,11 @@ export class Backlog {
     return items;
   }
 
-  /** Just past what has been handed out, given how many items of the last batch have not been. */
-  progress(unread: number): Progress {
+  /**
+   * Just past what has been handed out, given how many items of the last batch have not been. It has the ends of the
+   * finished files that could pass for unread, and in any case of the last `endsKept`.
+   */
+  progress(unread: number, endsKept: number): Progress {
     const batch = this.#batch;
     const reached = this.#files
       .slice(0, this.#files.findLastIndex((file) => this.#reached.has(file)) + 1)
@@ -162,7 +165,9 @@ export class Backlog {
     // The last one may yet be compressed into a file with a new time, which a blank position would take for its own.
     const looksRecent = (end: Position): boolean =>
       end.since >= since || (end === this.#finished.at(-1) && positions.some(({ headBytes }) => headBytes === 0));
-    return { positions, finished: this.#finished.filter((end) => looksRecent(end) && !isResting(end)) };
+    const firstKept = this.#finished.length - endsKept;
+    const finished = this.#finished.filter((end, index) => (index >= firstKept || looksRecent(end)) && !isResting(end));
+    return { positions, finished };
   }
 
   /** Closes the files. Their positions can still be asked for. */

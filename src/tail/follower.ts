@@ -34,6 +34,8 @@ export interface FollowerSettings {
 
 /** How many files are opened ahead of a stalled consumer. Later ones are looked for among the rotated siblings. */
 const MOST_OPEN = 128;
+/** A file that turns up in another folder may be any log's, so `tailAll` knows one that was read only by how it ended. */
+const ENDS_KEPT = 8;
 
 /** Keeps the backlog in step with the log's path. Hints only wake it: the offsets decide what is read. */
 export class Follower {
@@ -94,11 +96,6 @@ export class Follower {
   /** When the last file that it let go was modified. */
   get lastWritten(): number {
     return this.#backlog.finished.at(-1)?.since ?? 0;
-  }
-
-  /** Where the last few files that it let go ended. */
-  get finished(): readonly Position[] {
-    return this.#backlog.finished;
   }
 
   /** Starts in the file that is at the path, or at the start of the first that comes. */
@@ -199,7 +196,7 @@ export class Follower {
 
   /** Where the log has got to, given how many items of the last batch have not been handed out. */
   progress(unread: number): Progress {
-    return this.#backlog.progress(unread);
+    return this.#backlog.progress(unread, this.#context.rotated.length > 0 ? ENDS_KEPT : 0);
   }
 
   close(): void {

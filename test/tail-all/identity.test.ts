@@ -146,6 +146,20 @@ onEveryBackend((folderWith) => {
     await reader.readsNoMore("app.log");
   });
 
+  test("a file that was read before a restart is known in another folder after it", async () => {
+    const folder = folderWith("mkdir old; echo 0 > old/app.log.9; tick; echo 1 > app.log");
+    const first = folder.follow("**/app*", { from: "start", rotateWait: 5 });
+    await first.readsInAnyOrder("old/app.log.9: 0", "app.log: 1");
+    folder.sh("gzip < app.log > .packed; tick; echo 2 > .next; mv .next app.log");
+    await first.reads("2");
+    await first.idlesUntil(() => first.source.checkpoint().logs[`${folder.path}/app.log`].earlier.length === 0);
+    const checkpoint = first.stop();
+    folder.sh("mv .packed old/app.log.1.gz");
+    const reader = folder.follow("**/app*", { from: checkpoint });
+    await reader.idlesUntil(() => reader.source.checkpoint().rotated[`${folder.path}/old/app.log.1.gz`]?.done);
+    await reader.readsNoMore("app.log");
+  });
+
   test("a namesake's rotated files in another folder are read", async () => {
     const folder = folderWith("echo header > app.log");
     const reader = folder.follow("**/app*", { from: "start" });
