@@ -9,6 +9,8 @@ import { join } from "node:path";
 const ROOT = join(import.meta.dir, "..");
 const BEHAVIOUR = ["kqueue", "sources", "loop", "drivers", "watch", "tail", "tail-all"];
 const TIMEOUT_MS = 30_000;
+/** A test that blocks its thread never times out by itself. */
+const RUN_TIMEOUT_MS = 25 * 60_000;
 /** The options of `bun test` whose value may be the next argument. */
 const TAKES_VALUE = ["-t", "--test-name-pattern", "--timeout", "--rerun-each", "--seed", "--max-concurrency"];
 
@@ -56,6 +58,8 @@ async function execute({ name, abi, files }) {
       cwd: ROOT,
       env: { ...process.env, KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: "", KQUEUE_TEST_BRIEF: runsAll ? "" : "1" },
       stdio: ["ignore", output, output],
+      timeout: RUN_TIMEOUT_MS,
+      killSignal: "SIGKILL",
     });
     const exitCode = await child.exited;
     const totals = existsSync(report) ? readFileSync(report, "utf8").match(/<testsuites [^>]*>/)?.[0] : undefined;
