@@ -1,4 +1,4 @@
-import { test } from "bun:test";
+import { expect, test } from "bun:test";
 import { stopClock } from "../../support/clock";
 import { standStill } from "../../support/events";
 import { countLooks } from "../../support/looks";
