@@ -12,7 +12,7 @@ import { threadState } from "../sys/thread-state";
 export type MountListener = (points: readonly string[]) => void;
 
 const RETRY_MS = 1000;
-/** Where mounts are more frequent than this, the helper thread is worth starting. */
+/** Each wake-up uses up one of Bun's streams. After this many, however far apart, the helper thread waits instead. */
 const MOST_STREAMS = 4;
 
 /** The thread's one wait on the mount table, for as long as it has listeners. */
@@ -64,7 +64,10 @@ class MountWatch {
     return subscribe(registration, { event: () => this.#tell(), fail() {} }).cancel;
   }
 
-  /** Even of no change. A mount and its unmount leave the table as it was, and a watch that looked between them on the wrong inode. */
+  /**
+   * Tells the listeners even if the table is as it was. A watch that looked between a mount and its unmount would
+   * otherwise stay on the wrong inode.
+   */
   #tell(): void {
     const points = this.#table?.takeChanges() ?? [];
     for (const listener of this.#listeners) listener(points);
