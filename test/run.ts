@@ -5,6 +5,7 @@
 import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { readReport } from "./support/report";
 
 const ROOT = join(import.meta.dir, "..");
 const BEHAVIOUR = ["kqueue", "sources", "loop", "drivers", "watch", "tail", "tail-all"];
@@ -35,6 +36,10 @@ const [own, others] = await Promise.all([
 for (const { name, output } of others) console.log(`\n== ${name} ==\n${output}`);
 const results = [own, others].flat();
 
+// The failures come again at the end, where a log that is cut short still has them.
+for (const { name, failures } of results)
+  for (const failure of failures) console.log(`\nFailed on ${name}: ${failure}`);
+
 const total = { passed: 0, failed: 0, skipped: 0 };
 console.log();
 for (const result of results) {
@@ -62,12 +67,11 @@ async function execute({ name, abi, files }) {
       killSignal: "SIGKILL",
     });
     const exitCode = await child.exited;
-    const totals = existsSync(report) ? readFileSync(report, "utf8").match(/<testsuites [^>]*>/)?.[0] : undefined;
-    const count = (attribute) => Number(totals?.match(` ${attribute}="(\\d+)"`)?.[1] ?? 0);
-    const [tests, failures, skipped] = ["tests", "failures", "skipped"].map(count);
-    // A crash, or an error outside any test, is in no count.
-    const failed = failures || (exitCode === 0 ? 0 : 1);
-    return { name, passed: tests - failures - skipped, failed, skipped, output: abi && readFileSync(log, "utf8") };
+    const { passed, skipped, failures } = readReport(existsSync(report) ? readFileSync(report, "utf8") : "");
+    if (failures.length === 0 && exitCode !== 0) {
+      failures.push(`a crash, a hang or an error outside any test (${child.signalCode ?? `status ${exitCode}`})`);
+    }
+    return { name, passed, failed: failures.length, skipped, failures, output: abi && readFileSync(log, "utf8") };
   } finally {
     if (abi) closeSync(output);
     rmSync(folder, { recursive: true });
