@@ -2,6 +2,7 @@
 // For a long run: MODEL_RUNS=2000 MODEL_SEED=7 bun test test/tail/rotation/lockstep
 
 import { expect, test } from "bun:test";
+import { renameSync } from "node:fs";
 import * as fc from "fast-check";
 import { stopClock } from "../../support/clock";
 import { next } from "../../support/events";
@@ -142,7 +143,9 @@ onEveryBackend((newLog, backend) => {
     log.sh("for n in 1 2 3; do echo $n >> f; tick; rotate; done; echo 4 >> f");
     aroundLooks(() => {
       if (++looks % 23 !== 0 || last >= most) return;
-      log.sh(`tick; rotate; echo ${++last} >> f`);
+      // A process for each rename would make 800 of them, which a busy machine does not start in time.
+      for (let n = last - 1; n >= 1; n--) renameSync(`${log.path}.${n}`, `${log.path}.${n + 1}`);
+      log.sh(`tick; mv f f.1; echo ${++last} >> f`);
       // The rotator is done as soon as the follower waits for it.
       queueMicrotask(() => {
         most = last;
