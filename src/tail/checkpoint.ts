@@ -17,8 +17,11 @@ export interface Position extends Fingerprint {
   readonly skip: "line" | "zeros" | null;
 }
 
+/** The part of a position that says which file it is in. */
+export type Identity = Pick<Position, "device" | "inode" | "born" | "headBytes">;
+
 /** Whether a position was taken in a file. A reboot may change the device, so that counts only for an empty one. */
-export function isFileOf({ stat, birth }: Pick<OpenFile, "stat" | "birth">, position: Position): boolean {
+export function isFileOf({ stat, birth }: Pick<OpenFile, "stat" | "birth">, position: Identity): boolean {
   const { device, inode, born, headBytes } = position;
   if (String(stat.ino) !== inode || (headBytes === 0 && String(stat.dev) !== device)) return false;
   // A file that has reused the inode number was born later. An earlier birth is the same file's: macOS and FreeBSD

@@ -1,3 +1,4 @@
+import type { Stats } from "node:fs";
 import { nodeFs } from "../sys/builtins";
 import { close, openToRead } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
@@ -30,7 +31,7 @@ export function openFile(path: string): OpenFile | undefined {
     fd = openToRead(path);
     const stat = files().fstat(fd) as Stat;
     checkRegular(path, stat);
-    return { fd, path, stat, birth: stat.born || birthOf(fd, path) };
+    return { fd, path, stat, birth: stat.born || birthIn(nodeFs().fstatSync(fd), path) };
   } catch (error) {
     if (fd >= 0) close(fd);
     if (isGone(error)) return undefined;
@@ -53,12 +54,15 @@ export function identityOf({ path, stat, birth }: OpenFile): {
   return { path, device: String(stat.dev), inode: String(stat.ino), born: birth };
 }
 
-function birthOf(fd: number, path: string): number {
-  const fs = nodeFs();
-  const { birthtimeMs, ctimeMs, dev } = fs.fstatSync(fd);
+/** `birth` for a file that is not open. */
+export function birthAt(path: string, stat: Stat): number {
+  return stat.born || birthIn(nodeFs().lstatSync(fsPath(path)), path);
+}
+
+function birthIn({ birthtimeMs, ctimeMs, dev }: Stats, path: string): number {
   if (birthtimeMs !== ctimeMs) return Math.max(0, birthtimeMs);
   // Either the file is new, or ctime stands in for a birth time that is not kept. Its folder shows which.
-  const folder = fs.statSync(fsPath(splitPath(path)[0]));
+  const folder = nodeFs().statSync(fsPath(splitPath(path)[0]));
   return folder.dev === dev && folder.birthtimeMs !== folder.ctimeMs ? birthtimeMs : 0;
 }
 

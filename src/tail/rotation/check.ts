@@ -4,11 +4,11 @@ import { readLink } from "../../sys/disk/portable-files";
 import { sameFile } from "../../sys/disk/stat";
 import { wallNow } from "../../sys/time";
 import type { Backlog } from "../backlog";
-import { continues, isFileOf, type Position } from "../checkpoint";
+import { continues, type Identity, isFileOf, type Position } from "../checkpoint";
 import { matches, matchesUpToOffset, WINDOW } from "../fingerprint";
 import { LogFile } from "../log-file";
 import type { LogPath } from "../log-path";
-import { type OpenFile, refreshed } from "../open-file";
+import { identityOf, type OpenFile, refreshed } from "../open-file";
 import type { LineRules } from "../read/lines";
 import { FRESH, type Start } from "../read/start";
 import { Describer } from "./describe";
@@ -193,18 +193,18 @@ export class RotationCheck {
     // For a deleted file it tells the last folder, which is where a compressor has left the copy.
     const known = open && readLink(`/proc/self/fd/${open.fd}`);
     if (known && !folders.has(folderOf(known))) addFolder(known, nameOf(position.path));
-    const inodes = positions
-      .filter((one) => one !== position || !(this.#wasIntact || isDeleted))
-      .map(({ inode }) => inode);
+    const sought: Identity[] = positions.filter((one) => one !== position || !(this.#wasIntact || isDeleted));
     // rotatelogs makes the path a hard link to its newest file.
-    if (current && (relinked !== undefined || current.stat.links > 1)) inodes.push(String(current.stat.ino));
+    if (current && (relinked !== undefined || current.stat.links > 1)) {
+      sought.push({ ...identityOf(current), headBytes: 0 });
+    }
     const moved = current && foldersBetween(folderOf(position.path), folderOf(current.path));
     const globs = moved ? [...rotated, `${moved}/*`] : rotated;
     return {
       folders,
       globs,
       base: folderOf(logPath.path),
-      inodes: new Set(inodes),
+      sought,
       family: this.#family,
       known: known && !isDeleted ? [known] : [],
       wantsCopies: relinked === undefined && (!this.#wasIntact || positions.length > 1),

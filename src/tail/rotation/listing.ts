@@ -4,6 +4,8 @@ import { files } from "../../sys/disk/files";
 import { childPath, splitPath } from "../../sys/disk/names";
 import { type Inode, kindOf, type Stat, sameFile } from "../../sys/disk/stat";
 import { isDenied, isGone } from "../../sys/errors";
+import { type Identity, isFileOf } from "../checkpoint";
+import { birthAt } from "../open-file";
 import { compressionOf, isStamped, type RotatedName, readName, splitExtension } from "./names";
 import { isKeptTime } from "./scene";
 
@@ -13,8 +15,8 @@ export interface Search {
   /** The `rotated` option, and the folder that it is relative to. */
   readonly globs: readonly string[];
   readonly base: string;
-  /** Inode numbers to pick up under any name, and paths to try in a folder that may not be listed. */
-  readonly inodes: ReadonlySet<string>;
+  /** Files to pick up under any name, and paths to try in a folder that may not be listed. */
+  readonly sought: readonly Identity[];
   readonly known: readonly string[];
   /** The family that the log is known to have, if any. */
   readonly family: string | undefined;
@@ -30,7 +32,7 @@ export interface Entry {
   readonly path: string;
   readonly name: RotatedName;
   readonly isDeclared: boolean;
-  /** Whether it has one of the inode numbers. */
+  /** Whether it is one of the files that are sought. */
   readonly isOwn: boolean;
   /** Undefined if the name has gone since it was listed. */
   readonly stat: Stat | undefined;
@@ -47,11 +49,17 @@ interface Found {
 
 type StatOf = (path: string) => Stat | undefined;
 
+/** The looks that `select` may take. Neither throws for a name that is gone or refused. */
+interface Disk {
+  readonly statOf: StatOf;
+  isSought(path: string): boolean;
+}
+
 const RANK = { telling: 0, possible: 1, none: 2 };
 
 /** One look. `isListed` is false if some of it was refused. */
 export function list(search: Search): { entries: Entry[]; isListed: boolean } {
-  const { folders, globs, base, known } = search;
+  const { folders, globs, base, sought, known } = search;
   const allLogs = [...new Set([...folders.values()].flat())];
   const found: Found[] = [];
   let isListed = true;
@@ -74,13 +82,21 @@ export function list(search: Search): { entries: Entry[]; isListed: boolean } {
     for (const [folder, name] of paths?.map(splitPath) ?? [])
       found.push({ folder, name, logs: allLogs, isDeclared: true });
   }
-  const entries = select(found, allLogs, search, statOf);
+  const isSought = (path: string): boolean => {
+    const stat = statOf(path);
+    // A name that has gone since it was listed stays in, so that the listing does not count as settled.
+    const file = stat && { stat, birth: attempt(() => birthAt(path, stat)) ?? 0 };
+    return !file || sought.some((one) => isFileOf(file, one));
+  };
+  const entries = select(found, allLogs, search, { statOf, isSought });
   return { entries: entries.filter(({ stat }) => (stat ? kindOf(stat) === "file" : isListed)), isListed };
 }
 
 /** A folder may hold thousands of other logs. Their names are read only if the log's own file is not named like it. */
-function select(found: readonly Found[], logs: readonly string[], search: Search, statOf: StatOf): Entry[] {
-  const { inodes, family, wantsCopies, until, folders } = search;
+function select(found: readonly Found[], logs: readonly string[], search: Search, disk: Disk): Entry[] {
+  const { sought, family, wantsCopies, until, folders } = search;
+  const { statOf, isSought } = disk;
+  const inodes = new Set(sought.map(({ inode }) => inode));
   // The longest run of ASCII in the stem, which survives any case and normalization.
   const runsOf = (log: string): string[] =>
     splitExtension(log)[0]
@@ -91,11 +107,16 @@ function select(found: readonly Found[], logs: readonly string[], search: Search
   const alike = new RegExp(stems.join("|"), "i");
   const related = found.filter(({ name, isDeclared }) => isDeclared || alike.test(name));
   const pathOf = ({ folder, name }: Found): string => childPath(folder, name);
-  const isOwn = (one: Found): boolean => inodes.size > 0 && inodes.has(String(one.ino ?? statOf(pathOf(one))?.ino));
   const nameOf = (one: Found): RotatedName =>
     one.logs
       .map((log) => readName(spelledAs(log, pathOf(one), statOf), log))
       .reduce((best, next) => (RANK[next.kinship] < RANK[best.kinship] ? next : best));
+  // A deleted file's number goes to the next new one, such as another log's archive, whose name would mislead.
+  const isOwn = (one: Found): boolean =>
+    inodes.size > 0 &&
+    inodes.has(String(one.ino ?? statOf(pathOf(one))?.ino)) &&
+    nameOf(one).compression === undefined &&
+    isSought(pathOf(one));
   let own = related.filter(isOwn);
   if (own.length < inodes.size) own = found.filter(isOwn);
   const learnt = own
@@ -115,7 +136,7 @@ function select(found: readonly Found[], logs: readonly string[], search: Search
     const entry = { path: pathOf(one), name: nameOf(one), isDeclared, isOwn: own.includes(one) };
     const { name, path } = entry;
     const isLogItself = name.family === "/" && !name.compression && folders.has(one.folder);
-    // Each costs a descriptor. An inode number proves little, since a compressed file's old one may be in use again.
+    // Each costs a descriptor. Without birth times, what was learnt may come from a file that has reused the number.
     const mayBeCopy = wantsCopies && name.kinship === "possible" && (learnt.length === 0 || name.compression);
     const isNamed = isDeclared || families.has(name.family) || name.kinship === "telling" || mayBeCopy;
     if (entry.isOwn || (isNamed && !isLogItself)) entries.set(path, { ...entry, stat: statOf(path) });
@@ -179,7 +200,7 @@ function spelledAs(log: string, path: string, statOf: StatOf): string {
 /** When the newest of a log's rotated files was modified, or 0 if it has none. */
 export function newestSiblingTime(log: string, globs: readonly string[]): number {
   const [base, name] = splitPath(log);
-  const nothing = { inodes: new Set<string>(), known: [], family: undefined, since: 0, until: 0 };
+  const nothing = { sought: [], known: [], family: undefined, since: 0, until: 0 };
   const { entries } = list({ ...nothing, folders: new Map([[base, [name]]]), globs, base, wantsCopies: true });
   return entries.reduce((newest, { stat }) => Math.max(newest, stat?.mtime ?? 0), 0);
 }

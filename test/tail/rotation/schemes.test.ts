@@ -2,10 +2,11 @@
 // follower stands still, or between two runs.
 
 import { expect, test } from "bun:test";
-import { chmodSync, existsSync, readdirSync, rmSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { splitPath } from "../../../src/sys/disk/names";
 import { systemError } from "../../../src/sys/errors";
+import { fromCheckpoint, toCheckpoint } from "../../../src/tail/checkpoint";
 import { wrapLooks } from "../../support/looks";
 import { runScript } from "../../support/processes";
 import { scratch } from "../../support/scratch";
@@ -223,6 +224,26 @@ test("where the disk tells case apart, so does tail", async () => {
   rmSync(join(log.folder, "PROBE"), { force: true });
   const tellsApart = readdirSync(log.folder).includes("probe");
   await follow(log, { steps, lines: tellsApart ? seq(2, 4) : ["2", "3", "other", "4"] }, true);
+});
+
+test.each([
+  ["web.log.2.gz", {}],
+  ["web.log.2.gz", { born: 0 }],
+  ["web.log.1", {}],
+  ["app-b.log.2.gz", {}],
+  ["app-b.log.1", {}],
+])("%s has not become ours by getting the inode number of the checkpoint's file %j", async (heir, unknown) => {
+  const log = new Log(BACKENDS[0], `${FILE}; : > web.log; : > app-b.log`);
+  const first = log.follow({ from: "start" }, LOG);
+  await first.reads(["1"]);
+  const [position] = fromCheckpoint(first.stop()).positions;
+  log.sh(`tick; echo 4 > next; mv next app.log
+    for other in web.log app-b.log; do seq 1 3 | gzip > $other.2.gz; echo other > $other.1; done`);
+  const inode = String(statSync(join(log.folder, heir), { bigint: true }).ino);
+  const from = toCheckpoint({ positions: [{ ...position, ...unknown, inode }], finished: [] });
+  const reader = log.follow({ from }, LOG);
+  await reader.readsOnly(["4"], log, LOG);
+  expect(reader.codes).toContain("gap");
 });
 
 test("a checkpoint survives a birth time that has moved back", async () => {
