@@ -4,9 +4,8 @@ import { watch } from "../../src/index";
 import { BACKENDS, KERNEL_BACKENDS, optionsFor } from "../drivers/backends";
 import { next, thrownBy } from "../support/events";
 import { wrapLooks } from "../support/looks";
-import { INDEX, ROOT, sh, start } from "../support/processes";
+import { INDEX, linesOf, ROOT, sh, start } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { until } from "../support/until";
 import { record, settle, spell } from "./scenario";
 
 const SETUP = "mkdir -p d/a/x; printf 1 > d/f; printf 1 > d/g; printf 1 > d/a/x/h";
@@ -193,20 +192,29 @@ test("a watch that is closed before it has read its snapshot gives that back", (
 test("the manual's incremental build", async () => {
   const folder = scratch();
   const [, code] = readFileSync(`${ROOT}/docs/watch.md`, "utf8").match(/### An incremental build.*?```ts\n(.*?)```/s);
-  writeFileSync(`${folder}/build.ts`, code.replace('"bun-kqueue"', JSON.stringify(INDEX)));
+  const script = code
+    .replace('"bun-kqueue"', JSON.stringify(INDEX))
+    .replace('"build.snapshot");\n', '$&console.log("saved");\n');
+  writeFileSync(`${folder}/build.ts`, script);
+  /** Runs it until a snapshot has been saved with the outputs in place, and returns what it has built. */
   const build = async (isDone) => {
     const child = start([process.execPath, "build.ts"], { cwd: folder });
-    await until(isDone);
+    const built = [];
+    for await (const line of linesOf(child.stdout)) {
+      if (line !== "saved") built.push(line);
+      else if (isDone(built)) break;
+    }
     child.kill("SIGTERM");
-    return (await child.stdout.text()).split("\n").filter(Boolean).sort();
+    await child.exited;
+    return built.sort();
   };
   const has = (path) => existsSync(`${folder}/${path}`);
   sh(folder, "mkdir -p src/lib; for f in a b lib/c; do echo 'export const n: number = 1' > src/$f.ts; done");
-  expect(await build(() => has("build.snapshot"))).toEqual(["built a.js", "built b.js", "built lib/c.js"]);
+  expect(await build((built) => built.length >= 3)).toEqual(["built a.js", "built b.js", "built lib/c.js"]);
   sh(folder, "echo 'export const n: number = 2' > src/a.ts; mv src/lib src/core");
-  expect(await build(() => has("out/core/c.js") && readFileSync(`${folder}/out/a.js`, "utf8").includes("2"))).toEqual([
-    "built a.js",
-  ]);
+  expect(await build((built) => built.length >= 1 && has("out/core/c.js"))).toEqual(["built a.js"]);
+  expect(readFileSync(`${folder}/out/a.js`, "utf8")).toContain("2");
   sh(folder, "echo damaged > build.snapshot; rm src/b.ts");
-  expect(await build(() => !has("out/b.js") && has("out/core/c.js"))).toEqual(["built a.js", "built core/c.js"]);
+  expect(await build((built) => built.length >= 2)).toEqual(["built a.js", "built core/c.js"]);
+  expect(has("out/b.js")).toBe(false);
 });
