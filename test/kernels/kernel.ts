@@ -15,6 +15,11 @@ import { Queue } from "./queue";
 const SOONEST_SWEEP_MS = 4;
 const LATEST_SWEEP_MS = 1000;
 
+let unfreed = 0;
+
+/** How many of this thread's queues still hold descriptors, closed or not. */
+export const unfreedQueues = () => unfreed;
+
 /** The two calls of a simulated kernel, "darwin" or "freebsd". It opens nothing until the first `kqueue()`. */
 export function simulate(name) {
   const kernel = new Kernel(SYSTEMS[name]);
@@ -50,6 +55,7 @@ class Kernel {
     for (const fd of this.#queues.keys()) this.#find(fd);
     const queue = new Queue(this.#system, (fd) => this.#find(fd));
     this.#queues.set(queue.fd, queue);
+    unfreed++;
     return queue.fd;
   }
 
@@ -107,6 +113,7 @@ class Kernel {
     if (!queue || queue.isOpen()) return queue;
     this.#queues.delete(fd);
     queue.destroy();
+    unfreed--;
     return undefined;
   }
 

@@ -49,5 +49,10 @@ export async function warmUp(work = () => {}) {
   await kq.timer({ delay: 0 }).next();
   // The helper thread closes its end of a pipe as it goes.
   await until(() => pipes() <= before && helperThreads().length === 0);
+  // A simulated kernel frees a closed queue's own descriptors a moment later.
+  if (process.env.KQUEUE_TEST_ABI && !process.env.KQUEUE_TEST_LIBRARY) {
+    const { unfreedQueues } = await import("../kernels/kernel");
+    await until(() => unfreedQueues() === 0);
+  }
   return descriptors();
 }
