@@ -4,14 +4,20 @@ import { onEveryBackend } from "./logs";
 
 const COUNT = 3000;
 
-/** winston as it comes: at `maxsize` it goes on in app1.log, app2.log and so on. */
+/**
+ * winston as it comes: at `maxsize` it goes on in app1.log, app2.log and so on. The lines are paced by its events, since
+ * it drops what exceeds `maxsize` while its first file opens, and changes files only between bursts.
+ */
 const LOGGER = `
   const { createLogger, format, transports } = require("winston");
   const file = new transports.File({ filename: process.env.LOG, maxsize: 1000 });
   const logger = createLogger({ format: format.printf(({ message }) => message), transports: [file] });
+  let logged = 0;
+  file.on("logged", () => logged++);
+  await new Promise((resolve) => file.once("open", resolve));
   for (let n = 1; n <= ${COUNT}; n++) {
     logger.info(String(n));
-    if (n % 20 === 0) await Bun.sleep(1);
+    while (n % 20 === 0 && logged < n) await Bun.sleep(1);
   }`;
 
 onEveryBackend((folderWith) => {
