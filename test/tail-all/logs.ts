@@ -4,15 +4,12 @@ import { tailAll } from "../../src/index";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
-import { BACKENDS, stored } from "../tail/log";
+import { BACKENDS, stored, TICK } from "../tail/log";
 
 /** `define` gets a function that makes a `Folder` on one backend, and that backend's name. */
 export function onEveryBackend(define) {
   for (const backend of BACKENDS) describe(backend, () => define((setUp) => new Folder(backend, setUp), backend));
 }
-
-/** Returns once the clock that stamps files has moved on. */
-const TICK = `tick() { : > .then; until : > .now; [ -n "$(find .now -newer .then)" ]; do :; done; rm .then .now; }`;
 
 /** A folder of logs, which a shell writes. */
 export class Folder {

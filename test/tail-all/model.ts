@@ -71,7 +71,8 @@ class Writer {
       before,
       naming === "shifting" && shift,
       naming !== "moving on" && move,
-      "tick",
+      // A copy must be older than the next line. After a rename, a slow tick would leave room for another file.
+      copies && "tick",
       this.append(0),
       gzip,
     ];

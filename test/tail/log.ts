@@ -27,6 +27,9 @@ export const FOR_EVER = 600_000;
 /** The shell's own test saves a process for each try, but elsewhere it may compare whole seconds. */
 const HAS_TICKED = onLinux ? "[ .now -nt .then ]" : '[ -n "$(find .now -newer .then)" ]';
 
+/** A shell function that returns once the clock that stamps files has moved on. */
+export const TICK = `tick() { : > .then; until : > .now; ${HAS_TICKED}; do :; done; rm .then .now; }`;
+
 const FUNCTIONS = `
   # Moves f.N to f.N+1, compressed or not, as logrotate does.
   shift_up() {
@@ -38,8 +41,7 @@ const FUNCTIONS = `
   }
   rotate() { shift_up; mv f f.1; : > f; }
   copytruncate() { shift_up; cp f f.1; : > f; }
-  # Returns once the clock that stamps files has moved on.
-  tick() { : > .then; until : > .now; ${HAS_TICKED}; do :; done; rm .then .now; }
+  ${TICK}
 `;
 
 /** A folder with a log called `f` in it, which a shell writes. */
