@@ -23,7 +23,7 @@ while kill -s 0 -- -$group; do
   left=$((left - 1))
 done`;
 
-/** A child and all that it starts, apart from what moves to another group. None of it outlives this process. */
+/** A child and all that it starts, apart from what moves to another group. It ends with this process. */
 export class ProcessGroup {
   readonly leader: Bun.Subprocess;
   /** Resolves once no member runs. From then on the id may be another group's, and gets no more signals. */
@@ -49,6 +49,8 @@ export class ProcessGroup {
       guard.kill("SIGKILL");
       throw error;
     }
+    // A death before this write leaves the group running. A shell that told its own id and then became the leader
+    // would not, but dash drops environment variables with names such as `a.b`.
     void guard.stdin.write(`${this.leader.pid}\n`);
     void guard.stdin.flush();
     this.gone = this.#untilGone().then(async () => {

@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
+import { untilAsleep } from "../support/subjects";
 import { onTerminal, watching } from "./command";
 
 // `ended()` waits for the output to close, and so for every process that has inherited it.
@@ -43,6 +44,8 @@ test("a second signal does not wait for the timeout", async () => {
 test.each(["SIGKILL", "SIGHUP"])("nothing outlives the command's death of %s", async (signal) => {
   const run = await serving(scratch(), DEAF_CHILD, "--stop-timeout", "0");
   await started(run, 1);
+  // The server can print before the command has returned from starting it, and told its guard.
+  await untilAsleep(run.child.pid);
   expect((await run.stop(signal)).status).toBe(signal);
 });
 
