@@ -144,7 +144,7 @@ linuxOnly("under --hot each line is handled once, and reloads take no descriptor
     `import { timer } from ${JSON.stringify(INDEX)};
     globalThis.sources?.dispose();
     globalThis.sources = new DisposableStack();
-    globalThis.sources.use(timer({ interval: 1 })).next().then(({ done }) => done || console.log("run RUN"));`,
+    globalThis.sources.use(timer({ interval: 1 })).next().then(({ done }) => done || console.log("run #"));`,
   );
   const code = textOf(path);
   const child = start([...BUN, "--hot", "--no-clear-screen", "recipe.ts"], { cwd: folder });
@@ -160,15 +160,27 @@ linuxOnly("under --hot each line is handled once, and reloads take no descriptor
     queues: runSync(["ls", "-l", `/proc/${child.pid}/fd`]).output.match(/eventpoll|inotify|app\.log/g).length,
     threads: runSync(["sh", "-c", `cat /proc/${child.pid}/task/*/comm`]).output.match(/^bun-kqueue$/gm)?.length,
   });
-  await readUntil("run RUN");
+  await readUntil("run #");
   const before = held();
+  const written = [];
+  const log = () => {
+    written.push(`line ${written.length}`);
+    sh(folder, `echo ${written.at(-1)} >> app.log`);
+  };
   for (let reload = 0; reload < 5; reload++) {
-    writeFileSync(path, code.replace("RUN", reload));
-    await readUntil(`run ${reload}`);
-    sh(folder, `echo line ${reload} >> app.log`);
-    await readUntil(`line ${reload}`);
+    // One write of the same length, since Bun can reload between a truncation and the write.
+    writeFileSync(path, code.replace("run #", `run ${reload}`), { flag: "r+" });
+    // The log is written all through the reload. On a busy machine, Bun 1.4 may not reload before its next line.
+    const reloaded = readUntil(`run ${reload}`);
+    while (Bun.peek.status(reloaded) === "pending") {
+      log();
+      await Promise.race([reloaded, Bun.sleep(10)]);
+    }
+    await reloaded;
+    log();
+    await readUntil(written.at(-1));
   }
-  expect(handled).toEqual([0, 1, 2, 3, 4].map((n) => `line ${n}`));
+  expect(handled).toEqual(written);
   expect(before.threads).toBe(1);
   await until(
     () => held().queues <= before.queues && held().threads === 1,
