@@ -62,6 +62,8 @@ export interface Handle {
   readonly reach: "named" | "bare" | "polled";
   /** Whether it is polled in rounds that may take seconds. Look at its target whenever the folder is listed. */
   readonly lags?: boolean;
+  /** Whether it has been polled since `noted`, whatever its reach is now. The kernel's hints leave that time out. */
+  readonly wasPolled?: boolean;
   /** The watcher has brought the target's `stat` up to date. */
   noted?(): void;
   close(): void;

@@ -1,6 +1,6 @@
 import { isHeld } from "../loop/held-files";
 import type { Reactor } from "../loop/reactor";
-import { type Inode, kindOf, type Stat, sameState } from "../sys/disk/stat";
+import { type Inode, kindOf, type Stat } from "../sys/disk/stat";
 import { isDenied, isGone, isSystemError, type SystemError, systemError } from "../sys/errors";
 import { host } from "../sys/host";
 import { wallNow } from "../sys/time";
@@ -33,6 +33,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   readonly target: WatchTarget;
   readonly interest: Interest;
   changedAt: number;
+  wasPolled = false;
   readonly #isFile: boolean;
   readonly #ino: Inode;
   readonly #context: KqueueContext;
@@ -76,6 +77,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   }
 
   noted(): void {
+    this.wasPolled = this.#probe !== undefined;
     if (!this.#probe) return;
     this.#largestSize = Math.max(this.#largestSize, this.stat().size);
     // The watcher can find a change before the poll does, when it lists the folder.
@@ -116,7 +118,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   hear(hint: number): void {
     // The descriptor comes first, so that the look that follows the hint covers a write made while it is opened.
     if (this.#isFile && !(hint & Hint.NAME)) this.#promoteChanged();
-    // Merged with a TOUCHED from the time with a descriptor, a write that the poll found would pass for `attrib`.
+    // A look that is under way clears `wasPolled`, though its stat may be older than the descriptor.
     this.target.hear(this.#isFile ? hint | Hint.UNSURE : hint);
   }
 
@@ -143,8 +145,6 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   startPolling(): void {
     const now = this.#vnode?.stat();
     this.#poll(overBudget).takeOver(now);
-    // The watcher has yet to look. If its hint is TOUCHED, a write from now until then would pass for `attrib`.
-    if (!sameState(this.stat(), now)) this.target.hear(Hint.UNSURE);
     this.#silentAppends?.flush();
   }
 
@@ -170,6 +170,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
 
   #poll(why: () => SystemError): Probe {
     this.#probe = this.#context.poller.watch(this, this.interest, true);
+    this.wasPolled = true;
     budget.countWaiting(1);
     if (this.#isFile) this.#context.fsEvents?.addPolled(this.#ino, this);
     this.#context.onFull(this.target, why);

@@ -46,6 +46,23 @@ withInotifyLimits("inotify leaves other programs some watches, and polls the res
   expect(room).toBe(10);
 });
 
+withInotifyLimits("a chmod that its folder hears does not hide a write to a polled file's other link", async () => {
+  const { written, notices } = await inspect(
+    `const names = Array.from({ length: 60 }, (_, i) => String(i));
+    for (const folder of ["in", "out"]) fs.mkdirSync(folder);
+    for (const name of names) fs.writeFileSync("in/" + name, "1"), fs.linkSync("in/" + name, "out/" + name);
+    const [notices, written, touched] = [[], new Set(), new Set()];
+    const watcher = kq.watch("in", { backend: "inotify", pollInterval: 1e6, onNotice: ({ code }) => notices.push(code) });
+    for (const name of names) fs.chmodSync("in/" + name, 0o700), fs.writeFileSync("out/" + name, "2", { flag: "r+" });
+    for await (const { type, path } of watcher) {
+      if ((type === "write" ? written : touched).add(path) && touched.size === names.length) break;
+    }
+    report({ written: written.size, notices });`,
+    inNamespace("max_inotify_watches", 40),
+  );
+  expect({ written, notices }).toEqual({ written: 60, notices: ["polling"] });
+});
+
 withInotifyLimits("kqueue on Linux polls what inotify has no watch for", async () => {
   const { notices } = await inspect(beyondBudget("kqueue", 0), inNamespace("max_inotify_watches", 40));
   expect(notices).toMatchObject([{ code: "polling", message: expect.stringContaining("fs.inotify.max_user_watches") }]);

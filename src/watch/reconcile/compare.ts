@@ -14,7 +14,7 @@ export interface Evidence {
   readonly renamed: boolean;
   /** The kernel has had a watch on the inode itself all along. */
   readonly heard: boolean;
-  /** The kernel has had no watch on it, nor on its name. */
+  /** For some of the time, the file could be written without the kernel telling. */
   readonly polled: boolean;
 }
 
@@ -35,15 +35,16 @@ export function compare(before: Stat, after: Stat, evidence: Evidence): Differen
 /** Whether a file whose size is the same, and for which no write was heard, may have been written all the same. */
 function mayHideWrite(before: Stat, after: Stat, distinct: boolean, evidence: Evidence): boolean {
   const { hint, renamed, heard, polled } = evidence;
-  // There is no WROTE hint after an overflow, after it was dropped as answered, or for a write under an earlier name.
-  const wasLost = (hint & (Hint.LOST | Hint.UNSURE)) !== 0;
+  // A write has no WROTE hint while the file is polled, after an overflow, once the hint was dropped as answered, or
+  // under an earlier name. A TOUCHED from before or after must not make it pass for `attrib`.
+  const wasLost = polled || (hint & (Hint.LOST | Hint.UNSURE)) !== 0;
   const hintsAreWhole = !wasLost && (heard || !(hint & Hint.NAME));
   if (hint & Hint.TOUCHED && hintsAreWhole) return false;
   if (after.mtime !== before.mtime) return true;
   // Only ctime is left to show an overwrite whose mtime was put back.
   if (after.ctime === before.ctime) return false;
   // `cp -a` writes, puts the mtime back and sets the mode. Only the kernel can tell that from a chmod.
-  if (distinct) return polled || wasLost;
+  if (distinct) return wasLost;
   // ctime also moves when the file, or another link to it, is renamed.
   return !renamed && !(heard && hintsAreWhole && after.links > 1);
 }

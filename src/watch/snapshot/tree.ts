@@ -71,7 +71,7 @@ export class Tree {
   /** `update`, for a caller who drops the hints that are answered. Returns whether it reported a write. */
   refresh(entry: Entry, stat: Stat, hint: number, renamed: boolean): boolean {
     const before = entry.stat;
-    const heard = entry.hasKernelWatch;
+    const heard = entry.hasKernelWatch && !entry.handle?.wasPolled;
     const polled = !heard && (entry.handle !== undefined || entry.parent?.handle?.reach !== "named");
     entry.stat = stat;
     // A write that the kernel has heard leaves the handle as it is.
