@@ -1,11 +1,13 @@
 // Quick by default. MODEL_RUNS=5000 makes it long, and MODEL_SEED picks another seed.
 
 import { describe, expect, onTestFinished, test } from "bun:test";
-import { closeSync, mkdirSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { closeSync, lstatSync, mkdirSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { LEFT_FOR_SPAWNING } from "../../../src/drivers/descriptor-budget";
 import { watch } from "../../../src/index";
+import { blankStat } from "../../../src/sys/disk/stat";
 import { host, useHost } from "../../../src/sys/host";
+import { Mark, SnapshotReader } from "../../../src/watch/snapshot/format";
 import { BACKENDS, optionsFor } from "../../drivers/backends";
 import { Pacer } from "../../support/lockstep";
 import { aroundLooks } from "../../support/looks";
@@ -86,6 +88,19 @@ class Mirror extends Replay {
     }
     return undefined;
   }
+}
+
+/** Whether all events are out, and each name stands for the same file in the watch as on disk. */
+function hasCaughtUp(watcher) {
+  const record = new SnapshotReader(watcher.snapshot(), blankStat());
+  const folders = [""];
+  while (record.next()) {
+    const { bytes, start, end } = record.name;
+    const path = folders[record.parent] + bytes.toString("utf8", start, end);
+    if (record.marks & Mark.ENTERED) folders.push(`${path}/`);
+    if (attempt(() => lstatSync(path).ino) !== record.stat.ino) return false;
+  }
+  return record.header.events.length === 0;
 }
 
 /**
@@ -173,6 +188,9 @@ function check(backend, consumer, { pauses, restarts, regroups, ...extra } = {})
       mirror.log.push(...result.done.map((line) => `  did ${line}`));
       const story = () => [...mirror.log, failure ?? mirror.difference(disk(), result)].join("\n").replaceAll(base, "");
       await until(() => failure || !mirror.difference(disk(), result), story);
+      // The disk can match by chance while the watch still has a file under the name that it had in mid-swap. The reads
+      // before the next burst would then be of other files than its events mean.
+      await until(() => failure || hasCaughtUp(watcher), story);
       if (failure) throw new Error(story());
     }
   }
