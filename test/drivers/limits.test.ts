@@ -1,5 +1,5 @@
 import { describe, expect, test } from "bun:test";
-import { js, linesOf, runScript, sh, startScript } from "../support/processes";
+import { js, linesOf, ROOT, runScript, sh, startScript } from "../support/processes";
 import { runSync } from "../support/run-sync";
 import { scratch } from "../support/scratch";
 import { needs, onLinux, simulated } from "../support/system";
@@ -61,6 +61,39 @@ withInotifyLimits("a chmod that its folder hears does not hide a write to a poll
     inNamespace("max_inotify_watches", 40),
   );
   expect({ written, notices }).toEqual({ written: 60, notices: ["polling"] });
+});
+
+withInotifyLimits("a polled folder that has moved does not get the watch of the one now at its old path", async () => {
+  const heard = await inspect(
+    `import { PendingHints } from "${ROOT}/src/watch/reconcile/pending-hints";
+    const folders = Array.from({ length: 40 }, (_, i) => "d" + i);
+    for (const folder of folders) fs.mkdirSync(folder);
+    const watcher = kq.watch(".", { backend: "inotify", recursive: true, pollInterval: 5, onNotice() {} });
+    const info = descriptors().map((fd) => attempt(() => fs.readFileSync("/proc/self/fdinfo/" + fd, "utf8"))).join("");
+    const isWatched = (folder) => info.includes(" ino:" + fs.statSync(folder).ino.toString(16) + " ");
+    const [polled, watched] = [folders.find((folder) => !isWatched(folder)), folders.find(isWatched)];
+    const { markScan } = PendingHints.prototype;
+    let isDue = false;
+    PendingHints.prototype.markScan = function (folder, scan) {
+      isDue ||= folder.name === polled;
+      markScan.call(this, folder, scan);
+    };
+    fs.writeFileSync(polled + "/first", "");
+    await until(() => isDue);
+    // That frees a watch, before the listing that the poll has asked for.
+    fs.renameSync(polled, watched);
+    fs.mkdirSync(polled);
+    const heard = [];
+    (async () => { for await (const { path } of watcher) heard.push(path); })();
+    for (const name of ["first", "second"]) {
+      if (name !== "first") fs.writeFileSync(watched + "/" + name, "");
+      await until(() => heard.includes(process.cwd() + "/" + watched + "/" + name));
+    }
+    watcher.close();
+    report(heard.map((path) => path.split("/").at(-1)));`,
+    inNamespace("max_inotify_watches", 30),
+  );
+  expect(heard.at(-1)).toBe("second");
 });
 
 withInotifyLimits("kqueue on Linux polls what inotify has no watch for", async () => {

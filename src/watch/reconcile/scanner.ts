@@ -62,7 +62,7 @@ export class Scanner {
    * proves nothing: it keeps its hints, and the result is undefined.
    */
   *scan(folder: Folder): Sliced<Findings | undefined> {
-    const { hints, scan } = folder;
+    const { hints, scan, handle } = folder;
     folder.hints = undefined;
     folder.scan = Scan.NONE;
     const found = new Findings(folder);
@@ -90,7 +90,9 @@ export class Scanner {
       addHint(folder, name, hint | (folder.pathWatches?.has(name) ? Hint.NAME : 0));
       if (isSpent()) yield;
     }
-    folder.scan = Math.max(folder.scan, scan);
+    // inotify takes a path, so a watch from this scan may be on another folder that has come there.
+    const isHandleNew = folder.handle !== handle && folder.hasKernelWatch;
+    folder.scan = Math.max(folder.scan, scan, isHandleNew ? Scan.THOROUGH : Scan.NONE);
     return undefined;
   }
 

@@ -1,12 +1,14 @@
 // Quick by default. MODEL_RUNS=5000 makes it long, and MODEL_SEED picks another seed.
 
-import { describe, expect, onTestFinished, test } from "bun:test";
+import { describe, expect, onTestFinished, spyOn, test } from "bun:test";
 import { closeSync, lstatSync, mkdirSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { LEFT_FOR_SPAWNING } from "../../../src/drivers/descriptor-budget";
 import { watch } from "../../../src/index";
 import { blankStat } from "../../../src/sys/disk/stat";
+import { systemError } from "../../../src/sys/errors";
 import { host, useHost } from "../../../src/sys/host";
+import { Inotify } from "../../../src/sys/linux/inotify";
 import { Mark, SnapshotReader } from "../../../src/watch/snapshot/format";
 import { BACKENDS, optionsFor } from "../../drivers/backends";
 import { Pacer } from "../../support/lockstep";
@@ -15,6 +17,7 @@ import { cycle, modelSettings } from "../../support/model";
 import { attempt } from "../../support/probes";
 import { linesOf, start } from "../../support/processes";
 import { scratch } from "../../support/scratch";
+import { needs } from "../../support/system";
 import { until } from "../../support/until";
 import { listDisk, Replay } from "../listing";
 import { pauseAtEachStep } from "../slicing";
@@ -241,4 +244,38 @@ describe("kqueue, with fewer descriptors than paths: replaying the events gives 
     },
     60_000 + numRuns * 200,
   );
+});
+
+/** Until the test ends, has inotify refuse a watch beyond `count` more than there are, as at its limit. */
+function limitWatches(count) {
+  const { add } = Inotify.prototype;
+  let limit = null;
+  const spy = spyOn(Inotify.prototype, "add").mockImplementation(function (...args) {
+    limit ??= this.size + count;
+    const added = add.apply(this, args);
+    if (this.size <= limit) return added;
+    this.remove(added);
+    throw systemError("ENOSPC", "inotify_add_watch");
+  });
+  onTestFinished(() => spy.mockRestore());
+}
+
+describe("inotify, with fewer watches than folders: replaying the events gives the disk, and no file is stale", () => {
+  for (const consumer of ["prompt", "stalled", "lockstep"]) {
+    needs("inotify", BACKENDS.includes("inotify"))(
+      consumer,
+      async () => {
+        // It holds the way to the tree.
+        using _first = watch(scratch(), { backend: "inotify" });
+        limitWatches(5);
+        let shortages = 0;
+        await check("inotify", consumer, {
+          pollInterval: 2,
+          onNotice: ({ code }) => (shortages += code === "polling"),
+        });
+        expect(shortages).toBeGreaterThan(0);
+      },
+      60_000 + numRuns * 200,
+    );
+  }
 });
