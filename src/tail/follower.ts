@@ -17,6 +17,7 @@ import type { LineRules } from "./read/lines";
 import type { Start } from "./read/start";
 import { RotationCheck, type RotationContext } from "./rotation/check";
 import { newestSiblingTime } from "./rotation/listing";
+import type { Namesake } from "./rotation/scene";
 
 export interface FollowerSettings {
   readonly rules: LineRules;
@@ -25,6 +26,8 @@ export interface FollowerSettings {
   readonly rotated: readonly string[];
   /** Whether a file belongs to another log. Such a sibling is as if not listed, and such a file at the path as if missing. */
   isForeign?(file: OpenFile): boolean;
+  /** Asked of each sibling once it has been inflated. */
+  namesakeOf?(file: OpenFile): Namesake;
   /** False if no name in its folder is made of this one's. Many logs in one folder can then share a listing. */
   mayHaveCopy?(path: string): boolean;
   /** Told of each file that it takes, at least once. */
@@ -55,7 +58,7 @@ export class Follower {
   readonly #closing = new AbortController();
 
   constructor(path: string, drivers: DriverSet, settings: FollowerSettings, port: Pick<Port<Item>, "wake" | "fail">) {
-    const { rules, rotateWait, rotated, isForeign: isClaimed } = settings;
+    const { rules, rotateWait, rotated, namesakeOf, isForeign: isClaimed } = settings;
     const isForeign = (file: OpenFile): boolean =>
       isClaimed !== undefined && !this.#backlog.files.some((own) => own.is(file)) && isClaimed(file);
     this.#drivers = drivers;
@@ -69,7 +72,15 @@ export class Follower {
       onTruncated: (file) => this.#onTruncated(file),
       onLetGo: settings.onLetGo,
     });
-    this.#context = { backlog: this.#backlog, logPath: this.#logPath, rules, rotated, isForeign, family: undefined };
+    this.#context = {
+      backlog: this.#backlog,
+      logPath: this.#logPath,
+      rules,
+      rotated,
+      isForeign,
+      namesakeOf,
+      family: undefined,
+    };
   }
 
   /**

@@ -16,7 +16,7 @@ import { messageOf } from "./doubts";
 import type { Search } from "./listing";
 import { foldersBetween, isStamped, readName, sharedName, withoutCompression } from "./names";
 import { plan } from "./plan";
-import type { Place, Scene, Sibling } from "./scene";
+import type { Namesake, Place, Scene, Sibling } from "./scene";
 import { type Held, Siblings } from "./siblings";
 
 export interface RotationContext {
@@ -26,6 +26,7 @@ export interface RotationContext {
   /** The `rotated` option. */
   readonly rotated: readonly string[];
   isForeign(file: OpenFile): boolean;
+  readonly namesakeOf: ((file: OpenFile) => Namesake) | undefined;
   /** The family of names that the last rotation showed. Only a check writes it. */
   family: string | undefined;
 }
@@ -243,7 +244,7 @@ export class RotationCheck {
       read: [...earlier, ...backlog.finished.map((end) => describer.place(end))],
       current: current && describer.end(current, current.stat.mtime),
     };
-    const held = describer.siblings(all);
+    const held = describer.siblings(all, this.#context.namesakeOf);
     const scene = {
       ...places,
       since: position.since,

@@ -6,7 +6,7 @@ import { isFileOf, type Position } from "../checkpoint";
 import { fingerprintOf, hasHead, matches, matchesUpToOffset, readRange } from "../fingerprint";
 import { identityOf, type OpenFile, refreshed } from "../open-file";
 import { readName } from "./names";
-import type { Place, Sibling } from "./scene";
+import type { Namesake, Place, Sibling } from "./scene";
 import type { Held } from "./siblings";
 
 type Known = { id: string; position: Position; beginsWith(file: OpenFile): boolean };
@@ -35,7 +35,7 @@ export class Describer {
     return { ...place, open: { mtime, ctime, isDeleted: links === 0 } };
   }
 
-  siblings(all: readonly Held[]): Map<Sibling, Held> {
+  siblings(all: readonly Held[], namesakeOf?: (file: OpenFile) => Namesake): Map<Sibling, Held> {
     const heads = new Map(all.map((held) => [held, held.file && readRange(held.file.fd, 0, 16)]));
     const describe = (held: Held): Sibling => {
       const { file, stat, path, name, isDeclared, birth } = held;
@@ -53,6 +53,7 @@ export class Describer {
         path,
         name,
         isDeclared,
+        namesake: file && namesakeOf?.({ ...file, path }),
         size: file?.stat.size,
         mtime,
         ctime,

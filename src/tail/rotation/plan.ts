@@ -1,6 +1,7 @@
 // The one decision of a rotation: which files to read, in which order, and what may have been lost. It is pure.
 
 import { type Doubt, doubtOfChain } from "./doubts";
+import { withoutNamesakes } from "./folders";
 import { isOutgrown, isRead, locate } from "./locate";
 import { isStamped, type RotatedName } from "./names";
 import { byAge, counterOf, directionOf, guessDirection, isSameRun, LARGEST_COUNT } from "./order";
@@ -32,18 +33,23 @@ export function plan(scene: Scene): Plan {
     unread = unread.filter((sibling) => sibling !== found);
     return found?.holds.includes(place.id) ? found : undefined;
   });
-  const self = last && !(scene.isUnmoved && last.truncated === "no") ? locate(last, unread, scene) : undefined;
+  const sought = scene.isUnmoved && last?.truncated === "no" ? undefined : last;
+  const { files, self, isAmbiguous } = withoutNamesakes(unread, sought, scene);
+  if (isAmbiguous) doubts.push({ cause: "namesakes" });
   const isTruncated = last?.truncated === "yes" || (last?.truncated === "maybe" && self !== undefined);
   if (scene.isUnmoved && !isTruncated) return { outcome: "unmoved", stored, self: undefined, between: [], doubts };
 
-  unread = unread.filter((sibling) => sibling !== self);
+  const foreign = unread.filter((sibling) => !files.includes(sibling));
+  const ownScene = { ...scene, siblings: scene.siblings.filter((sibling) => !foreign.includes(sibling)) };
+  unread = files.filter((sibling) => sibling !== self);
   // The current file has a rotated name too if the path is a link to it, or if it has been rotated in its turn.
   const named = current && locate(current, scene.currentHasLeft ? unread : [], scene);
-  const { kin, later, direction } = laterFiles(unread, self, named, scene);
+  const { kin, later, direction } = laterFiles(unread, self, named, ownScene);
   const between = later.filter((sibling) => !isCopy(sibling, later, self, scene));
   if (isTruncated) doubts.push(self ? { cause: "copied", path: self.path } : { cause: "no copy" });
-  else if (last && scene.isResume && self?.size === undefined) doubts.push({ cause: "checkpoint's file gone" });
-  else {
+  else if (last && scene.isResume && self?.size === undefined) {
+    if (!isAmbiguous) doubts.push({ cause: "checkpoint's file gone" });
+  } else if (!isAmbiguous) {
     const others = unread.filter((one) => one !== named && !kin.includes(one) && !isCopy(one, [one], self, scene));
     doubts.push(...doubtOfChain({ self, between, named, others, direction }, scene));
   }

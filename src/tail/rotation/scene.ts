@@ -20,6 +20,9 @@ export interface Place {
   readonly open?: { readonly mtime: number; readonly ctime: number; readonly isDeleted: boolean };
 }
 
+/** That a file is of another log with the same name: `sure` by its identity or contents, `likely` by its folder. */
+export type Namesake = "sure" | "likely" | undefined;
+
 /** A file that may hold some of the log. */
 export interface Sibling {
   readonly id: string;
@@ -27,6 +30,7 @@ export interface Sibling {
   readonly name: RotatedName;
   /** Whether the `rotated` option names it. */
   readonly isDeclared: boolean;
+  readonly namesake?: Namesake;
   /** Inflated. Undefined if it cannot be read. */
   readonly size: number | undefined;
   /** When its contents began, which compression loses, and when they ended at the latest. */

@@ -1,11 +1,12 @@
 // The decision as data. A file is a name and its times in seconds: born, last written, last renamed.
 
 import { expect, test } from "bun:test";
-import { basename } from "node:path";
+import { basename, resolve } from "node:path";
 import * as fc from "fast-check";
 import { readName } from "../../../src/tail/rotation/names";
 import { plan } from "../../../src/tail/rotation/plan";
 
+const FOLDER = "/logs";
 const HOUR = 3600;
 const ms = (seconds) => 1_700_000_000_000 + seconds * 1000;
 
@@ -15,7 +16,7 @@ function sibling([marked, born, written, renamed = written, more], log) {
   const name = readName(basename(path), log);
   const places = { "*": ["last"], ">": ["current"] }[marked[0]] ?? [];
   return {
-    ...{ id: path, path, name, isDeclared: false, size: 10, startOf: [] },
+    ...{ id: path, path: resolve(FOLDER, path), name, isDeclared: false, size: 10, startOf: [] },
     ...{ born: name.compression ? 0 : ms(born), written: ms(written), mtime: ms(written), ctime: ms(renamed) },
     ...{ is: name.compression ? [] : places, holds: places, ...more },
   };
@@ -25,8 +26,8 @@ function sibling([marked, born, written, renamed = written, more], log) {
 function scene(files, came, { last, ...more } = {}) {
   const log = more.isRelinked ? "" : "app.log";
   const siblings = files.map((file) => sibling(file, log));
-  const name = readName(more.isRelinked ? (more.target ?? siblings[0].path) : log, log);
-  const place = { path: log, name, size: 5, isBlank: false, truncated: "no" };
+  const name = readName(more.isRelinked ? (more.target ?? siblings[0].id) : log, log);
+  const place = { path: `${FOLDER}/${log}`, name, size: 5, isBlank: false, truncated: "no" };
   const open = { mtime: ms(came), ctime: ms(came), isDeleted: false };
   return {
     last: { ...place, id: "last", born: ms(0), since: ms(0), ...last },
@@ -40,7 +41,7 @@ function scene(files, came, { last, ...more } = {}) {
 
 /** The files to read, and then the doubts. */
 function summary({ self, between, doubts }) {
-  const paths = [self ?? [], between].flat().map(({ path }) => path);
+  const paths = [self ?? [], between].flat().map(({ id }) => id);
   return [...paths, ...doubts.map(({ cause }) => `(${cause})`)].join(" ");
 }
 
@@ -51,6 +52,7 @@ const gone = (mtime, ctime, isDeleted = true) => ({
 });
 const older = (log, ...names) => ({ older: names.map((name) => readName(name, log)) });
 const FOLDERS = { hasChangedFolder: true };
+const BLANK = { last: { isBlank: true, size: 0 } };
 const LINK = { isRelinked: true };
 const IDLE_DAY = [
   ["*a-20260101.log", 0, 9],
@@ -113,6 +115,16 @@ const CASES = {
   "and the one after it": [[[">a.3.log", 5, 5]], 5, { ...LINK, ...gone(1, 6), target: "a.1.log" }, "(room)"],
   "a truncation": [[["*app.log.2", 1, 1, 2, { is: [] }], ["app.log.1", 2, 2]], 0, { last: { truncated: "yes" } }, "app.log.2 app.log.1 (copied)"],
   "one without a copy": [[], 0, { last: { truncated: "yes" } }, "(no copy)"],
+  "a namesake's folder, which has the same numbers": [[["*a/app.log.2", 0, 1, 6], ["a/app.log.1", 2, 3, 6], ["b/app.log.1", 2.5, 3.5, 6]], 6, {}, "a/app.log.2 a/app.log.1"],
+  "or dates between ours": [[["*a/app.log-20260101", 0, 1, 2], ["b/app.log-20260102", 1, 3, 4], ["a/app.log-20260103", 2, 5, 6]], 6, {}, "a/app.log-20260101 a/app.log-20260103"],
+  "or was written beside the current file": [[["*a/app.log-20260101", 0, 1, 2], ["b/app.log-20260102", 1, 3, 4]], 2, {}, "a/app.log-20260101"],
+  "but a rotator may go on to a new folder": [[["*jan/app.log-20260131", 0, 1, 2], ["feb/app.log-20260201", 2, 3, 4]], 4, {}, "jan/app.log-20260131 feb/app.log-20260201"],
+  "contents tell which folder is ours": [[["a/app.log.1.gz", 0, 1], ["*b/app.log.1.gz", 0, 2]], 3, {}, "b/app.log.1.gz"],
+  "unless both begin the same": [[["*a/app.log.1.gz", 0, 1], ["*b/app.log.1.gz", 0, 2]], 3, {}, "(namesakes)"],
+  "or ours was empty": [[["*a/app.log.1.gz", 0, 1], ["*b/app.log.1.gz", 0, 2]], 3, BLANK, "(namesakes)"],
+  "and then another log's claim decides": [[["*a/app.log.1.gz", 0, 1, 1, { namesake: "likely" }], ["*b/app.log.1.gz", 0, 2]], 3, BLANK, "b/app.log.1.gz"],
+  "which our own contents outrank": [[["*a/app.log.1.gz", 0, 1, 1, { namesake: "likely" }]], 3, {}, "a/app.log.1.gz"],
+  "a namesake's file among ours": [[["*a/app.log.2.gz", 0, 1], ["a/app.log.1.gz", 0, 2, 2, { namesake: "sure" }]], 3, {}, "a/app.log.2.gz (hole)"],
 };
 
 test.each(Object.entries(CASES))("%s", (_, [files, came, more, expected]) => {
@@ -143,7 +155,7 @@ test("whichever one later file is deleted, the rest come in order and there is a
       if (nameOf(0, 1) !== nameOf(0, 2)) for (const file of files) file[3] = now;
       const kept = files.filter((_, i) => i === 0 || i !== deleted);
       const { between, doubts } = plan(scene([...kept, ["app-2.log", 0.1, now + 1]].reverse(), now));
-      expect(between.map(({ path }) => path)).toEqual(kept.slice(1).map(([path]) => path));
+      expect(between.map(({ id }) => id)).toEqual(kept.slice(1).map(([path]) => path));
       expect(doubts).toHaveLength(files.length - kept.length);
     }),
     { numRuns: 500, seed: 1 },
