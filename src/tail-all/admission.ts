@@ -76,7 +76,8 @@ export class Admission {
     if (owner.isRotated) return void logs.rename(owner, file.path, file.stat);
     const [[folder, name], [ownFolder, ownName]] = [splitPath(file.path), splitPath(owner.path)];
     const isLikeOwn = name !== ownName && name.includes(splitExtension(ownName)[0]);
-    const isSought = this.#hasRotatedOption || logs.parentOf(file.path)?.log === owner;
+    logs.learnFolderOf(file.path, owner);
+    const isSought = this.#hasRotatedOption || logs.parentOf(file.path)?.logs.includes(owner);
     const isRotation = folder === ownFolder ? isLikeOwn || statOf(owner.path) : isLikeOwn && isSought;
     const { positions } = owner.progress(0);
     if (isRotation || positions.length > 1 || !isFileOf(file, positions[0] as Position)) return;
@@ -139,10 +140,11 @@ export class Admission {
       if (mayBeNew) this.#lookAt(origin.path, round);
     }
     const parent = logs.parentOf(path);
+    const parents = parent?.logs ?? [];
     // Before the parent's check: if it is no copy by now, the truncation has happened, and that check sees it.
-    const isCopy = parent !== undefined && !round.from && !compressionOf(path) && isCopyOf(parent.log, file);
+    const isCopy = !round.from && !compressionOf(path) && parents.some((log) => isCopyOf(log, file));
     const isBeside = (log: Log): boolean => splitPath(log.path)[0] === splitPath(path)[0];
-    const unsettled = parent && !parent.log.check() ? parent.log : this.#unsettled.find(isBeside);
+    const unsettled = parents.find((log) => !log.check()) ?? this.#unsettled.find(isBeside);
     if (unsettled) return void this.#waiting.waitFor(path, unsettled);
     if (this.#isOwned(file)) return;
     const log = this.#newcomers.admit({ file, target, parent, isCopy, from: round.from });

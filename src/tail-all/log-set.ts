@@ -9,16 +9,17 @@ import type { OpenFile } from "../tail/open-file";
 import type { LineRules } from "../tail/read/lines";
 import { FRESH, type Start } from "../tail/read/start";
 import { compressionOf } from "../tail/rotation/names";
-import { isKeptTime } from "../tail/rotation/scene";
+import { isKeptTime, type Namesake } from "../tail/rotation/scene";
 import { type RotatedCheckpoint, type TailAllCheckpoint, toTailAllCheckpoint } from "./checkpoint";
 import { Listings } from "./listings";
 import { Log, type LogHost } from "./log";
-import { originsOf } from "./names";
-import { globBeside, Namesakes } from "./namesakes";
+import { isRotationOf, originsOf } from "./names";
+import { Namesakes } from "./namesakes";
 import { Owners } from "./owners";
 import { statOf, withFile } from "./peek";
 import type { Reader, ReaderEvents, ResumingReader } from "./reader";
 import { RotatedFile } from "./rotated-file";
+import { MOST_GUESSES, RotatedGlobs } from "./rotated-globs";
 import { SingleRead } from "./single-read";
 
 export interface LogSetSettings {
@@ -37,9 +38,10 @@ export interface LogSetSettings {
 /** A `log` follows its path. The others are one file each, and a `copy` has been passed over. */
 export type LogKind = "log" | "rotated" | "copy";
 
-/** A log, and whether a name was made of its own in a way that only a rotator has. */
+/** The log of whose name another name was made, and whether in a way that only a rotator has. */
 export interface Parent {
-  readonly log: Log;
+  /** More than one if it may be any of several namesakes in other folders. */
+  readonly logs: readonly Log[];
   readonly isRotation: boolean;
   /** Whether the log is in another folder. The file may then be a namesake's, so only its contents can tell. */
   readonly isElsewhere: boolean;
@@ -63,8 +65,7 @@ export class LogSet implements LogHost {
   readonly #copies = new WeakSet<Log>();
   /** By the log that they wait for. */
   readonly #blocked = new Map<Log, Set<Log>>();
-  /** The `rotated` globs of each log's follower, with one more once it is seen to be rotated into another folder. */
-  readonly #rotatedGlobs = new WeakMap<Log, string[]>();
+  readonly #rotatedGlobs: RotatedGlobs;
   readonly #namesakes = new Namesakes();
   readonly #listings = new Listings();
   #isRaw = false;
@@ -74,6 +75,7 @@ export class LogSet implements LogHost {
 
   constructor(settings: LogSetSettings) {
     this.#settings = settings;
+    this.#rotatedGlobs = new RotatedGlobs(settings.rotated);
     this.owners = new Owners(settings.onRelease);
     ({ drivers: this.drivers, fail: this.fail } = settings);
   }
@@ -103,28 +105,35 @@ export class LogSet implements LogHost {
   parentOf(path: string): Parent | undefined {
     const origins = originsOf(path).filter((origin) => this.#byPath.has(origin.path));
     const origin = origins.find(({ isRotation }) => isRotation) ?? origins[0];
-    if (origin) return { log: this.#byPath.get(origin.path) as Log, isRotation: origin.isRotation, isElsewhere: false };
-    const other = this.#namesakes.originOf(path);
-    return other ? { log: this.#byPath.get(other) as Log, isRotation: true, isElsewhere: true } : undefined;
+    const paths = origin ? [origin.path] : this.#namesakes.logsOf(path);
+    if (paths.length === 0) return undefined;
+    const logs = paths.map((one) => this.#byPath.get(one) as Log);
+    return { logs, isRotation: origin?.isRotation ?? true, isElsewhere: !origin };
   }
 
-  /** If a name looks like that of a rotated file of a log in another folder, has that log look for its files there too. */
-  learnFolderOf(path: string): void {
-    const parent = this.parentOf(path);
+  /**
+   * If a name looks like that of a rotated file of a log in another folder, has that log look for its files there too.
+   * `owner` is given if the file is known to be that log's.
+   */
+  learnFolderOf(path: string, owner?: Log): void {
     // Its own log may be beside it, and not have been found yet.
-    if (!parent?.isElsewhere || originsOf(path).some((origin) => statOf(origin.path))) return;
-    // Only the latest, since a rotator may make a folder each day.
-    this.#globsOf(parent.log)[this.#settings.rotated.length] = globBeside(path, parent.log.path);
+    if (!this.parentOf(path)?.isElsewhere || originsOf(path).some((origin) => statOf(origin.path))) return;
+    if (owner && isRotationOf(path, owner.path)) this.#namesakes.learn(owner.path, path);
+    const { logs } = this.parentOf(path) as Parent;
+    const searchers = logs.length <= MOST_GUESSES ? logs : logs.filter((log) => log === owner);
+    for (const log of searchers) this.#rotatedGlobs.learn(log, path, logs.length > 1 ? MOST_GUESSES : 1);
   }
 
-  /** Where to begin in a file that may have been made of one of a log's earlier files. Undefined if the log has that open. */
-  startAfter(log: Log, file: OpenFile): Start | undefined {
+  /** Where to begin in a file that may have been made of an earlier file of these logs. Undefined if one has that open. */
+  startAfter(logs: readonly Log[], file: OpenFile): Start | undefined {
     const holds = (position: Position): boolean => position.offset > 0 && matches(file.fd, position);
-    const { positions, finished } = log.progress(0);
-    const released = this.owners.releasedBeside(log.path).filter(({ from }) => from === log.path);
-    const ends = [...finished, ...released.map(({ position }) => position)];
-    // Not the place in the file at the path, which may be just past a header that all the files have.
-    if (log.hasSourceOf(file) || (log.isAtPath() ? positions.slice(0, -1) : positions).some(holds)) return undefined;
+    const ends = this.owners.releasedBy(new Set(logs.map(({ path }) => path))).map(({ position }) => position);
+    for (const log of logs) {
+      const { positions, finished } = log.progress(0);
+      // Not the place in the file at the path, which may be just past a header that all the files have.
+      if (log.hasSourceOf(file) || (log.isAtPath() ? positions.slice(0, -1) : positions).some(holds)) return undefined;
+      ends.push(...finished);
+    }
     return ends.filter(holds).sort((a, b) => b.offset - a.offset)[0] ?? FRESH;
   }
 
@@ -181,10 +190,11 @@ export class LogSet implements LogHost {
 
   readerFor(log: Log, events: ReaderEvents): ResumingReader {
     const { drivers, rotateWait } = this.#settings;
-    const rotated = this.#globsOf(log);
+    const rotated = this.#rotatedGlobs.of(log);
     const path = (): string => log.path;
     const settings = { ...events, rotateWait, rules: { ...this.rulesFor(path), quietSince: events.quietSince } };
     const isForeign = (file: OpenFile): boolean => this.#isForeign(file, log);
+    const namesakeOf = (file: OpenFile): Namesake => this.#namesakeOf(file, log);
     const startInInflated = (file: OpenFile): Start | undefined => this.#startIn(file, log);
     const isUncompared = (other: Log): boolean =>
       other.isRotated && !other.isDone && Boolean(compressionOf(other.path));
@@ -192,7 +202,12 @@ export class LogSet implements LogHost {
       this.#beside(log.path).some((other) => other !== log && isUncompared(other) && other.isAtPath());
     const reader = log.isRotated
       ? new RotatedFile({ ...settings, path, mayTurnUp, startInInflated })
-      : new Follower(log.path, drivers, { ...settings, rotated, isForeign, mayHaveCopy: this.mayHaveCopy }, events);
+      : new Follower(
+          log.path,
+          drivers,
+          { ...settings, rotated, isForeign, namesakeOf, mayHaveCopy: this.mayHaveCopy },
+          events,
+        );
     if (this.#isRaw) reader.useBytes();
     return reader;
   }
@@ -236,15 +251,9 @@ export class LogSet implements LogHost {
     return this.#copies.has(log) || (isUnopened && this.parentOf(log.path)?.isElsewhere === true);
   }
 
-  #globsOf(log: Log): string[] {
-    const globs = this.#rotatedGlobs.get(log) ?? [...this.#settings.rotated];
-    this.#rotatedGlobs.set(log, globs);
-    return globs;
-  }
-
   #isRotatedElsewhere(path: string): boolean {
     const log = this.#byPath.get(path);
-    return log !== undefined && this.#globsOf(log).length > 0;
+    return log !== undefined && this.#rotatedGlobs.of(log).length > 0;
   }
 
   #name(log: Log, path: string): void {
@@ -260,8 +269,8 @@ export class LogSet implements LogHost {
 
   /** `app.log` may have been rotated to this log's name, `app1.log`, and not have heard of it yet. */
   #isParentSettled(log: Log): boolean {
-    const parent = this.parentOf(log.path)?.log;
-    if (!parent || parent.check()) return true;
+    const parent = this.parentOf(log.path)?.logs.find((one) => !one.check());
+    if (!parent) return true;
     this.#blocked.set(parent, (this.#blocked.get(parent) ?? new Set<Log>()).add(log));
     return false;
   }
@@ -275,13 +284,25 @@ export class LogSet implements LogHost {
   #isForeign(file: OpenFile, log: Log): boolean {
     if (this.owners.ownerOf(file) === log) return false;
     // What has come to another log's path is that one's, unless a rotation of this one has put it there.
-    if (file.path !== log.path && this.#byPath.has(file.path) && this.parentOf(file.path)?.log !== log) return true;
+    if (file.path !== log.path && this.#byPath.has(file.path) && !this.parentOf(file.path)?.logs.includes(log))
+      return true;
     if (!this.#isParentSettled(log) && file.path === log.path) return true;
     const owner = this.owners.ownerOf(file);
     if (owner) return !(owner.isRotated && owner.isDone && (this.#copies.has(owner) || compressionOf(owner.path)));
     // Another log has let it go, and it is about to be found under its new name.
     const from = this.owners.releasedPlaceOf(file)?.from;
     return from !== undefined && from !== log.path && this.#byPath.has(from);
+  }
+
+  #namesakeOf(file: OpenFile, log: Log): Namesake {
+    const parent = this.#namesakes.isShared(log.path) ? this.parentOf(file.path) : undefined;
+    const others = parent?.isRotation ? parent.logs.filter((other) => other !== log) : [];
+    if (others.length === 0 || splitPath(file.path)[0] === splitPath(log.path)[0]) return undefined;
+    // It may have been claimed while this log inflated it.
+    const owner = this.owners.ownerOf(file);
+    if (others.some((other) => other === owner || other.wasCopiedTo(file))) return "sure";
+    if (this.startAfter(others, file) !== FRESH) return "sure";
+    return parent?.logs.includes(log) ? undefined : "likely";
   }
 
   /** A compressed file has no identity in common with the file that it was made of, so its contents have to tell. */
@@ -307,6 +328,6 @@ export class LogSet implements LogHost {
     if (released.length > 0) return released.map(({ position }) => position).sort((a, b) => b.offset - a.offset)[0];
     if (this.#copies.has(log)) return undefined;
     const parent = this.parentOf(log.path);
-    return parent?.isElsewhere ? this.startAfter(parent.log, inflated) : FRESH;
+    return parent?.isElsewhere ? this.startAfter(parent.logs, inflated) : FRESH;
   }
 }

@@ -11,13 +11,14 @@ import {
   type Progress,
   toCheckpoint,
 } from "../tail/checkpoint";
+import { matches } from "../tail/fingerprint";
 import type { OpenFile } from "../tail/open-file";
 import type { Item } from "../tail/read/items";
 import { compressionOf } from "../tail/rotation/names";
 import { Claims } from "./claims";
 import { openLogs } from "./open-logs";
 import { isPlaceIn, type Owners } from "./owners";
-import { statOf } from "./peek";
+import { statOf, withFile } from "./peek";
 import type { Reader, ReaderEvents, ResumingReader } from "./reader";
 import { Standby, type Standing } from "./standby";
 
@@ -122,6 +123,13 @@ export class Log {
   /** Whether a file is a copy of one that it has open. */
   hasSourceOf(file: OpenFile): boolean {
     return this.#reader?.hasSourceOf?.(file) === true;
+  }
+
+  /** Whether its place is in a file and no longer at its path, as after a truncation that it has yet to see. */
+  wasCopiedTo(file: OpenFile): boolean {
+    const position = this.progress(0).positions.at(-1) as Position;
+    const holds = ({ fd }: OpenFile): boolean => matches(fd, position);
+    return position.headBytes > 0 && holds(file) && !withFile(this.#path, holds);
   }
 
   /** For a closed log: listens to the file at its path. */

@@ -36,6 +36,11 @@ export function originsOf(path: string): Origin[] {
   return origins.sort((a, b) => b.path.length - a.path.length);
 }
 
+/** Whether only a rotator would make a name of a log's, in whichever folder. */
+export function isRotationOf(path: string, log: string): boolean {
+  return originsOf(path).some((origin) => origin.isRotation && splitPath(origin.path)[1] === splitPath(log)[1]);
+}
+
 /** Whether it is a log's name with an ending that people and editors give to a copy. */
 export function isBackupName(path: string, log: string): boolean {
   return path.startsWith(log) && BACKUP.test(path.slice(log.length));

@@ -1,42 +1,86 @@
-import { splitPath } from "../sys/disk/names";
+import { childPath, splitPath } from "../sys/disk/names";
 import { originsOf } from "./names";
 
-/** The logs' paths by their last name. A rotator may keep its files in another folder, as logrotate's `olddir` does. */
+/**
+ * Which logs a rotated file in another folder may belong to, as with logrotate's `olddir`. Many logs may have one name,
+ * so this only narrows them down. The file's identity and contents have the last word.
+ */
 export class Namesakes {
+  /** The logs' paths: by name, by name and a word of their folder, and by name and the folder that they rotate into. */
   readonly #byName = new Map<string, Set<string>>();
+  readonly #byWord = new Map<string, Set<string>>();
+  readonly #byTarget = new Map<string, Set<string>>();
+  /** By log: its key in `#byTarget`. Only the latest, since a rotator may make a folder each day. */
+  readonly #targets = new Map<string, string>();
 
-  add(path: string): void {
-    const [, name] = splitPath(path);
-    this.#byName.set(name, (this.#byName.get(name) ?? new Set<string>()).add(path));
+  add(log: string): void {
+    const [, name] = splitPath(log);
+    addTo(this.#byName, name, log);
+    const all = this.#byName.get(name) as Set<string>;
+    // Most names have one log, whose words need no entries.
+    if (all.size === 1) return;
+    for (const one of all.size === 2 ? all : [log]) {
+      for (const key of wordKeys(...splitPath(one))) addTo(this.#byWord, key, one);
+    }
   }
 
-  delete(path: string): void {
-    const [, name] = splitPath(path);
-    const paths = this.#byName.get(name);
-    if (paths?.delete(path) && paths.size === 0) this.#byName.delete(name);
+  delete(log: string): void {
+    const [folder, name] = splitPath(log);
+    deleteFrom(this.#byName, name, log);
+    for (const key of wordKeys(folder, name)) deleteFrom(this.#byWord, key, log);
+    this.#forgetTarget(log);
   }
 
-  /** `logs/app.log` for `logs/old/app.log.1`: the nearest log of that name above it, or else the only one anywhere. */
-  originOf(path: string): string | undefined {
+  /** Whether another log has the same name. */
+  isShared(log: string): boolean {
+    return (this.#byName.get(splitPath(log)[1])?.size ?? 0) > 1;
+  }
+
+  /** A log's own file has turned up at `path`. */
+  learn(log: string, path: string): void {
+    const target = childPath(splitPath(path)[0], splitPath(log)[1]);
+    this.#forgetTarget(log);
+    this.#targets.set(log, target);
+    addTo(this.#byTarget, target, log);
+  }
+
+  /** The logs whose files have been seen beside `path`, and those that its folder suggests. */
+  logsOf(path: string): string[] {
     for (const origin of originsOf(path)) {
       const [folder, name] = splitPath(origin.path);
-      const paths = origin.isRotation ? this.#byName.get(name) : undefined;
-      if (!paths) continue;
-      if (paths.size === 1) return [...paths][0];
-      const steps = folder.split("/");
-      const above = steps.map((_, count) => [...steps.slice(0, count + 1), name].join("/"));
-      const nearest = above.findLast((one) => paths.has(one));
-      if (nearest) return nearest;
+      const all = origin.isRotation ? this.#byName.get(name) : undefined;
+      if (!all) continue;
+      const likely = all.size > 1 ? this.#suggestedBy(folder, name, all) : [];
+      return [...new Set([...(this.#byTarget.get(origin.path) ?? []), ...(likely.length > 0 ? likely : all)])];
     }
-    return undefined;
+    return [];
+  }
+
+  /** The nearest log above a folder, and one that alone has a word of its path: `sites/shop` for `archive/shop`. */
+  #suggestedBy(folder: string, name: string, all: ReadonlySet<string>): string[] {
+    const steps = folder.split("/");
+    const above = steps.map((_, count) => [...steps.slice(0, count + 1), name].join("/"));
+    const sharers = wordKeys(folder, name).map((key) => this.#byWord.get(key));
+    const named = sharers.flatMap((logs) => (logs?.size === 1 ? [...logs] : []));
+    return [...named, ...above.filter((log) => all.has(log)).slice(-1)];
+  }
+
+  #forgetTarget(log: string): void {
+    const target = this.#targets.get(log);
+    if (target !== undefined) deleteFrom(this.#byTarget, target, log);
+    this.#targets.delete(log);
   }
 }
 
-/** A glob for the files that are beside `path`, relative to a log's folder. */
-export function globBeside(path: string, log: string): string {
-  const [to, from] = [path.split("/").slice(0, -1), log.split("/").slice(0, -1)];
-  let shared = 0;
-  while (shared < from.length && from[shared] === to[shared]) shared++;
-  const down = to.slice(shared).map((step) => step.replace(/[\\*?[\]{}!]/g, "\\$&"));
-  return [...from.slice(shared).map(() => ".."), ...down, "*"].join("/");
+function wordKeys(folder: string, name: string): string[] {
+  return (folder.match(/[\p{L}\p{N}]+/gu) ?? []).map((word) => childPath(word, name));
+}
+
+function addTo(index: Map<string, Set<string>>, key: string, log: string): void {
+  index.set(key, (index.get(key) ?? new Set<string>()).add(log));
+}
+
+function deleteFrom(index: Map<string, Set<string>>, key: string, log: string): void {
+  const logs = index.get(key);
+  if (logs?.delete(log) && logs.size === 0) index.delete(key);
 }

@@ -79,7 +79,7 @@ export class Newcomers {
     return this.#add(file, { ...position, path: target ?? path }, kind);
   }
 
-  #admitCopy(newcomer: Newcomer, { log, isRotation }: Parent): Log | undefined {
+  #admitCopy(newcomer: Newcomer, { logs, isRotation }: Parent): Log | undefined {
     const { file } = newcomer;
     const { path, stat } = file;
     const pauseMs = COPY_PAUSE_MS - Math.abs(wallNow() - stat.ctime);
@@ -89,7 +89,7 @@ export class Newcomers {
       return undefined;
     }
     // `app2.log` or `app.log.err` has only begun with the same lines as `app.log`.
-    if (!isRotation && !isBackupName(path, log.path)) return this.#admitNew(newcomer);
+    if (!isRotation && !logs.some((log) => isBackupName(path, log.path))) return this.#admitNew(newcomer);
     return this.#add(file, this.#positionIn(file, { offset: stat.size, skip: null }), "copy");
   }
 
@@ -126,11 +126,12 @@ export class Newcomers {
       return logs.add(path, { positions: [beforeAnyFile(path, logs.sinceOf(path))], finished: [] }, "log");
     }
     if (!from && parent?.isElsewhere) {
-      const start = logs.startAfter(parent.log, file) ?? { offset: stat.size, skip: null };
+      const start = logs.startAfter(parent.logs, file) ?? { offset: stat.size, skip: null };
       return this.#add(file, this.#positionIn(file, { offset: start.offset, skip: start.skip }), "rotated");
     }
     // What was last written before its parent's place began has been read as that log, or was left out by `from`.
-    const begin = from ?? (parent?.isRotation && stat.mtime < parent.log.firstSince ? "end" : "start");
+    const isPast = parent?.isRotation && parent.logs.every(({ firstSince }) => stat.mtime < firstSince);
+    const begin = from ?? (isPast ? "end" : "start");
     const rules = logs.rulesFor(() => path);
     const start = begin === "start" ? FRESH : startIn({ ...file, stat: asSeen?.stat ?? stat }, begin, rules);
     const position = this.#positionIn({ ...file, path: target ?? path }, start);

@@ -89,6 +89,11 @@ export class Owners {
     return [...this.#released].filter(({ from }) => splitPath(from)[0] === folder);
   }
 
+  /** The places of the files that the logs at these paths have released. */
+  releasedBy(logs: ReadonlySet<string>): Released[] {
+    return [...this.#released].filter(({ from }) => logs.has(from));
+  }
+
   /** Call it once the names that have changed have been looked at. */
   forgetOld(): void {
     for (const released of this.#released) {

@@ -1,14 +1,12 @@
 import { expect } from "bun:test";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { LOGROTATE, withLogrotate } from "../../support/logrotate";
 import { start } from "../../support/processes";
-import { needs } from "../../support/system";
 import { until } from "../../support/until";
 import { drain, expectRising, runsOf, startWriter } from "../live";
 import { onEveryBackend } from "../log";
 
-const LOGROTATE = Bun.which("logrotate", { PATH: `${process.env.PATH}:/usr/sbin:/usr/local/sbin` });
-const withLogrotate = needs("logrotate", LOGROTATE !== null);
 const ROTATIONS = 3;
 
 /** Rotates a log a few times while a writer fills it. Returns what was read, and how much was written. */
