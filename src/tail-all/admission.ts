@@ -52,7 +52,7 @@ export class Admission {
     const logs = this.#logs;
     // A log before the names that are made of its own.
     const names = [...new Set(paths)].sort((a, b) => a.length - b.length);
-    for (const path of names) logs.learnFolderOf(path);
+    for (const path of names) logs.elsewhere.learnFolderOf(path);
     // Before the logs look for their files, or one that has moved to another folder would be taken for lost.
     if (names.some((path) => logs.allAt(path).some((log) => !log.isAtPath()))) {
       for (const path of names) withFile(path, (file) => this.#followMove(file));
@@ -63,7 +63,7 @@ export class Admission {
     const round: Round = { from, looked: new Set(), arrivals: [] };
     for (const path of names) this.#lookAt(path, round);
     // Again, since their logs may have come in this same round.
-    for (const { log } of round.arrivals) if (log.isRotated) logs.learnFolderOf(log.path);
+    for (const { log } of round.arrivals) if (log.isRotated) logs.elsewhere.learnFolderOf(log.path);
     logs.owners.forgetOld();
     return round.arrivals;
   }
@@ -76,7 +76,7 @@ export class Admission {
     if (owner.isRotated) return void logs.rename(owner, file.path, file.stat);
     const [[folder, name], [ownFolder, ownName]] = [splitPath(file.path), splitPath(owner.path)];
     const isLikeOwn = name !== ownName && name.includes(splitExtension(ownName)[0]);
-    logs.learnFolderOf(file.path, owner);
+    logs.elsewhere.learnFolderOf(file.path, owner);
     const isSought = this.#hasRotatedOption || logs.parentOf(file.path)?.logs.includes(owner);
     const isRotation = folder === ownFolder ? isLikeOwn || statOf(owner.path) : isLikeOwn && isSought;
     const { positions } = owner.progress(0);

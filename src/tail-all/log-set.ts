@@ -11,15 +11,14 @@ import { FRESH, type Start } from "../tail/read/start";
 import { compressionOf } from "../tail/rotation/names";
 import { isKeptTime, type Namesake } from "../tail/rotation/scene";
 import { type RotatedCheckpoint, type TailAllCheckpoint, toTailAllCheckpoint } from "./checkpoint";
+import { Elsewhere } from "./elsewhere";
 import { Listings } from "./listings";
 import { Log, type LogHost } from "./log";
 import { isRotationOf, originsOf } from "./names";
-import { Namesakes } from "./namesakes";
 import { Owners } from "./owners";
-import { statOf, withFile } from "./peek";
+import { withFile } from "./peek";
 import type { Reader, ReaderEvents, ResumingReader } from "./reader";
 import { RotatedFile } from "./rotated-file";
-import { MOST_GUESSES, RotatedGlobs } from "./rotated-globs";
 import { SingleRead } from "./single-read";
 
 export interface LogSetSettings {
@@ -51,6 +50,7 @@ export interface Parent {
 export class LogSet implements LogHost {
   readonly drivers: DriverSet;
   readonly owners: Owners;
+  readonly elsewhere: Elsewhere;
   readonly fail: LogHost["fail"];
   /** A log that is not in the set can have rotated files that were modified after this, and no others that are unread. */
   since = 0;
@@ -65,8 +65,6 @@ export class LogSet implements LogHost {
   readonly #copies = new WeakSet<Log>();
   /** By the log that they wait for. */
   readonly #blocked = new Map<Log, Set<Log>>();
-  readonly #rotatedGlobs: RotatedGlobs;
-  readonly #namesakes = new Namesakes();
   readonly #listings = new Listings();
   #isRaw = false;
   /** Whether a small log may have been copied and truncated, which would leave it looking the same. */
@@ -75,7 +73,7 @@ export class LogSet implements LogHost {
 
   constructor(settings: LogSetSettings) {
     this.#settings = settings;
-    this.#rotatedGlobs = new RotatedGlobs(settings.rotated);
+    this.elsewhere = new Elsewhere(this, settings.rotated);
     this.owners = new Owners(settings.onRelease);
     ({ drivers: this.drivers, fail: this.fail } = settings);
   }
@@ -105,36 +103,10 @@ export class LogSet implements LogHost {
   parentOf(path: string): Parent | undefined {
     const origins = originsOf(path).filter((origin) => this.#byPath.has(origin.path));
     const origin = origins.find(({ isRotation }) => isRotation) ?? origins[0];
-    const paths = origin ? [origin.path] : this.#namesakes.logsOf(path);
+    const paths = origin ? [origin.path] : this.elsewhere.namesakes.logsOf(path);
     if (paths.length === 0) return undefined;
     const logs = paths.map((one) => this.#byPath.get(one) as Log);
     return { logs, isRotation: origin?.isRotation ?? true, isElsewhere: !origin };
-  }
-
-  /**
-   * If a name looks like that of a rotated file of a log in another folder, has that log look for its files there too.
-   * `owner` is given if the file is known to be that log's.
-   */
-  learnFolderOf(path: string, owner?: Log): void {
-    // Its own log may be beside it, and not have been found yet.
-    if (!this.parentOf(path)?.isElsewhere || originsOf(path).some((origin) => statOf(origin.path))) return;
-    if (owner && isRotationOf(path, owner.path)) this.#namesakes.learn(owner.path, path);
-    const { logs } = this.parentOf(path) as Parent;
-    const searchers = logs.length <= MOST_GUESSES ? logs : logs.filter((log) => log === owner);
-    for (const log of searchers) this.#rotatedGlobs.learn(log, path, logs.length > 1 ? MOST_GUESSES : 1);
-  }
-
-  /** Where to begin in a file that may have been made of an earlier file of these logs. Undefined if one has that open. */
-  startAfter(logs: readonly Log[], file: OpenFile): Start | undefined {
-    const holds = (position: Position): boolean => position.offset > 0 && matches(file.fd, position);
-    const ends = this.owners.releasedBy(new Set(logs.map(({ path }) => path))).map(({ position }) => position);
-    for (const log of logs) {
-      const { positions, finished } = log.progress(0);
-      // Not the place in the file at the path, which may be just past a header that all the files have.
-      if (log.hasSourceOf(file) || (log.isAtPath() ? positions.slice(0, -1) : positions).some(holds)) return undefined;
-      ends.push(...finished);
-    }
-    return ends.filter(holds).sort((a, b) => b.offset - a.offset)[0] ?? FRESH;
   }
 
   add(path: string, progress: Progress, kind: LogKind): Log {
@@ -144,7 +116,7 @@ export class LogSet implements LogHost {
     if (kind === "copy") this.#copies.add(log);
     if (kind === "log") this.#byPath.set(path, log);
     else this.#name(log, path);
-    if (kind === "log") this.#namesakes.add(path);
+    if (kind === "log") this.elsewhere.namesakes.add(path);
     return log;
   }
 
@@ -158,7 +130,7 @@ export class LogSet implements LogHost {
     if (!this.#all.delete(log)) return;
     const names = log.isRotated ? this.#rotatedByPath : this.#byPath;
     if (names.get(log.path) === log) names.delete(log.path);
-    if (!this.#byPath.has(log.path)) this.#namesakes.delete(log.path);
+    if (!this.#byPath.has(log.path)) this.elsewhere.namesakes.delete(log.path);
     // If the log comes back, what has been read of it must not pass for files that it was rotated through meanwhile.
     if (!log.isRotated) this.since = Math.max(this.since, log.lastWritten);
     log.end();
@@ -190,11 +162,11 @@ export class LogSet implements LogHost {
 
   readerFor(log: Log, events: ReaderEvents): ResumingReader {
     const { drivers, rotateWait } = this.#settings;
-    const rotated = this.#rotatedGlobs.of(log);
+    const rotated = this.elsewhere.globs.of(log);
     const path = (): string => log.path;
     const settings = { ...events, rotateWait, rules: { ...this.rulesFor(path), quietSince: events.quietSince } };
     const isForeign = (file: OpenFile): boolean => this.#isForeign(file, log);
-    const namesakeOf = (file: OpenFile): Namesake => this.#namesakeOf(file, log);
+    const namesakeOf = (file: OpenFile): Namesake => this.elsewhere.namesakeOf(file, log);
     const startInInflated = (file: OpenFile): Start | undefined => this.#startIn(file, log);
     const isUncompared = (other: Log): boolean =>
       other.isRotated && !other.isDone && Boolean(compressionOf(other.path));
@@ -253,7 +225,7 @@ export class LogSet implements LogHost {
 
   #isRotatedElsewhere(path: string): boolean {
     const log = this.#byPath.get(path);
-    return log !== undefined && this.#rotatedGlobs.of(log).length > 0;
+    return log !== undefined && this.elsewhere.globs.of(log).length > 0;
   }
 
   #name(log: Log, path: string): void {
@@ -288,21 +260,12 @@ export class LogSet implements LogHost {
       return true;
     if (!this.#isParentSettled(log) && file.path === log.path) return true;
     const owner = this.owners.ownerOf(file);
+    if (owner && !owner.isRotated && isRotationOf(file.path, owner.path))
+      this.elsewhere.namesakes.learn(owner.path, file.path);
     if (owner) return !(owner.isRotated && owner.isDone && (this.#copies.has(owner) || compressionOf(owner.path)));
     // Another log has let it go, and it is about to be found under its new name.
     const from = this.owners.releasedPlaceOf(file)?.from;
     return from !== undefined && from !== log.path && this.#byPath.has(from);
-  }
-
-  #namesakeOf(file: OpenFile, log: Log): Namesake {
-    const parent = this.#namesakes.isShared(log.path) ? this.parentOf(file.path) : undefined;
-    const others = parent?.isRotation ? parent.logs.filter((other) => other !== log) : [];
-    if (others.length === 0 || splitPath(file.path)[0] === splitPath(log.path)[0]) return undefined;
-    // It may have been claimed while this log inflated it.
-    const owner = this.owners.ownerOf(file);
-    if (others.some((other) => other === owner || other.wasCopiedTo(file))) return "sure";
-    if (this.startAfter(others, file) !== FRESH) return "sure";
-    return parent?.logs.includes(log) ? undefined : "likely";
   }
 
   /** A compressed file has no identity in common with the file that it was made of, so its contents have to tell. */
@@ -328,6 +291,6 @@ export class LogSet implements LogHost {
     if (released.length > 0) return released.map(({ position }) => position).sort((a, b) => b.offset - a.offset)[0];
     if (this.#copies.has(log)) return undefined;
     const parent = this.parentOf(log.path);
-    return parent?.isElsewhere ? this.startAfter(parent.logs, inflated) : FRESH;
+    return parent?.isElsewhere ? this.elsewhere.startAfter(parent.logs, inflated) : FRESH;
   }
 }

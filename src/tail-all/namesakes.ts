@@ -38,10 +38,15 @@ export class Namesakes {
 
   /** A log's own file has turned up at `path`. */
   learn(log: string, path: string): void {
-    const target = childPath(splitPath(path)[0], splitPath(log)[1]);
+    const target = targetOf(log, path);
     this.#forgetTarget(log);
     this.#targets.set(log, target);
     addTo(this.#byTarget, target, log);
+  }
+
+  /** Whether namesakes' files have been seen beside `path`, and the log's own have not. */
+  isOthersTarget(log: string, path: string): boolean {
+    return this.#byTarget.get(targetOf(log, path))?.has(log) === false;
   }
 
   /** The logs whose files have been seen beside `path`, and those that its folder suggests. */
@@ -70,6 +75,10 @@ export class Namesakes {
     if (target !== undefined) deleteFrom(this.#byTarget, target, log);
     this.#targets.delete(log);
   }
+}
+
+function targetOf(log: string, path: string): string {
+  return childPath(splitPath(path)[0], splitPath(log)[1]);
 }
 
 function wordKeys(folder: string, name: string): string[] {

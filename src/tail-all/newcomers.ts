@@ -126,7 +126,7 @@ export class Newcomers {
       return logs.add(path, { positions: [beforeAnyFile(path, logs.sinceOf(path))], finished: [] }, "log");
     }
     if (!from && parent?.isElsewhere) {
-      const start = logs.startAfter(parent.logs, file) ?? { offset: stat.size, skip: null };
+      const start = logs.elsewhere.startAfter(parent.logs, file) ?? { offset: stat.size, skip: null };
       return this.#add(file, this.#positionIn(file, { offset: start.offset, skip: start.skip }), "rotated");
     }
     // What was last written before its parent's place began has been read as that log, or was left out by `from`.

@@ -34,7 +34,7 @@ export function restore(stored: Stored, logs: LogSet, finder: Finder, names: rea
     }
   }
   // First, or an empty log that was copied to another folder and truncated would pass for unchanged.
-  for (const name of names) logs.learnFolderOf(name);
+  for (const name of names) logs.elsewhere.learnFolderOf(name);
   return added.map(([log, isDone]) => listen(log, isDone, logs));
 }
 

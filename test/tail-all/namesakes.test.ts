@@ -45,7 +45,14 @@ async function play(backend, olddirs, directives, [pattern, options], story) {
     w: () => write("a", "b"),
     a: () => write("a"),
     r: () => folder.sh(`tick; ${LOGROTATE} --force --state state conf; tick`),
-    ".": async () => read.push(...(await reader.take(written.length - read.length))),
+    async "."() {
+      read.push(...(await reader.take(written.length - read.length)));
+      expect(read.map((record) => record.split(": ")[1]).sort(), reader.gaps.join("\n")).toEqual(written.toSorted());
+      // A rotated file is compared with what has been read only once its log has let it go.
+      const files = [...new Bun.Glob(pattern).scanSync(folder.path)].filter((path) => path.startsWith("old"));
+      const isDone = (path) => reader.source.checkpoint().rotated[`${folder.path}/${path}`]?.done;
+      if (files.length > 0) await reader.idlesUntil(() => files.every(isDone));
+    },
     stop() {
       checkpoint = reader.stop();
       if (hasBirthTimes) return;
@@ -56,11 +63,6 @@ async function play(backend, olddirs, directives, [pattern, options], story) {
     start: () => (reader = follow(checkpoint)),
   };
   for (const step of `${story} .`.split(" ")) await steps[step]();
-  expect(read.map((record) => record.split(": ")[1]).sort(), reader.gaps.join("\n")).toEqual(written.toSorted());
-  // A rotated file is compared with what has been read only once its log has let it go.
-  const files = [...new Bun.Glob(pattern).scanSync(folder.path)].filter((path) => path.startsWith("old"));
-  const { source } = reader;
-  await reader.idlesUntil(() => files.every((path) => source.checkpoint().rotated[`${folder.path}/${path}`]?.done));
   for (const log of ["a", "b"]) await reader.readsNoMore(`${log}/app.log`);
   return { written, read, gaps: reader.gaps };
 }

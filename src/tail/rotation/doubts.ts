@@ -21,7 +21,7 @@ const MESSAGES = {
   period: "may have been rotated through a file that is gone: the dates skip after %. Or nothing was logged then.",
   stranger: "may have been rotated through %, whose name does not show that. It is not read.",
   namesakes:
-    "may have been rotated, but logs of its name have files in several folders, and nothing shows which is its own. They are not read. Name only its own in the `rotated` option.",
+    "may have been rotated through a file that was not read: several folders have files of its name, and nothing shows which are its own.",
   room: `may have been rotated through a file that is gone: the files' times leave room for one. ${ADVICE}`,
 };
 

@@ -34,22 +34,25 @@ export function plan(scene: Scene): Plan {
     return found?.holds.includes(place.id) ? found : undefined;
   });
   const sought = scene.isUnmoved && last?.truncated === "no" ? undefined : last;
-  const { files, self, isAmbiguous } = withoutNamesakes(unread, sought, scene);
-  if (isAmbiguous) doubts.push({ cause: "namesakes" });
+  const { files, self, disputed } = withoutNamesakes(unread, sought, scene);
   const isTruncated = last?.truncated === "yes" || (last?.truncated === "maybe" && self !== undefined);
-  if (scene.isUnmoved && !isTruncated) return { outcome: "unmoved", stored, self: undefined, between: [], doubts };
+  if (scene.isUnmoved && !isTruncated) {
+    if (disputed.length > 0) doubts.push({ cause: "namesakes" });
+    return { outcome: "unmoved", stored, self: undefined, between: [], doubts };
+  }
 
-  const foreign = unread.filter((sibling) => !files.includes(sibling));
-  const ownScene = { ...scene, siblings: scene.siblings.filter((sibling) => !foreign.includes(sibling)) };
+  const read = scene.siblings.filter((one) => one !== self && !unread.includes(one)).map(({ name }) => name);
   unread = files.filter((sibling) => sibling !== self);
   // The current file has a rotated name too if the path is a link to it, or if it has been rotated in its turn.
   const named = current && locate(current, scene.currentHasLeft ? unread : [], scene);
-  const { kin, later, direction } = laterFiles(unread, self, named, ownScene);
+  const { kin, later, direction } = laterFiles(unread, read, self, named, scene);
   const between = later.filter((sibling) => !isCopy(sibling, later, self, scene));
-  if (isTruncated) doubts.push(self ? { cause: "copied", path: self.path } : { cause: "no copy" });
-  else if (last && scene.isResume && self?.size === undefined) {
-    if (!isAmbiguous) doubts.push({ cause: "checkpoint's file gone" });
-  } else if (!isAmbiguous) {
+  const isCounted = scene.isCounted && !isTruncated && scene.arrivals === between.length + 1;
+  const isPassedOver = (one: Sibling): boolean => one !== self && one !== named && !later.includes(one);
+  if (!isCounted && disputed.some(isPassedOver)) doubts.push({ cause: "namesakes" });
+  else if (isTruncated) doubts.push(self ? { cause: "copied", path: self.path } : { cause: "no copy" });
+  else if (last && scene.isResume && self?.size === undefined) doubts.push({ cause: "checkpoint's file gone" });
+  else {
     const others = unread.filter((one) => one !== named && !kin.includes(one) && !isCopy(one, [one], self, scene));
     doubts.push(...doubtOfChain({ self, between, named, others, direction }, scene));
   }
@@ -58,7 +61,13 @@ export function plan(scene: Scene): Plan {
 }
 
 /** The rotator's files that came after the newest known one, and before the current one. */
-function laterFiles(unread: readonly Sibling[], self: Sibling | undefined, named: Sibling | undefined, scene: Scene) {
+function laterFiles(
+  unread: readonly Sibling[],
+  read: readonly RotatedName[],
+  self: Sibling | undefined,
+  named: Sibling | undefined,
+  scene: Scene,
+) {
   const { last, current, since } = scene;
   const anchor = self && isStamped(self.name) ? self : undefined;
   // Once it is known how the rotator names its files, no other name will do.
@@ -69,7 +78,6 @@ function laterFiles(unread: readonly Sibling[], self: Sibling | undefined, named
     (last && last.truncated !== "no") || (born > (last?.born ?? 0) && mtime <= since);
   const timed = (one: Sibling): Sibling => (mayBeCopy(one) ? { ...one, born: 0 } : one);
   const all = [anchor ?? [], kin].flat().map(timed);
-  const read = scene.siblings.filter((one) => one !== self && !unread.includes(one)).map(({ name }) => name);
   const stepsFrom = (name: RotatedName, files: readonly Sibling[]): number[] =>
     files.filter((one) => isSameRun(name, one.name)).map((one) => counterOf(one) - counterOf({ name }));
   // Where the times tie: old and read files come before these, and what is unread and news likely comes after ours.

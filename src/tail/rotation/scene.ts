@@ -20,8 +20,11 @@ export interface Place {
   readonly open?: { readonly mtime: number; readonly ctime: number; readonly isDeleted: boolean };
 }
 
-/** That a file is of another log with the same name: `sure` by its identity or contents, `likely` by its folder. */
-export type Namesake = "sure" | "likely" | undefined;
+/**
+ * That a file is of another log with the same name: `sure` by its identity or contents, `likely` by its folder, or
+ * `possible` where the folder may be either's.
+ */
+export type Namesake = "sure" | "likely" | "possible" | undefined;
 
 /** A file that may hold some of the log. */
 export interface Sibling {

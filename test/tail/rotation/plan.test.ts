@@ -53,6 +53,7 @@ const gone = (mtime, ctime, isDeleted = true) => ({
 const older = (log, ...names) => ({ older: names.map((name) => readName(name, log)) });
 const FOLDERS = { hasChangedFolder: true };
 const BLANK = { last: { isBlank: true, size: 0 } };
+const [SURE, LIKELY, POSSIBLE] = ["sure", "likely", "possible"].map((namesake) => ({ namesake }));
 const LINK = { isRelinked: true };
 const IDLE_DAY = [
   ["*a-20260101.log", 0, 9],
@@ -115,22 +116,29 @@ const CASES = {
   "and the one after it": [[[">a.3.log", 5, 5]], 5, { ...LINK, ...gone(1, 6), target: "a.1.log" }, "(room)"],
   "a truncation": [[["*app.log.2", 1, 1, 2, { is: [] }], ["app.log.1", 2, 2]], 0, { last: { truncated: "yes" } }, "app.log.2 app.log.1 (copied)"],
   "one without a copy": [[], 0, { last: { truncated: "yes" } }, "(no copy)"],
-  "a namesake's folder, which has the same numbers": [[["*a/app.log.2", 0, 1, 6], ["a/app.log.1", 2, 3, 6], ["b/app.log.1", 2.5, 3.5, 6]], 6, {}, "a/app.log.2 a/app.log.1"],
-  "or dates between ours": [[["*a/app.log-20260101", 0, 1, 2], ["b/app.log-20260102", 1, 3, 4], ["a/app.log-20260103", 2, 5, 6]], 6, {}, "a/app.log-20260101 a/app.log-20260103"],
-  "or was written beside the current file": [[["*a/app.log-20260101", 0, 1, 2], ["b/app.log-20260102", 1, 3, 4]], 2, {}, "a/app.log-20260101"],
-  "but a rotator may go on to a new folder": [[["*jan/app.log-20260131", 0, 1, 2], ["feb/app.log-20260201", 2, 3, 4]], 4, {}, "jan/app.log-20260131 feb/app.log-20260201"],
-  "contents tell which folder is ours": [[["a/app.log.1.gz", 0, 1], ["*b/app.log.1.gz", 0, 2]], 3, {}, "b/app.log.1.gz"],
-  "unless both begin the same": [[["*a/app.log.1.gz", 0, 1], ["*b/app.log.1.gz", 0, 2]], 3, {}, "(namesakes)"],
-  "or ours was empty": [[["*a/app.log.1.gz", 0, 1], ["*b/app.log.1.gz", 0, 2]], 3, BLANK, "(namesakes)"],
-  "and then another log's claim decides": [[["*a/app.log.1.gz", 0, 1, 1, { namesake: "likely" }], ["*b/app.log.1.gz", 0, 2]], 3, BLANK, "b/app.log.1.gz"],
-  "which our own contents outrank": [[["*a/app.log.1.gz", 0, 1, 1, { namesake: "likely" }]], 3, {}, "a/app.log.1.gz"],
-  "a namesake's file among ours": [[["*a/app.log.2.gz", 0, 1], ["a/app.log.1.gz", 0, 2, 2, { namesake: "sure" }]], 3, {}, "a/app.log.2.gz (hole)"],
+  "a new folder, in which the numbers begin again": [[["*11/app.log.1", 0, 1, 2], ["12/app.log.1", 2, 3, 4]], 4, {}, "11/app.log.1 12/app.log.1"],
+  "the same, with a late writer": [[["*11/app.log.1", 0, 2.5, 2], ["12/app.log.1", 2, 4.5, 4]], 4, {}, "11/app.log.1 12/app.log.1"],
+  "the same, compressed, after an empty file": [[["*11/app.log.1.gz", 0, 1], ["*12/app.log.1.gz", 0, 3]], 4, BLANK, "11/app.log.1.gz 12/app.log.1.gz"],
+  "two folders that may each be a namesake's": [[["*a/app.log.1.gz", 0, 1, 1, POSSIBLE], ["*b/app.log.1.gz", 0, 1, 1, POSSIBLE]], 4, BLANK, "(namesakes)"],
+  "a namesake's folder": [[["*a/app.log.2", 0, 1, 6], ["a/app.log.1", 2, 3, 6], ["b/app.log.1", 2.5, 3.5, 6, LIKELY]], 6, {}, "a/app.log.2 a/app.log.1"],
+  "one that is known by a file in it": [[["*a/app.log.1.gz", 0, 1], ["b/app.log.2.gz", 0, 2, 2, SURE], ["b/app.log.1.gz", 0, 3, 3, POSSIBLE]], 4, {}, "a/app.log.1.gz"],
+  "one that may be either's": [[["*a/app.log.1.gz", 0, 1], ["b/app.log.1.gz", 0, 2, 2, POSSIBLE]], 3, {}, "a/app.log.1.gz (namesakes)"],
+  "unless the kernel has counted": [[["*a/app.log.1.gz", 0, 1], ["b/app.log.1.gz", 0, 2, 2, POSSIBLE]], 3, counted(1), "a/app.log.1.gz"],
+  "an empty file is not sought among a namesake's": [[["*a/app.log.1.gz", 0, 1, 1, LIKELY], ["*b/app.log.1.gz", 0, 2]], 3, BLANK, "b/app.log.1.gz"],
+  "nor is a quiet log's header": [[["*b/app.log.1.gz", 0, 1, 1, LIKELY]], 0, { isUnmoved: true, last: { truncated: "maybe" } }, ""],
+  "but our own lines outrank the folder": [[["*a/app.log.1.gz", 0, 1, 1, LIKELY]], 3, {}, "a/app.log.1.gz"],
+  "a namesake's file among ours": [[["*a/app.log.2.gz", 0, 1], ["a/app.log.1.gz", 0, 2, 2, SURE]], 3, {}, "a/app.log.2.gz (hole)"],
 };
 
 test.each(Object.entries(CASES))("%s", (_, [files, came, more, expected]) => {
   for (const listed of [files, files.toReversed()]) {
     expect(summary(plan(scene(listed, came, { target: files[0]?.[0].slice(1), ...more })))).toBe(expected);
   }
+});
+
+test("a file that is passed over for one of the same name and time in another folder is a doubt", () => {
+  const files = ["*a/app.log.1.gz", "*b/app.log.1.gz"].map((name) => [name, 0, 1]);
+  expect(summary(plan(scene(files, 4, BLANK)))).toBe("a/app.log.1.gz (namesakes)");
 });
 
 const NAMES = {
