@@ -86,7 +86,11 @@ for (const [layout, olddirs] of Object.entries(OLDDIRS)) {
               const own = written.filter((line) => line[0] === log).map((line) => `${log}/app.log: ${line}`);
               expect(read.filter((record) => record[0] === log)).toEqual(own);
             }
-            if (directives !== "copytruncate") expect(gaps).toEqual([]);
+            if (directives === "copytruncate") return;
+            // Until the empty log has taken its compressed file, nothing shows the other that it is not a later one of its own.
+            const isUndecidable = layout === "with other names" && directives === "compress" && story.startsWith("a");
+            const doubt = /\/a\/app\.log' may have been rotated .* several folders/;
+            expect(gaps.filter((gap) => !(isUndecidable && doubt.test(gap)))).toEqual([]);
           });
         }
       }

@@ -1,5 +1,6 @@
 // `rotated` may match the files of another log of the same name. Names and times cannot show that: a rotator that goes
-// on to a new folder counts from 1 again, and late writers blur the times. Only who follows the other log too can tell.
+// on to a new folder counts from 1 again, and late writers blur the times. It takes the kernel's count, or
+// somebody who follows the other log too.
 
 import { splitPath } from "../../sys/disk/names";
 import { locate } from "./locate";
@@ -39,6 +40,16 @@ export function withoutNamesakes(unread: readonly Sibling[], sought: Place | und
   const disputed = clashing(kept).filter((one) => !isHome(one) && (one.namesake || !proven));
   const files = kept.filter((one) => !(one.namesake && disputed.includes(one)));
   return { files, self: proven ?? find(files), disputed: guess || !scene.isUnmoved ? disputed : [] };
+}
+
+/** The kernel's count can show that the files in the folder of the log's own are all, and the rest a namesake's. */
+export function withinCount(between: Sibling[], self: Sibling | undefined, scene: Scene): Sibling[] {
+  const { isCounted, last, current, currentHasLeft, isRelinked, hasChangedFolder } = scene;
+  // A link need not have pointed to each of its log's files.
+  if (isRelinked || hasChangedFolder) return between;
+  const isExact = isCounted && current && !currentHasLeft && last?.truncated === "no";
+  const beside = between.filter((one) => self && folderOf(one) === folderOf(self));
+  return self && isExact && scene.arrivals === beside.length + 1 ? beside : between;
 }
 
 /** The rotated files of each folder that has a name in common with another. */

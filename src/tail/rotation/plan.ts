@@ -1,7 +1,7 @@
 // The one decision of a rotation: which files to read, in which order, and what may have been lost. It is pure.
 
 import { type Doubt, doubtOfChain } from "./doubts";
-import { withoutNamesakes } from "./folders";
+import { withinCount, withoutNamesakes } from "./folders";
 import { isOutgrown, isRead, locate } from "./locate";
 import { isStamped, type RotatedName } from "./names";
 import { byAge, counterOf, directionOf, guessDirection, isSameRun, LARGEST_COUNT } from "./order";
@@ -46,9 +46,11 @@ export function plan(scene: Scene): Plan {
   // The current file has a rotated name too if the path is a link to it, or if it has been rotated in its turn.
   const named = current && locate(current, scene.currentHasLeft ? unread : [], scene);
   const { kin, later, direction } = laterFiles(unread, read, self, named, scene);
-  const between = later.filter((sibling) => !isCopy(sibling, later, self, scene));
+  const originals = later.filter((sibling) => !isCopy(sibling, later, self, scene));
+  const between = withinCount(originals, self, scene);
   const isCounted = scene.isCounted && !isTruncated && scene.arrivals === between.length + 1;
-  const isPassedOver = (one: Sibling): boolean => one !== self && one !== named && !later.includes(one);
+  const isPassedOver = (one: Sibling): boolean =>
+    one.mtime > scene.since && one !== self && one !== named && !later.includes(one);
   if (!isCounted && disputed.some(isPassedOver)) doubts.push({ cause: "namesakes" });
   else if (isTruncated) doubts.push(self ? { cause: "copied", path: self.path } : { cause: "no copy" });
   else if (last && scene.isResume && self?.size === undefined) doubts.push({ cause: "checkpoint's file gone" });
