@@ -79,7 +79,10 @@ for (const [layout, olddirs] of Object.entries(OLDDIRS)) {
           if (KERNELS[turn++ % KERNELS.length] !== simulated && isBrief) continue;
           const backend = BACKENDS[Math.floor(turn / KERNELS.length) % BACKENDS.length];
           withLogrotate(`${directives.replace("\n", " ")}, ${name}, on ${backend}`, async () => {
-            const { written, read, gaps } = await play(backend, olddirs, directives, search, story);
+            // A poll can find a truncation before the first copy in a folder, which then comes under its own name.
+            const needsFolder = backend === "poll" && directives === "copytruncate" && name === "stalled";
+            const steps = needsFolder ? `w . r ${story}` : story;
+            const { written, read, gaps } = await play(backend, olddirs, directives, search, steps);
             // There each log shifts the other's numbers, so nothing shows whose a file is that neither has read from.
             if (olddirs.a === olddirs.b) return;
             for (const log of ["a", "b"]) {
