@@ -33,7 +33,7 @@ const MUTATIONS = [
     file: "src/sys/host.ts",
     from: "postsEveryAppend: false",
     to: "postsEveryAppend: true",
-    tests: ["./test/drivers/silent-appends.test.ts"],
+    tests: ["./test/drivers/kqueue/silent-appends.test.ts"],
   },
   ...onBoth({
     name: "udata is sent only with EV_ADD",
@@ -49,7 +49,7 @@ const MUTATIONS = [
   }),
   ...onBoth({
     name: "watch does not subscribe to NOTE_ATTRIB",
-    file: "src/drivers/vnode-watch.ts",
+    file: "src/drivers/kqueue/vnode-watch.ts",
     from: "NOTE_DELETE | NOTE_ATTRIB",
     to: "NOTE_DELETE",
     tests: TRUNCATION_TESTS,

@@ -4,7 +4,7 @@ import { isDenied, isGone, isSystemError, quote, type SystemError, systemError }
 import { host } from "../sys/host";
 import type { Driver, Handle, Interest, WatchTarget } from "./driver";
 import { InotifyDriver } from "./inotify";
-import { KqueueDriver } from "./kqueue";
+import { KqueueDriver } from "./kqueue/driver";
 import { MountCheck } from "./mount-check";
 import { type MountListener, mountWatch } from "./mount-watch";
 import type { Notify } from "./notice";

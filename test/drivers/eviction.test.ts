@@ -1,8 +1,8 @@
 // The kernel's hint for a chmod must not vouch for a time in which the file had no descriptor.
 
 import { describe, expect, onTestFinished, spyOn, test } from "bun:test";
-import { budget } from "../../src/drivers/descriptor-budget";
 import { Hint } from "../../src/drivers/driver";
+import { budget } from "../../src/drivers/kqueue/descriptor-budget";
 import { watch } from "../../src/index";
 import { reactor } from "../../src/loop/reactor";
 import { atEachLook } from "../support/looks";

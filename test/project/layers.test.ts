@@ -35,7 +35,7 @@ function breaches(file, text) {
   }
   // FSEvents only hastens the poll.
   if (
-    file !== "src/drivers/fsevents.ts" &&
+    file !== "src/drivers/kqueue/fsevents.ts" &&
     /(\bfs|Fs\(\)|promises)\.watch|\bwatchFile\b|\bwatch\b[^}]*\} (from "node:fs|= nodeFs)/.test(code)
   ) {
     found.push("uses fs.watch");

@@ -3,7 +3,7 @@
 import { describe, expect, onTestFinished, spyOn, test } from "bun:test";
 import { closeSync, lstatSync, mkdirSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
-import { LEFT_FOR_SPAWNING } from "../../../src/drivers/descriptor-budget";
+import { LEFT_FOR_SPAWNING } from "../../../src/drivers/kqueue/descriptor-budget";
 import { watch } from "../../../src/index";
 import { blankStat } from "../../../src/sys/disk/stat";
 import { systemError } from "../../../src/sys/errors";

@@ -1,15 +1,15 @@
-import { isHeld } from "../loop/held-files";
-import type { Reactor } from "../loop/reactor";
-import { type Inode, kindOf, type Stat } from "../sys/disk/stat";
-import { isDenied, isGone, isSystemError, type SystemError, systemError } from "../sys/errors";
-import { host } from "../sys/host";
-import { wallNow } from "../sys/time";
+import { isHeld } from "../../loop/held-files";
+import type { Reactor } from "../../loop/reactor";
+import { type Inode, kindOf, type Stat } from "../../sys/disk/stat";
+import { isDenied, isGone, isSystemError, type SystemError, systemError } from "../../sys/errors";
+import { host } from "../../sys/host";
+import { wallNow } from "../../sys/time";
+import { type Handle, Hint, type Interest, type KernelHandle, type WatchTarget } from "../driver";
+import type { PollDriver } from "../poll";
+import type { PolledTarget, Probe } from "../probe";
+import type { Rounds } from "../rounds";
 import { budget, type Holder } from "./descriptor-budget";
-import { type Handle, Hint, type Interest, type KernelHandle, type WatchTarget } from "./driver";
 import type { FsEvents, Hastened } from "./fsevents";
-import type { PollDriver } from "./poll";
-import type { PolledTarget, Probe } from "./probe";
-import type { Rounds } from "./rounds";
 import { SilentAppends } from "./silent-appends";
 import { type VnodeListener, VnodeWatch } from "./vnode-watch";
 

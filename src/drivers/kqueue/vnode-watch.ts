@@ -9,13 +9,13 @@ import {
   NOTE_RENAME,
   NOTE_REVOKE,
   NOTE_WRITE,
-} from "../kqueue/constants";
-import type { KEvent } from "../kqueue/queue";
-import { type Held, hold, release } from "../loop/held-files";
-import type { Listener, Reactor, Subscription } from "../loop/reactor";
-import { files } from "../sys/disk/files";
-import { kindOf, type Stat } from "../sys/disk/stat";
-import { Hint, type Interest } from "./driver";
+} from "../../kqueue/constants";
+import type { KEvent } from "../../kqueue/queue";
+import { type Held, hold, release } from "../../loop/held-files";
+import type { Listener, Reactor, Subscription } from "../../loop/reactor";
+import { files } from "../../sys/disk/files";
+import { kindOf, type Stat } from "../../sys/disk/stat";
+import { Hint, type Interest } from "../driver";
 
 const PLACE = NOTE_RENAME | NOTE_REVOKE;
 // Truncation is NOTE_ATTRIB alone.

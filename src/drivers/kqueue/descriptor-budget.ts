@@ -1,10 +1,10 @@
 // Who gets a descriptor, among all of a thread's watches: folders first, then the files that changed last.
 
-import { closeReleased, heldCount, releasingTogether } from "../loop/held-files";
-import { close, descriptorLimit, openToWatch } from "../sys/descriptors";
-import { host } from "../sys/host";
-import { threadState } from "../sys/thread-state";
-import { monotonicNow, wallNow } from "../sys/time";
+import { closeReleased, heldCount, releasingTogether } from "../../loop/held-files";
+import { close, descriptorLimit, openToWatch } from "../../sys/descriptors";
+import { host } from "../../sys/host";
+import { threadState } from "../../sys/thread-state";
+import { monotonicNow, wallNow } from "../../sys/time";
 
 /** A file that has a descriptor, and can do without. */
 export interface Holder {

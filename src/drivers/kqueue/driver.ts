@@ -1,11 +1,11 @@
-import { reactor } from "../loop/reactor";
-import { kindOf } from "../sys/disk/stat";
-import { host } from "../sys/host";
+import { reactor } from "../../loop/reactor";
+import { kindOf } from "../../sys/disk/stat";
+import { host } from "../../sys/host";
+import type { Driver, Handle, Interest, KernelHandle, WatchTarget } from "../driver";
+import type { PollDriver } from "../poll";
 import { budget } from "./descriptor-budget";
-import type { Driver, Handle, Interest, KernelHandle, WatchTarget } from "./driver";
 import { FsEvents } from "./fsevents";
-import { type KqueueContext, KqueueHandle } from "./kqueue-handle";
-import type { PollDriver } from "./poll";
+import { type KqueueContext, KqueueHandle } from "./handle";
 
 /** One descriptor for each file and folder. A folder says that its entries changed, and not which. */
 export class KqueueDriver implements Driver {

@@ -1,8 +1,8 @@
 import type { FSWatcher } from "node:fs";
-import { nodeFs } from "../sys/builtins";
-import { files } from "../sys/disk/files";
-import { childPath, splitPath } from "../sys/disk/names";
-import type { Inode, Stat } from "../sys/disk/stat";
+import { nodeFs } from "../../sys/builtins";
+import { files } from "../../sys/disk/files";
+import { childPath, splitPath } from "../../sys/disk/names";
+import type { Inode, Stat } from "../../sys/disk/stat";
 
 /** Bun rebuilds the process's one stream for each watcher that comes or goes. */
 const MOST_TREES = 32;

@@ -1,9 +1,9 @@
 // FreeBSD posts a write only if its writer's offset ends higher than it began. After a truncation, an O_APPEND writer
 // begins at the old end and finishes near the new one, so its first write posts nothing, however much later it comes.
 
-import { nodeFs } from "../sys/builtins";
-import { Hint, type WatchTarget } from "./driver";
-import type { Finding, Polled, Rounds } from "./rounds";
+import { nodeFs } from "../../sys/builtins";
+import { Hint, type WatchTarget } from "../driver";
+import type { Finding, Polled, Rounds } from "../rounds";
 import type { VnodeWatch } from "./vnode-watch";
 
 /** An empty file that was modified this long after its birth has been truncated. */
