@@ -7,6 +7,7 @@ import { filesIn, read, SOURCES } from "./sources";
 import { typecheck } from "./typecheck";
 
 const PAGES = [...filesIn("README.md"), ...filesIn("docs/*.md")];
+const PATHS = { "bun-kqueue": [INDEX], "bun-kqueue/*": [join(ROOT, "src/entries/*.ts")] };
 
 /** The `ts` blocks of a page or of JSDoc, padded so that an error has the line number that it has in the file. */
 function blocksIn(file) {
@@ -25,7 +26,7 @@ function check(blocks, more = []) {
   return typecheck(folder, {
     extends: join(ROOT, "tsconfig.json"),
     // A block may declare something only to show it.
-    compilerOptions: { moduleDetection: "force", noUnusedLocals: false, paths: { "bun-kqueue": [INDEX] } },
+    compilerOptions: { moduleDetection: "force", noUnusedLocals: false, paths: PATHS },
     include: ["*.ts", ...more],
   });
 }

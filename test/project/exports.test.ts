@@ -2,16 +2,19 @@ import { expect, test } from "bun:test";
 import { join } from "node:path";
 import * as api from "../../src/index";
 import RELEASED from "../release/exports.json";
-import { read } from "./sources";
+import { filesIn, read } from "./sources";
 
 /** An export is kept for ever, so one that the last release lacks has to be named here. */
 const ADDED = ["NOTE_CLOSE_WRITE", "tailAll"];
 
 const DECLARATION = /^export (?:declare |abstract |async )*(?:const|let|function\*?|class|interface|type) (\w+)/gm;
 
-/** Each name that src/index.ts exports, types too, with the text before its first declaration. */
+/** Each name that an entry point exports, types too, with the text before its first declaration. */
 function declarations() {
-  const statements = read("src/index.ts").matchAll(/^export (?:type )?(?:\*|\{([^}]*)\}) from "(.*)";/gm);
+  const statements = filesIn("src/entries/*.ts")
+    .map(read)
+    .join("")
+    .matchAll(/^export (?:type )?(?:\*|\{([^}]*)\}) from "\.\.\/(.*)";/gm);
   return [...statements].flatMap(([, list, from]) => {
     const text = read(join("src", `${from}.ts`));
     const declared = [...text.matchAll(DECLARATION)];
@@ -30,4 +33,19 @@ test("every export has JSDoc", () => {
   const isDocumented = ({ before }) =>
     before.endsWith("*/\n") && /\/\*\*[\s*]+[^\s*/](?:(?!\*\/).)*\*\/\n$/s.test(before);
   expect(all.filter((one) => !isDocumented(one)).map(({ name }) => name)).toEqual([]);
+});
+
+test("each entry point has its part, and merge", async () => {
+  const [watch, tail, kqueue] = await Promise.all(
+    ["watch", "tail", "kqueue"].map((name) => import(`bun-kqueue/${name}`)),
+  );
+  expect(Object.keys(watch)).toEqual(["merge", "pathBytes", "watch"]);
+  expect(Object.keys(tail)).toEqual(["merge", "pathBytes", "tail", "tailAll"]);
+  expect(Object.keys(kqueue).filter((name) => name in watch || name in tail)).toEqual(["merge"]);
+  expect({ ...watch, ...tail, ...kqueue }).toEqual({ ...api });
+});
+
+test("other runtimes can link every name, and so get as far as the error that names Bun", () => {
+  const { exports } = new Bun.Transpiler().scan(read("src/entries/unsupported.js"));
+  expect(exports.sort()).toEqual(Object.keys(api).sort());
 });

@@ -3,7 +3,20 @@ import { dirname, join } from "node:path";
 import { read, SOURCES, withoutComments } from "./sources";
 
 /** Each imports only from itself and from those before it. */
-const LAYERS = ["sys", "args", "kqueue", "loop", "sources", "drivers", "watch", "tail", "tail-all", "index.ts", "cli"];
+const LAYERS = [
+  "sys",
+  "args",
+  "kqueue",
+  "loop",
+  "sources",
+  "drivers",
+  "watch",
+  "tail",
+  "tail-all",
+  "entries",
+  "index.ts",
+  "cli",
+];
 
 const layerOf = (file) => LAYERS.indexOf(file.split("/")[1].replace(/^index$/, "index.ts"));
 
@@ -26,7 +39,7 @@ function breaches(file, text) {
   const found = importsOf(code)
     .filter((specifier) => !mayImport(file, specifier))
     .map((specifier) => `imports ${specifier}`);
-  if (layerOf(file) < 0 && file !== "src/unsupported.js") found.push("is in no layer");
+  if (layerOf(file) < 0) found.push("is in no layer");
   if (
     /process\.platform|\bplatform\(\)|\{[^}]*\bplatform\b[^}]*\} = process/.test(code) &&
     file !== "src/sys/host.ts"
