@@ -1,5 +1,5 @@
 import { nativeKernel } from "../sys/bsd/kevent";
-import { remoteFilesystem } from "../sys/disk/mounts";
+import { filesystemAt, isRemote } from "../sys/disk/mounts";
 import { isDenied, isGone, isSystemError, quote, type SystemError, systemError } from "../sys/errors";
 import { host } from "../sys/host";
 import type { Driver, Handle, Interest, WatchTarget } from "./driver";
@@ -59,9 +59,9 @@ export class DriverSet {
 
   /** Has the kernel watch a target, or says why not. Undefined for a kind of file that it cannot watch. */
   listen(target: WatchTarget, interest: Interest, only?: string): Handle | Refusal | undefined {
-    if (!this.#kernel || this.#isRemote(target)) return "polled";
-    if (interest === "children") this.#pollingNotice.suggestsIgnore = true;
     try {
+      if (!this.#kernel || this.#isRemote(target)) return "polled";
+      if (interest === "children") this.#pollingNotice.suggestsIgnore = true;
       return this.#kernel.watch(target, interest, only);
     } catch (error) {
       if (isGone(error)) return "gone";
@@ -117,9 +117,10 @@ export class DriverSet {
     if (!this.#remote || device === undefined) return false;
     const known = this.#remote.get(device);
     if (known !== undefined) return known;
-    const type = remoteFilesystem(target.path());
-    this.#remote.set(device, type !== undefined);
-    if (type) this.#pollingNotice.sayRemote(target.path(), type, this.pollInterval);
-    return type !== undefined;
+    const type = filesystemAt(target.path(), device);
+    if (type === undefined) return false;
+    this.#remote.set(device, isRemote(type));
+    if (isRemote(type)) this.#pollingNotice.sayRemote(target.path(), type, this.pollInterval);
+    return isRemote(type);
   }
 }

@@ -1,5 +1,5 @@
 import { files } from "../sys/disk/files";
-import { isLocalDisk } from "../sys/disk/mounts";
+import { filesystemAt, isQuick } from "../sys/disk/mounts";
 import { systemNow } from "../sys/time";
 import type { Interest } from "./driver";
 import { type Lane, type PolledTarget, Probe } from "./probe";
@@ -68,9 +68,13 @@ export class PollDriver {
   #isOnLocalDisk(target: PolledTarget): boolean {
     const device = target.stat()?.dev;
     if (device === undefined) return false;
-    const isLocal = this.#isLocal.get(device) ?? isLocalDisk(target.path());
-    if (isLocal !== undefined) this.#isLocal.set(device, isLocal);
-    return isLocal ?? false;
+    try {
+      const type = this.#isLocal.has(device) ? undefined : filesystemAt(target.path(), device);
+      if (type !== undefined) this.#isLocal.set(device, isQuick(type));
+    } catch {
+      // The thread pool is right for any filesystem.
+    }
+    return this.#isLocal.get(device) ?? false;
   }
 }
 

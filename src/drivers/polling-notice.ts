@@ -27,7 +27,7 @@ export class PollingNotice {
   sayRemote(path: string, type: string, intervalMs: number): void {
     if (this.#isGiven) return;
     this.#isGiven = true;
-    const cause = `a ${type} mount does not report others' changes.`;
+    const cause = `a mount of type ${quote(type)} may not report others' changes.`;
     this.#notify("polling", path, `Polling, every ${intervalMs} ms, ${quote(path)}: ${cause}`);
   }
 

@@ -1,6 +1,6 @@
 import { close, openToRead, readAt } from "../descriptors";
 import { decodeName } from "../disk/names";
-import { systemError } from "../errors";
+import { isDenied, isGone, systemError } from "../errors";
 import { EPOLL_CTL_ADD, EPOLLET, EPOLLIN, epollControl, epollCreate, epollWait } from "./epoll";
 import { untyped } from "./untyped";
 
@@ -24,7 +24,7 @@ export class MountTable {
       if (code !== 0) throw systemError(code, "epoll_ctl");
       // Adding it is an edge too.
       this.takeActivity();
-      this.#text = this.#read();
+      this.#text = readTable(this.#file);
     } catch (error) {
       this.close();
       throw error;
@@ -34,7 +34,7 @@ export class MountTable {
   /** The mount points that have come, gone or changed since the last call. */
   takeChanges(): string[] {
     const before = this.#text;
-    this.#text = this.#read();
+    this.#text = readTable(this.#file);
     return before === this.#text ? [] : changedMountPoints(before, this.#text);
   }
 
@@ -47,14 +47,31 @@ export class MountTable {
     if (this.fd >= 0) close(this.fd);
     close(this.#file);
   }
+}
 
-  #read(): string {
-    const chunk = Buffer.allocUnsafe(4096);
-    for (let text = ""; ; ) {
-      const length = readAt(this.#file, chunk, text.length);
-      if (length === 0) return text;
-      text += chunk.toString("latin1", 0, length);
-    }
+function readTable(file: number): string {
+  const chunk = Buffer.allocUnsafe(4096);
+  for (let text = ""; ; ) {
+    const length = readAt(file, chunk, text.length);
+    if (length === 0) return text;
+    text += chunk.toString("latin1", 0, length);
+  }
+}
+
+/** The type that the table at a path gives a device now. Undefined if it does not list it, or /proc is not there. */
+export function mountedType(path: string, device: number): string | undefined {
+  const major = (device >>> 8) & 0xfff;
+  const minor = (device & 0xff) + Math.floor(device / 0x100000) * 0x100;
+  let file = -1;
+  try {
+    file = openToRead(path);
+    // The device is the third field, and the type follows a lone hyphen.
+    return readTable(file).match(new RegExp(`^\\d+ \\d+ ${major}:${minor} [^\\n]*? - (\\S+)`, "m"))?.[1];
+  } catch (error) {
+    if (isGone(error) || isDenied(error)) return undefined;
+    throw error;
+  } finally {
+    if (file >= 0) close(file);
   }
 }
 
