@@ -33,7 +33,7 @@ const MUTATIONS = [
     file: "src/sys/host.ts",
     from: "postsEveryAppend: false",
     to: "postsEveryAppend: true",
-    tests: ["./test/drivers/kqueue/silent-appends.test.ts"],
+    tests: ["./test/drivers/silent-appends.test.ts"],
   },
   ...onBoth({
     name: "udata is sent only with EV_ADD",

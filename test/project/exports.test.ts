@@ -1,11 +1,11 @@
 import { expect, test } from "bun:test";
 import { join } from "node:path";
 import * as api from "../../src/index";
-import RELEASED from "../release/exports.json";
+import RELEASED from "../release/26044c9/exports.json";
 import { filesIn, read } from "./sources";
 
 /** An export is kept for ever, so one that the last release lacks has to be named here. */
-const ADDED = ["NOTE_CLOSE_WRITE", "tailAll"];
+const ADDED = [];
 
 const DECLARATION = /^export (?:declare |abstract |async )*(?:const|let|function\*?|class|interface|type) (\w+)/gm;
 

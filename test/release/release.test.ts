@@ -1,4 +1,5 @@
-// The public surface of the last release, cf79f11. Programs are written against it, so nothing here may change.
+// The public surface of the releases: cf79f11 in this folder, and what a later one added in a folder of its name.
+// Programs are written against them, so nothing here may change.
 
 import { expect, test } from "bun:test";
 import { cpSync, writeFileSync } from "node:fs";
@@ -8,15 +9,17 @@ import { cli, deadPid, observe, watching } from "../cli/command";
 import { typecheck } from "../project/typecheck";
 import { INDEX, ROOT, sh } from "../support/processes";
 import { scratch } from "../support/scratch";
+import EXPORTS_26044C9 from "./26044c9/exports.json";
 import EXPORTS from "./exports.json";
 
 function consumerProject() {
   const folder = scratch();
   cpSync(join(import.meta.dir, "consumer.ts"), join(folder, "consumer.ts"));
+  cpSync(join(import.meta.dir, "26044c9/consumer.ts"), join(folder, "consumer-26044c9.ts"));
   const config = {
     extends: join(ROOT, "tsconfig.json"),
     compilerOptions: { paths: { "bun-kqueue": [INDEX] }, typeRoots: [join(ROOT, "node_modules/@types")] },
-    include: ["consumer.ts"],
+    include: ["consumer.ts", "consumer-26044c9.ts"],
   };
   writeFileSync(join(folder, "tsconfig.json"), JSON.stringify(config));
   return { folder, config };
@@ -25,6 +28,7 @@ function consumerProject() {
 test("every export is still there, and every constant has its value", () => {
   const now = Object.entries(api).map(([name, value]) => [name, typeof value === "number" ? value : typeof value]);
   expect(Object.fromEntries(now)).toMatchObject(EXPORTS);
+  expect(Object.fromEntries(now)).toMatchObject(EXPORTS_26044C9);
 });
 
 test("a consumer of every type and option type-checks", async () => {
@@ -52,6 +56,27 @@ test("that consumer gets the same results", async () => {
   ]);
 });
 
+test("so does the consumer of what 26044c9 added", async () => {
+  const run = observe([process.execPath, "consumer-26044c9.ts"], { cwd: consumerProject().folder });
+  const { status, out, err } = await run.ended();
+  expect({ status, err }).toEqual({ status: 0, err: "" });
+  expect(out.trim().split("\n")).toEqual([
+    'since [["two"],"create","new"]',
+    'multiline "error\\n at"',
+    'tailAll ["1","app.log",0,1,2,[],2]',
+    'from [["2","2","3"],[52,10],true,6]',
+  ]);
+});
+
+test("watch --restart --stop-timeout", async () => {
+  const folder = scratch();
+  const run = await watching(folder, ["--restart", "--stop-timeout", "1", ".", "--", "sh", "-c", "echo up; exec cat"]);
+  await run.prints("up\n");
+  sh(folder, "mkdir new");
+  await run.prints("up\nup\n");
+  await run.stop();
+});
+
 test.each([
   ["-r --ignore *.tmp --events create,write,attrib,rename,delete --debounce 1 --once .", "create sub/new/\n"],
   ["--recursive --poll --once .", "create sub/new/\n"],
@@ -72,6 +97,13 @@ test.each([
   ["-q a b", "1\n2\n\xc3\xa9\n"],
   ["--quiet --encoding latin1 b", "\xc3\x83\xc2\xa9\n"],
   ["--checkpoint state a", "1\n2\n"],
+  // Since 26044c9.
+  ["-c 2 -s 0.1 a", "2\n"],
+  ["--bytes +3 --sleep-interval 1 --max-unchanged-stats 5 --follow=name a", "2\n"],
+  ["-v -n 1k a", "==> a <==\n1\n2\n"],
+  ["--verbose --silent -1 a", "2\n"],
+  ["-z --zero-terminated -n 1 a", "1\n2\n"],
+  ["-q --glob a* --multiline ^1", "1\n2\n"],
 ])("tail --pid <ended> %s", async (line, expected) => {
   const folder = scratch();
   sh(folder, "seq 2 > a; echo é > b");
