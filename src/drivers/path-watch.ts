@@ -1,13 +1,10 @@
 import { files } from "../sys/disk/files";
 import { childPath, splitPath } from "../sys/disk/names";
-import { readLink } from "../sys/disk/portable-files";
+import { MOST_LINKS, readLink } from "../sys/disk/portable-files";
 import { kindOf, type Stat, sameFile, sameState } from "../sys/disk/stat";
 import { type Handle, Hint, type Interest, type WatchTarget } from "./driver";
 import type { DriverSet, Refusal } from "./driver-set";
 import { SharedStep } from "./shared-step";
-
-/** More than any of the kernels follows. */
-const MOST_LINKS = 64;
 
 /** A path without links in it, and what was found there. */
 interface Step {

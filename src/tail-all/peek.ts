@@ -1,9 +1,8 @@
 // Looks at names that may be gone or forbidden by now. Whoever goes on to read one meets the error, and says so.
 
-import { nodeFs } from "../sys/builtins";
 import { close } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
-import { fsPath } from "../sys/disk/names";
+import { withoutLinks } from "../sys/disk/portable-files";
 import { type FolderEntry, kindOf, type Stat } from "../sys/disk/stat";
 import { isSystemError } from "../sys/errors";
 import { type OpenFile, openFile } from "../tail/open-file";
@@ -38,5 +37,5 @@ export function withFile<T>(path: string, use: (file: OpenFile) => T): T | undef
 /** Where a path leads, if its last name is a link. */
 export function linkTarget(path: string): string | undefined {
   const own = statOf(path, false);
-  return own && kindOf(own) === "symlink" ? unlessRefused(() => nodeFs().realpathSync(fsPath(path))) : undefined;
+  return own && kindOf(own) === "symlink" ? unlessRefused(() => withoutLinks(path)) : undefined;
 }

@@ -54,6 +54,8 @@ function breaches(file, text) {
     found.push("uses fs.watch");
   }
   if (/(host\(\)|abi)\.name\b|\bname\b[^}]*\} = host\(\)/.test(code)) found.push("asks for the host's name");
+  // On FreeBSD and macOS it may answer with another of a file's hard links. A folder has only one name.
+  if (/\brealpath(?!Sync(\.native)?\(dirname\()/.test(code)) found.push("uses realpath on what may be a file");
   if (code.includes("KQUEUE_TEST_")) found.push("reads a test variable");
   return found.map((breach) => `${file} ${breach}`);
 }
@@ -79,6 +81,8 @@ test.each([
   ["src/watch/a.ts", "nodeFs().watch(path);", "uses fs.watch"],
   ["src/sys/a.ts", 'host().name === "linux";', "asks for the host's name"],
   ["src/sys/a.ts", "const { name } = host();", "asks for the host's name"],
+  ["src/sys/a.ts", "nodeFs().realpathSync(path);", "uses realpath on what may be a file"],
+  ["src/cli/a.ts", 'import { realpath } from "node:fs/promises";', "uses realpath on what may be a file"],
   ["src/sys/a.ts", 'process.env["KQUEUE_TEST_ABI"];', "reads a test variable"],
 ])("the check finds a breach in %s: %j", (file, code, breach) => {
   expect(breaches(file, code)).toEqual([`${file} ${breach}`]);

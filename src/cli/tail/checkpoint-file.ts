@@ -1,5 +1,5 @@
 import * as fs from "node:fs";
-import { dirname, resolve } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import { codeOf, describe, Failure } from "../failure";
 import { STDOUT } from "../output";
 import { quoted } from "../text";
@@ -42,7 +42,7 @@ export class CheckpointFile {
       if (codeOf(error) !== "ENOENT")
         throw new Failure(`Cannot read the checkpoint file ${this.#name}: ${describe(error)}`);
     }
-    this.path = text === undefined ? resolve(path) : fs.realpathSync(path);
+    this.path = text === undefined ? resolve(path) : withoutLinks(path);
     this.#stored = this.#parse(text ?? JSON.stringify({ format: FORMAT, version: VERSION, logs: {} }));
   }
 
@@ -129,6 +129,14 @@ export class CheckpointFile {
   #damaged(how: string): Failure {
     return new Failure(`The checkpoint file ${this.#name} is damaged: ${how}. Move it away to start afresh.`);
   }
+}
+
+/** Only its folder goes to Bun's `realpath`, which for a file may give another of its hard links. */
+function withoutLinks(path: string): string {
+  const own = resolve(fs.realpathSync.native(dirname(path)), basename(path));
+  if (!fs.lstatSync(own).isSymbolicLink()) return own;
+  const target = fs.readlinkSync(own);
+  return withoutLinks(target.startsWith("/") ? target : `${dirname(own)}/${target}`);
 }
 
 function isRecord(value: unknown): value is Record<string, unknown> {

@@ -3,7 +3,7 @@ import { nodeFs } from "../builtins";
 import { hasCode, isGone, isSystemError, systemError } from "../errors";
 import { host } from "../host";
 import { threadState } from "../thread-state";
-import { childPath, decodeName, fsPath } from "./names";
+import { childPath, decodeName, fsPath, splitPath } from "./names";
 import { type Files, type Stat, toInode } from "./stat";
 
 // Plain numbers would round the 64-bit inode numbers of APFS and network mounts.
@@ -85,6 +85,26 @@ export function readLink(path: string): string | undefined {
     if (isGone(error) || hasCode(error, "EINVAL")) return undefined;
     throw reworded(error, "readlink", path);
   }
+}
+
+/** More links than any of the kernels follows in one path. */
+export const MOST_LINKS = 64;
+
+/** An absolute path without its links. Bun's `realpath` goes by the open file, and may give another of its hard links. */
+export function withoutLinks(path: string): string {
+  const ahead = path.split("/").reverse();
+  let here = "/";
+  for (let links = 0; ahead.length > 0; ) {
+    const name = ahead.pop() as string;
+    if (name === "." || name === "") continue;
+    const next = name === ".." ? splitPath(here)[0] : childPath(here, name);
+    const target = readLink(next);
+    if (target === undefined) here = next;
+    else if (++links > MOST_LINKS) throw systemError("ELOOP", "readlink", { path });
+    else ahead.push(...target.split("/").reverse());
+    if (target?.startsWith("/")) here = "/";
+  }
+  return here;
 }
 
 function decode(bytes: Uint8Array): string {

@@ -1,6 +1,9 @@
 import { expect, test } from "bun:test";
 import * as fc from "fast-check";
 import { childPath, cPath, decodeName, fsPath, pathBytes, splitPath } from "../../../src/sys/disk/names";
+import { withoutLinks } from "../../../src/sys/disk/portable-files";
+import { sh } from "../../support/processes";
+import { scratch } from "../../support/scratch";
 
 const RUNS = { seed: 8, numRuns: 1000 };
 const decode = (bytes) => decodeName(bytes, 0, bytes.length);
@@ -54,4 +57,12 @@ test.each([
   ["/a/b", "c", "/a/b/c"],
 ])("%s and %s join and split", (folder, name, path) => {
   expect([childPath(folder, name), splitPath(path)]).toEqual([path, [folder, name]]);
+});
+
+test("a path without its links keeps the name that it leads to, of a file with several", () => {
+  const folder = scratch();
+  sh(folder, "mkdir -p a/b; : > a/other; ln a/other a/own; ln -s a/b deep; ln -s deep/../own near; ln -s loop loop");
+  sh(folder, `ln -s "$PWD/near" far`);
+  expect(withoutLinks(`${folder}/./far`)).toBe(`${folder}/a/own`);
+  expect(() => withoutLinks(`${folder}/loop`)).toThrow("ELOOP");
 });
