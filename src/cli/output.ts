@@ -63,6 +63,7 @@ async function writeAll(fd: number, bytes: Uint8Array): Promise<void> {
     try {
       at += (await writeSome(fd, bytes, at, bytes.length - at, null)).bytesWritten;
     } catch (error) {
+      if (codeOf(error) === "EINTR") continue;
       // Another process that shares the pipe may have made it non-blocking.
       if (codeOf(error) !== "EAGAIN") throw error;
       using room = writable(fd);

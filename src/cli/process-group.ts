@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "../sys/fs";
 import { codeOf } from "./failure";
 
 /** No kernel says when a group has emptied, so what is left of one after its leader is polled. */

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "../sys/fs";
 import { codeOf, describe, Failure, Status, usageError } from "./failure";
 import { quoted } from "./text";
 

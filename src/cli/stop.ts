@@ -1,6 +1,6 @@
-import { fstatSync } from "node:fs";
 import { constants } from "node:os";
 import { EV_ADD, EV_CLEAR, EV_EOF, EVFILT_WRITE, KQueue, signals } from "../index";
+import { fstatSync } from "../sys/fs";
 import { codeOf } from "./failure";
 import { STDOUT, say } from "./output";
 

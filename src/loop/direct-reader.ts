@@ -125,9 +125,10 @@ export class DirectReader {
 
   #recover(error: unknown): void {
     if (hasCode(error, "EMFILE", "ENFILE")) this.#enter("nap", SHORTAGE_NAP_MS);
-    else if (hasCode(error, "EINVAL")) {
-      // Bun has read into what was left of its buffer, which was too small for the next record, or from an epoll.
-      this.#failedStreams++;
+    else if (this.#mode === "stream") {
+      // EINVAL: Bun has read into what was left of its buffer, which was too small for the next record, or from an
+      // epoll. Any other error may come back with each new stream, so the helper thread takes over for good.
+      this.#failedStreams += hasCode(error, "EINVAL") ? 1 : Number.POSITIVE_INFINITY;
       this.#enter("nap");
       this.#sink.overflow();
     } else this.#onError(error);

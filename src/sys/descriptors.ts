@@ -3,14 +3,15 @@ import { nodeFs } from "./builtins";
 import { cPath } from "./disk/names";
 import { check } from "./errors";
 import { host } from "./host";
-import { bind, bindIfPresent } from "./libc";
+import { bind } from "./libc";
 import { threadState } from "./thread-state";
 
 const libc = bind({
   // Without O_CREAT, open() reads no variadic argument.
   open: { args: ["ptr", "i32"], returns: "i32" },
   access: { args: ["ptr", "i32"], returns: "i32" },
-  close: { args: ["i32"], returns: "i32" },
+  // The number is free even after EINTR, and another thread may have it by then.
+  close: { args: ["i32"], returns: "i32", once: true },
   read: { args: ["i32", "ptr", "usize"], returns: "i32" },
 });
 const positioned = bind({
@@ -23,7 +24,7 @@ const rare = bind({
   // F_GETFL takes no third argument.
   fcntl: { args: ["i32", "i32"], returns: "i32" },
 });
-const withFlags = bindIfPresent({ pipe2: { args: ["ptr", "i32"], returns: "i32" } });
+const withFlags = bind({ pipe2: { args: ["ptr", "i32"], returns: "i32" } });
 const plain = bind({
   pipe: { args: ["ptr"], returns: "i32" },
   // FIOCLEX takes no third argument, which Apple's arm64 would look for on the stack.
@@ -71,10 +72,9 @@ export function checkReadable(path: string, syscall: string): void {
 
 /** The descriptor is gone whatever close() returns, so there is no error to act on. */
 export function close(fd: number): void {
-  const guard = guards.get(fd);
+  const freeGuard = guards.get(fd);
   guards.delete(fd);
-  // Detaching a guard frees it there and then.
-  if (guard) guard.transfer(0);
+  if (freeGuard) freeGuard();
   else libc().close(fd);
 }
 
@@ -96,6 +96,11 @@ export function readNow(fd: number, into: NodeJS.TypedArray): number {
 /** Reads up to `length` bytes at a position. Returns 0 at the end of the file. */
 export function readAt(fd: number, into: Uint8Array, position: number, length: number = into.length): number {
   return check(positioned().pread(fd, into, Math.min(length, into.length), position), "read");
+}
+
+/** In place of `writeFileSync`, which after EINTR would not say how much it had written. */
+export function writeAll(fd: number, bytes: Uint8Array): void {
+  for (let at = 0; at < bytes.length; ) at += nodeFs().writeSync(fd, bytes, at);
 }
 
 export function offsetOf(fd: number): number {
@@ -122,9 +127,9 @@ export function setCloseOnExec(fd: number): void {
 /** Neither end is owned yet, since they are for two threads. */
 export function pipe(): [readEnd: number, writeEnd: number] {
   const ends = new Int32Array(2);
-  const atomic = host().hasPipe2 ? withFlags() : undefined;
-  check(atomic ? atomic.pipe2(ends, host().cloexec) : plain().pipe(ends), "pipe");
-  if (!atomic) for (const fd of ends) setCloseOnExec(fd);
+  const { hasPipe2, cloexec } = host();
+  check(hasPipe2 ? withFlags().pipe2(ends, cloexec) : plain().pipe(ends), "pipe");
+  if (!hasPipe2) for (const fd of ends) setCloseOnExec(fd);
   return [ends[0] as number, ends[1] as number];
 }
 
@@ -133,7 +138,8 @@ export function closeAddress(): Pointer {
   return (libc().close as unknown as { ptr: Pointer }).ptr;
 }
 
-const guards = threadState("guards", () => new Map<number, ArrayBuffer>());
+/** Reading a guard crashes the process. So each is held by a closure alone, where no printing of objects finds it. */
+const guards = threadState("guard closures", () => new Map<number, () => void>());
 
 /**
  * Takes charge of a new descriptor, so that it is closed even if this thread is a Worker that gets terminated.
@@ -151,6 +157,8 @@ export function own(fd: number): number {
  */
 export function ownLingering(fd: number): number {
   if (fd <= 0 || guards.has(fd)) return fd;
-  guards.set(fd, Reflect.apply(toArrayBuffer, undefined, [fd, 0, 1, closeAddress()]));
+  const guard: ArrayBuffer = Reflect.apply(toArrayBuffer, undefined, [fd, 0, 1, closeAddress()]);
+  // Detaching it frees it there and then.
+  guards.set(fd, () => guard.transfer(0));
   return fd;
 }

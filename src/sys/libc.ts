@@ -2,7 +2,9 @@ import { dlopen, type FFIFunction, type Library, type Pointer, read } from "bun:
 import { lazy } from "./builtins";
 import { host } from "./host";
 
-type Signatures = Record<string, FFIFunction>;
+/** `once` is for a call that must not be made again after EINTR. */
+type Signatures = Record<string, FFIFunction & { readonly once?: true }>;
+type Call = (...args: unknown[]) => number;
 type Bound<S extends Signatures> = Library<S>["symbols"];
 
 const errnoAddress = lazy((): { library: string; address: Pointer } => {
@@ -16,7 +18,9 @@ const errnoAddress = lazy((): { library: string; address: Pointer } => {
       failure ??= error;
     }
   }
-  throw new Error(`bun-kqueue cannot load the C library (${libraries.join(" or ")}).`, { cause: failure });
+  // With the JIT off, for one, Bun refuses every library and says so.
+  const message = `bun-kqueue cannot call ${libraries.join(" or ")} through bun:ffi: ${(failure as Error).message}`;
+  throw Object.assign(new Error(message, { cause: failure }), { code: "ENOTSUP" });
 });
 
 /** The name under which libc loaded. */
@@ -29,21 +33,23 @@ export function errno(): number {
   return read.i32(errnoAddress().address, 0);
 }
 
-/** Binds libc functions on first use. */
+/** Binds libc functions on first use. Each is called again for as long as a signal interrupts it. */
 export function bind<const S extends Signatures>(signatures: S): () => Bound<S> {
-  return lazy(() => dlopen(libcName(), signatures).symbols);
+  return lazy(() => {
+    const calls = Object.entries(dlopen(libcName(), signatures).symbols as object);
+    const bound = calls.map(([name, call]) => [name, signatures[name]?.once ? call : restarting(call)]);
+    return Object.fromEntries(bound);
+  });
 }
 
-/** Like `bind`, for functions that an older libc lacks. */
-export function bindIfPresent<const S extends Signatures>(signatures: S): () => Bound<S> | undefined {
-  return lazy(() => {
-    const library = libcName();
-    try {
-      return dlopen(library, signatures).symbols;
-    } catch {
-      return undefined;
+/** Six arguments are the most that a system call has, and naming them saves an array for each call. */
+function restarting(call: Call): Call {
+  return (a, b, c, d, e, f) => {
+    for (;;) {
+      const result = call(a, b, c, d, e, f);
+      if (result !== -1 || errno() !== EINTR) return result;
     }
-  });
+  };
 }
 
 /** Numbers that are the same on all three systems. */

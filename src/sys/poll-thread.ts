@@ -14,7 +14,8 @@ const LONGEST_START_MS = 2000;
 const PROGRAM = `
 const { dlopen, toArrayBuffer } = require("bun:ffi");
 onmessage = ({ data: { library, closeAddress, fd, lifeline, state, started } }) => {
-  globalThis.guard = toArrayBuffer(lifeline, 0, 1, closeAddress);
+  const guard = toArrayBuffer(lifeline, 0, 1, closeAddress);
+  globalThis.holdGuard = () => guard.byteLength;
   Atomics.store(started, 0, 1);
   Atomics.notify(started, 0);
   const { poll } = dlopen(library, { poll: { args: ["ptr", "u32", "i32"], returns: "i32" } }).symbols;

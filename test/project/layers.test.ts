@@ -28,11 +28,23 @@ function mayImport(file, specifier) {
   if (specifier === "bun:ffi") return file.startsWith("src/sys/");
   if (!specifier.startsWith(".")) return specifier === "bun" || specifier.startsWith("node:");
   const target = join(dirname(file), specifier);
-  if (file.startsWith("src/cli/")) return /^(src\/cli\/.*|src\/index|package\.json)$/.test(target);
+  if (file.startsWith("src/cli/")) return /^(src\/cli\/.*|src\/index|src\/sys\/fs|package\.json)$/.test(target);
   // `watch` and `tail` stand side by side.
   if (file.startsWith("src/tail/") && target.startsWith("src/watch/")) return false;
   return target.startsWith("src/") && layerOf(target) >= 0 && layerOf(target) <= layerOf(file);
 }
+
+/** Ways around `nodeFs`, `bind`, `writeAll` and `scanGlob`, which outlast EINTR, and the files that see to it themselves. */
+const BYPASSES = [
+  [
+    /^import (?!type )[^;]*"(node:)?fs[/"]|(?<!typeof )\b(import|require|getBuiltinModule)\("(node:)?fs[/"]/m,
+    "src/sys/builtins.ts",
+    "src/cli/output.ts",
+  ],
+  [/\bdlopen\(/, "src/sys/libc.ts", "src/sys/bsd/kevent.ts", "src/sys/poll-thread.ts"],
+  [/\b(write|append)FileSync\b/],
+  [/\.scanSync\(/, "src/sys/disk/files.ts"],
+];
 
 function breaches(file, text) {
   const code = withoutComments(text);
@@ -56,6 +68,7 @@ function breaches(file, text) {
   if (/(host\(\)|abi)\.name\b|\bname\b[^}]*\} = host\(\)/.test(code)) found.push("asks for the host's name");
   // On FreeBSD and macOS it may answer with another of a file's hard links. A folder has only one name.
   if (/\brealpath(?!Sync(\.native)?\(dirname\()/.test(code)) found.push("uses realpath on what may be a file");
+  if (BYPASSES.some(([call, ...owners]) => call.test(code) && !owners.includes(file))) found.push("may fail of EINTR");
   if (code.includes("KQUEUE_TEST_")) found.push("reads a test variable");
   return found.map((breach) => `${file} ${breach}`);
 }
@@ -77,12 +90,17 @@ test.each([
   ["src/watch/a.ts", 'import a from "ignore";', "imports ignore"],
   ["src/other/a.ts", "", "is in no layer"],
   ["src/sys/a.ts", 'process.platform === "linux";', "asks for the platform"],
-  ["src/watch/a.ts", 'import { watch, statSync } from "node:fs";', "uses fs.watch"],
+  ["src/sys/builtins.ts", 'import { watch, statSync } from "node:fs";', "uses fs.watch"],
+  ["src/cli/a.ts", 'import * as fs from "node:fs";', "may fail of EINTR"],
+  ["src/tail/a.ts", 'process.getBuiltinModule("node:fs/promises");', "may fail of EINTR"],
+  ["src/tail/a.ts", "nodeFs().writeFileSync(fd, bytes);", "may fail of EINTR"],
+  ["src/tail/a.ts", "new Bun.Glob(glob).scanSync();", "may fail of EINTR"],
+  ["src/sys/a.ts", "dlopen(libcName(), {});", "may fail of EINTR"],
   ["src/watch/a.ts", "nodeFs().watch(path);", "uses fs.watch"],
   ["src/sys/a.ts", 'host().name === "linux";', "asks for the host's name"],
   ["src/sys/a.ts", "const { name } = host();", "asks for the host's name"],
   ["src/sys/a.ts", "nodeFs().realpathSync(path);", "uses realpath on what may be a file"],
-  ["src/cli/a.ts", 'import { realpath } from "node:fs/promises";', "uses realpath on what may be a file"],
+  ["src/cli/output.ts", 'import { realpath } from "node:fs/promises";', "uses realpath on what may be a file"],
   ["src/sys/a.ts", 'process.env["KQUEUE_TEST_ABI"];', "reads a test variable"],
 ])("the check finds a breach in %s: %j", (file, code, breach) => {
   expect(breaches(file, code)).toEqual([`${file} ${breach}`]);

@@ -1,5 +1,5 @@
-import * as fs from "node:fs";
 import { basename, dirname, resolve } from "node:path";
+import { fs, writeAll } from "../../sys/fs";
 import { codeOf, describe, Failure } from "../failure";
 import { STDOUT } from "../output";
 import { quoted } from "../text";
@@ -151,7 +151,7 @@ function replace(path: string, text: string): void {
   const fd = fs.openSync(temporary, "wx");
   try {
     if (mode !== undefined) fs.fchmodSync(fd, mode & 0o777);
-    fs.writeFileSync(fd, text);
+    writeAll(fd, Buffer.from(text));
     fs.fsyncSync(fd);
     fs.renameSync(temporary, path);
   } catch (error) {

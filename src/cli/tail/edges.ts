@@ -1,6 +1,6 @@
 // The first and last lines or bytes of some data, counted as GNU tail counts them.
 
-import { readSync } from "node:fs";
+import { readSync } from "../../sys/fs";
 import type { Start } from "./options";
 
 const BLOCK = 64 * 1024;

@@ -1,5 +1,5 @@
-import { closeSync, constants, fstatSync, openSync } from "node:fs";
 import type { Checkpoint } from "../../index";
+import { closeSync, constants, fstatSync, openSync } from "../../sys/fs";
 import { endOfData, readRange } from "./edges";
 import { COMPRESSED } from "./operands";
 

@@ -1,6 +1,6 @@
-import { accessSync, constants, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { tail } from "../../index";
+import { accessSync, constants, statSync } from "../../sys/fs";
 import { codeOf, describe } from "../failure";
 
 /** What a header and a JSON line call the place that some output is from. */

@@ -1,7 +1,7 @@
 // Puts together the checkpoint that the command's one `tailAll` begins from.
 
-import { closeSync, fstatSync, openSync } from "node:fs";
 import { type Checkpoint, type Notice, type TailAllCheckpoint, type TailAllOptions, tail, tailAll } from "../../index";
+import { closeSync, fstatSync, openSync } from "../../sys/fs";
 import { endOfData, readRange, startOfLast } from "./edges";
 import { COMPRESSED } from "./operands";
 import { LF, type TailSettings } from "./options";

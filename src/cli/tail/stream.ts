@@ -1,5 +1,5 @@
-import { closeSync, constants, fstatSync, openSync, readSync } from "node:fs";
 import { readable } from "../../index";
+import { closeSync, constants, fstatSync, openSync, readSync } from "../../sys/fs";
 import { codeOf } from "../failure";
 import { Cutter, HOLD_MS } from "./cutter";
 import { Last, Skip } from "./edges";

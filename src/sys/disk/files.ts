@@ -1,4 +1,4 @@
-import { nodeFs } from "../builtins";
+import { nodeFs, uninterrupted } from "../builtins";
 import { host } from "../host";
 import { linuxFiles } from "../linux/files";
 import { childPath, decodeName, encodeName, fsPath } from "./names";
@@ -20,6 +20,11 @@ export function targetOf(path: string): Stat | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The absolute paths of the files that a glob names, hidden ones too. */
+export function scanGlob(glob: string, cwd: string): string[] {
+  return uninterrupted(() => [...new Bun.Glob(glob).scanSync({ cwd, absolute: true, dot: true })]);
 }
 
 /** Starts to read a folder. The caller closes the listing. */

@@ -7,7 +7,8 @@ import { Block, getInt64 } from "../structs";
 const libc = bind({
   epoll_create1: { args: ["i32"], returns: "i32" },
   epoll_ctl: { args: ["i32", "i32", "i32", "ptr"], returns: "i32" },
-  epoll_wait: { args: ["i32", "ptr", "i32", "i32"], returns: "i32" },
+  // Its caller knows how much of the timeout is left.
+  epoll_wait: { args: ["i32", "ptr", "i32", "i32"], returns: "i32", once: true },
   poll: { args: ["ptr", "u64", "i32"], returns: "i32" },
 });
 

@@ -14,15 +14,15 @@ import {
 } from "../disk/stat";
 import { check, systemError } from "../errors";
 import { isX64 } from "../host";
-import { bindIfPresent, EBADF, ENOENT, ENOTDIR, errno } from "../libc";
+import { bind, EBADF, ENOENT, ENOTDIR, errno } from "../libc";
+import { untyped } from "./untyped";
 
-// Both have one layout on every processor, which `struct stat` has not.
-const libc = bindIfPresent({
-  statx: { args: ["i32", "ptr", "i32", "u32", "ptr"], returns: "i32" },
-  getdents64: { args: ["i32", "ptr", "usize"], returns: "i32" },
-  open: { args: ["ptr", "i32"], returns: "i32" },
-});
+const libc = bind({ open: { args: ["ptr", "i32"], returns: "i32" } });
 
+// By number, since musl has no getdents64(), and no statx() before 1.2.5. The structs of both have one layout on
+// every processor, which `struct stat` has not.
+const SYS_STATX = isX64 ? 332 : 291;
+const SYS_GETDENTS64 = isX64 ? 217 : 61;
 const AT_FDCWD = -100;
 const AT_SYMLINK_NOFOLLOW = 0x100;
 const AT_NO_AUTOMOUNT = 0x800;
@@ -37,13 +37,19 @@ const OPEN_FOLDER = 0x80000 | (isX64 ? 0x10000 : 0x4000); // O_CLOEXEC | O_DIREC
 const RECORDS_BYTES = 32768;
 const DOT = 0x2e;
 
-type Libc = NonNullable<ReturnType<typeof libc>>;
-
 /** `struct statx`, in 32-bit words. A time is two words of seconds and one of nanoseconds. */
 const statx = new Uint32Array(64) as Uint32Array & Record<0 | 4 | 5 | 6 | 7 | 8 | 9 | 10 | 11 | 34 | 35, number>;
 const BTIME = 20;
 const CTIME = 24;
 const MTIME = 28;
+
+function fillStatx(folder: number, path: Buffer | Pointer, flags: number): number {
+  return untyped().syscall(SYS_STATX, folder, path, flags, WANTED, statx);
+}
+
+function readRecords(folder: number, into: Buffer): number {
+  return untyped().syscall(SYS_GETDENTS64, folder, into, into.length, 0, null);
+}
 
 function time(at: number): number {
   const seconds = ((statx[at + 1] as number) | 0) * 2 ** 32 + (statx[at] as number);
@@ -81,7 +87,6 @@ class Dirents implements Listing, NameBytes {
   readonly bytes: Buffer;
   start = 0;
   end = 0;
-  readonly #c: Libc;
   readonly #folder: string;
   readonly #fd: number;
   readonly #address: number;
@@ -89,10 +94,9 @@ class Dirents implements Listing, NameBytes {
   #nextRecord = 0;
   #filled = 0;
 
-  constructor(c: Libc, folder: string) {
-    this.#c = c;
+  constructor(folder: string) {
     this.#folder = folder;
-    this.#fd = own(check(c.open(cPath(folder), OPEN_FOLDER), "scandir", folder));
+    this.#fd = own(check(libc().open(cPath(folder), OPEN_FOLDER), "scandir", folder));
     this.bytes = spare ?? Buffer.allocUnsafeSlow(RECORDS_BYTES);
     spare = undefined;
     this.#address = ptr(this.bytes);
@@ -106,7 +110,7 @@ class Dirents implements Listing, NameBytes {
     const { bytes } = this;
     for (;;) {
       if (this.#nextRecord === this.#filled) {
-        this.#filled = check(this.#c.getdents64(this.#fd, bytes, RECORDS_BYTES), "scandir", this.#folder);
+        this.#filled = check(readRecords(this.#fd, bytes), "scandir", this.#folder);
         this.#nextRecord = 0;
         if (this.#filled === 0) return false;
       }
@@ -129,7 +133,7 @@ class Dirents implements Listing, NameBytes {
   }
 
   stat(): Stat | undefined {
-    const result = this.#c.statx(this.#fd, (this.#address + this.start) as Pointer, LSTAT, WANTED, statx);
+    const result = fillStatx(this.#fd, (this.#address + this.start) as Pointer, LSTAT);
     return result < 0 ? missing(errno(), childPath(this.#folder, this.name())) : unpack(this.#stat);
   }
 
@@ -139,29 +143,32 @@ class Dirents implements Listing, NameBytes {
   }
 }
 
-/** statx and getdents64 into reused buffers. Undefined where libc lacks them or a seccomp filter denies them. */
+/**
+ * statx and getdents64 into reused buffers. Undefined where the kernel lacks them, a seccomp filter denies them, or
+ * one of our flags is refused, as AT_NO_AUTOMOUNT is by gVisor.
+ */
 export function linuxFiles(): Files | undefined {
-  const c = libc();
-  if (!c || c.statx(AT_FDCWD, cPath("/"), 0, WANTED, statx) < 0) return undefined;
+  if (fillStatx(AT_FDCWD, cPath("/"), LSTAT | AT_EMPTY_PATH | AT_STATX_DONT_SYNC) < 0) return undefined;
+  if (readRecords(-1, Buffer.alloc(1)) >= 0 || errno() !== EBADF) return undefined;
 
   return {
     stat(path, follow) {
-      const result = c.statx(AT_FDCWD, cPath(path), follow ? 0 : LSTAT, WANTED, statx);
+      const result = fillStatx(AT_FDCWD, cPath(path), follow ? 0 : LSTAT);
       return result < 0 ? missing(errno(), path) : unpack(blankStat());
     },
 
     fstat(fd, mayBeStale) {
       const flags = AT_EMPTY_PATH | (mayBeStale ? AT_STATX_DONT_SYNC : 0);
-      if (c.statx(fd, cPath(""), flags, WANTED, statx) === 0) return unpack(blankStat());
+      if (fillStatx(fd, cPath(""), flags) === 0) return unpack(blankStat());
       const code = errno();
       if (code === EBADF) return undefined;
       throw systemError(code, "fstat");
     },
 
-    list: (folder) => new Dirents(c, folder),
+    list: (folder) => new Dirents(folder),
 
     scan(folder, visit) {
-      const dirents = new Dirents(c, folder);
+      const dirents = new Dirents(folder);
       const entry: FolderEntry = {
         get ino() {
           return dirents.ino;

@@ -12,7 +12,7 @@ const ENOSYS = 38;
 
 /** A descriptor that becomes readable when the process ends. The kernel sets close-on-exec. */
 export function pidfdOpen(pid: number): number {
-  const fd = untyped().syscall(SYS_PIDFD_OPEN, pid, 0);
+  const fd = untyped().syscall(SYS_PIDFD_OPEN, pid, null, 0, 0, null);
   if (fd >= 0) return own(fd);
   const code = errno();
   if (code === ENOSYS || code === EPERM) {

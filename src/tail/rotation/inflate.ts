@@ -1,5 +1,5 @@
 import { nodeFs, nodeOs } from "../../sys/builtins";
-import { close } from "../../sys/descriptors";
+import { close, writeAll } from "../../sys/descriptors";
 import { childPath } from "../../sys/disk/names";
 import { readRange } from "../fingerprint";
 import type { OpenFile } from "../open-file";
@@ -42,7 +42,7 @@ export async function inflate(
   async function write(chunks: AsyncIterable<Buffer>): Promise<void> {
     for await (const chunk of chunks) {
       signal.throwIfAborted();
-      nodeFs().writeFileSync(owned[1] as number, chunk);
+      writeAll(owned[1] as number, chunk);
       size += chunk.length;
     }
   }

@@ -1,6 +1,6 @@
 // Which names on the disk may be a log's rotated files.
 
-import { files } from "../../sys/disk/files";
+import { files, scanGlob } from "../../sys/disk/files";
 import { childPath, splitPath } from "../../sys/disk/names";
 import { type Inode, kindOf, type Stat, sameFile } from "../../sys/disk/stat";
 import { isDenied, isGone } from "../../sys/errors";
@@ -78,7 +78,7 @@ export function list(search: Search): { entries: Entry[]; isListed: boolean } {
     if (!isListed) for (const name of guesses(folder, logs, known, statOf)) found.push({ folder, name, logs });
   }
   for (const glob of globs) {
-    const paths = attempt(() => [...new Bun.Glob(glob).scanSync({ cwd: base, absolute: true, dot: true })]);
+    const paths = attempt(() => scanGlob(glob, base));
     for (const [folder, name] of paths?.map(splitPath) ?? [])
       found.push({ folder, name, logs: allLogs, isDeclared: true });
   }
