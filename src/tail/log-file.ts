@@ -8,6 +8,7 @@ import { identityOf, type OpenFile, refreshed } from "./open-file";
 import { Cursor } from "./read/cursor";
 import { type Item, ItemSplitter } from "./read/items";
 import type { LineRules } from "./read/lines";
+import { Padding } from "./read/padding";
 import { FRESH, type Start } from "./read/start";
 
 /** The wait of a file that has left the path. Times are by `monotonicNow()`. */
@@ -41,7 +42,10 @@ export class LogFile {
     this.#file = file;
     this.#rules = rules;
     this.#identity = identityOf(file);
-    this.#cursor = new Cursor(file.fd, start.offset, headBytes);
+    const leadingAt = start.skip === "zeros" ? start.offset : undefined;
+    const sayHole = (offset: number): void =>
+      rules.say("gap", `has zero bytes from offset ${offset} that nothing has filled. Lines may be missing there.`);
+    this.#cursor = new Cursor(file.fd, start.offset, headBytes, () => new Padding(leadingAt, sayHole));
     this.#items = new ItemSplitter(this.#cursor, rules, start, file.stat);
   }
 
@@ -81,7 +85,7 @@ export class LogFile {
 
   /** When it may be let go. Infinity while it is at the path. */
   get retiredUntil(): number {
-    return this.#retired?.until ?? Number.POSITIVE_INFINITY;
+    return Math.max(this.#retired?.until ?? Number.POSITIVE_INFINITY, this.#holeUntil);
   }
 
   is(other: Pick<OpenFile, "stat"> | undefined): boolean {
@@ -184,7 +188,7 @@ export class LogFile {
   holdsUntil(isRaw: boolean): number {
     if (!this.#retired || !this.isUnfinished(isRaw)) return 0;
     this.#retired.holdsUntil ??= this.#retired.until;
-    return this.#retired.holdsUntil;
+    return Math.max(this.#retired.holdsUntil, this.#holeUntil);
   }
 
   /** Its file was truncated. What is left of it is in `copy`, if there is one. */
@@ -213,6 +217,10 @@ export class LogFile {
     this.#handle?.close();
     if (this.#file) close(this.#file.fd);
     this.#file = this.#handle = undefined;
+  }
+
+  get #holeUntil(): number {
+    return (this.#file && this.#cursor.holeUntil) ?? 0;
   }
 
   #positionAt(at: number): Position {

@@ -1,6 +1,6 @@
 import { readAt } from "../../sys/descriptors";
 import { digest, type Fingerprint, readHead, readRange, WINDOW } from "../fingerprint";
-import { firstNonZero, Padding, type Unit } from "./padding";
+import { firstNonZero, type Padding, type Unit } from "./padding";
 
 const SMALLEST_READ = 4096;
 const LARGEST_READ = 64 * 1024;
@@ -24,10 +24,12 @@ export class Cursor {
   /** The file offset of `bytes[0]`. */
   #base: number;
   #readSize = SMALLEST_READ;
-  /** Made at the first read that ends in a zero. */
+  /** Made at the first read that has a zero. */
   #padding: Padding | undefined;
+  readonly #newPadding: () => Padding;
 
-  constructor(fd: number, offset: number, headBytes: number) {
+  constructor(fd: number, offset: number, headBytes: number, newPadding: () => Padding) {
+    this.#newPadding = newPadding;
     const head = readHead(fd, headBytes);
     const consumed = Math.min(offset, headBytes);
     this.head = head.length < consumed ? readRange(fd, 0, consumed) : head;
@@ -48,6 +50,11 @@ export class Cursor {
     return this.#padding && this.#padding.end > this.offsetOf(this.end) ? this.#padding : undefined;
   }
 
+  /** Until when it waits at a hole, if it does. */
+  get holeUntil(): number | undefined {
+    return this.#padding?.holeUntil;
+  }
+
   /** Whether a file of this size has nothing past what was read, or only padding. */
   hasSeen(size: number): boolean {
     const offset = this.offsetOf(this.end);
@@ -59,9 +66,10 @@ export class Cursor {
     const wanted = Math.max(0, Math.min(this.#readSize, limit - this.offsetOf(this.end)));
     this.#makeRoom(wanted);
     const from = this.offsetOf(this.end);
-    let count = wanted && readAt(fd, this.bytes.subarray(this.end), from, wanted);
-    if (count > 0 && this.bytes[this.end + count - 1] === 0) this.#padding ??= new Padding();
-    if (this.#padding) count = this.#padding.trim(fd, this.bytes.subarray(this.end, this.end + count), from, unit);
+    const room = this.bytes.subarray(this.end);
+    const read = room.subarray(0, wanted && readAt(fd, room, from, wanted));
+    if (read.includes(0)) this.#padding ??= this.#newPadding();
+    const count = this.#padding?.trim(fd, read, from, unit) ?? read.length;
     // Checked after the read, so that a truncation in the middle of it cannot go unseen.
     if (!this.isIntact(fd)) return false;
     if (this.head.length < WINDOW && from + count > this.head.length && !this.#addZerosToHead(from + count)) {

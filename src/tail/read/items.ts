@@ -16,8 +16,7 @@ const LF = 0x0a;
 
 /** Cuts the bytes under a cursor into the items that are handed out, and knows where each one lies. */
 export class ItemSplitter {
-  /** When what it holds back goes out, by `monotonicNow()`. Read once more then, and call `split`. */
-  dueAt: number = NEVER;
+  #dueAt = NEVER;
   readonly #cursor: Cursor;
   readonly #rules: LineRules;
   readonly #lines: LineSplitter;
@@ -39,6 +38,11 @@ export class ItemSplitter {
     this.#quiet = mayHold ? { size: stat.size, since: rules.quietSince?.(stat) ?? monotonicNow() } : undefined;
   }
 
+  /** When what it holds back goes out, by `monotonicNow()`. Read once more then, and call `split`. */
+  get dueAt(): number {
+    return this.#cursor.holeUntil ?? this.#dueAt;
+  }
+
   get skip(): Position["skip"] {
     return this.#lines.skip;
   }
@@ -48,9 +52,9 @@ export class ItemSplitter {
     return this.#cursor.start - this.#cursor.held;
   }
 
-  /** Whether it has bytes that were read and are not yet an item. */
+  /** Whether it has bytes that were read and are not yet an item, or that lie behind a hole. */
   get hasFragment(): boolean {
-    return this.place < this.#cursor.end;
+    return this.place < this.#cursor.end || this.#cursor.holeUntil !== undefined;
   }
 
   unit(isRaw: boolean): Unit {
@@ -120,10 +124,10 @@ export class ItemSplitter {
     if (size > quiet.size) quiet.since = now;
     // A preallocated file is larger than its data, which then grows below the size that it was opened with.
     if (size > quiet.size || !cursor.isBehind) quiet.size = size;
-    return cursor.isBehind ? -1 : now - quiet.since;
+    return cursor.isBehind || cursor.holeUntil !== undefined ? -1 : now - quiet.since;
   }
 
   #holdFor(ms: number): void {
-    this.dueAt = this.#quiet && this.hasFragment ? this.#quiet.since + ms : NEVER;
+    this.#dueAt = this.#quiet && this.hasFragment ? this.#quiet.since + ms : NEVER;
   }
 }

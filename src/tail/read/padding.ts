@@ -1,8 +1,10 @@
 // A preallocated log ends in zero bytes that its writer has yet to fill. They are data only once something follows them.
+// Even then they may be a hole: NFS writes pages out of order, so a reader can see later ones first.
 
 import { readAt } from "../../sys/descriptors";
 import { files } from "../../sys/disk/files";
 import type { Stat } from "../../sys/disk/stat";
+import { monotonicNow, wallNow } from "../../sys/time";
 
 /** Bytes in a code unit of the text, or `raw` for bytes that are handed out as they are. */
 export type Unit = 1 | 2 | "raw";
@@ -12,6 +14,11 @@ const BLOCK = 64 * 1024;
 const BLOCKS_A_TURN = 32;
 /** In raw bytes a shorter run of zeros is data. If it is overwritten after all, the cursor's window shows that. */
 const SHORTEST_RAW_PADDING = 1024;
+const PAGE = 4096;
+/** Longer than the 3 s for which an NFS client goes on showing the zeros that it has cached. */
+const HOLE_WAIT_MS = 5000;
+/** No page is on its way to a file that has been unchanged for so long, even by a server's clock that is slow. */
+const SETTLED_MS = 600_000;
 const ZEROS = Buffer.alloc(BLOCK);
 const block = Buffer.allocUnsafeSlow(BLOCK);
 
@@ -48,6 +55,22 @@ export function startOfPadding(fd: number, size: number, unit: Unit): number {
   return Math.min(size, start + (start % unit));
 }
 
+/** Whether a run of zeros may stand for pages that have yet to arrive. UTF-16 has up to three zeros in a row. */
+function isHole(from: number, to: number, unit: Unit): boolean {
+  return to - from >= SHORTEST_RAW_PADDING || (to % PAGE === 0 && to - from > (unit === 1 ? 0 : 3));
+}
+
+/** Cuts off bytes that were read at the offset `from` inside their first hole past the index `start`. */
+function upToHole(bytes: Buffer, from: number, start: number, unit: Unit): Buffer {
+  const long = bytes.indexOf(ZEROS.subarray(0, SHORTEST_RAW_PADDING), start);
+  const end = long < 0 ? bytes.length : long + SHORTEST_RAW_PADDING;
+  for (let at = start + PAGE - ((from + start) % PAGE); at < end; at += PAGE) {
+    if (isHole(from + withoutTrailingZeros(bytes.subarray(0, at)).length, from + at, unit))
+      return bytes.subarray(0, at);
+  }
+  return bytes.subarray(0, end);
+}
+
 /** What is known of the zeros ahead of a cursor. */
 export class Padding {
   /** Where the zeros end that nothing has been found to follow, or 0. */
@@ -58,12 +81,29 @@ export class Padding {
   #dataUntil = 0;
   /** The file as of the last search. */
   #searched: Stat | undefined;
+  /** The hole that is waited for. Any other before `dataEnd` is as old, and is passed along with it. */
+  #hole: { offset: number; dataEnd: number; until: number } | undefined;
+  readonly #leadingAt: number | undefined;
+  readonly #onHolePassed: (offset: number) => void;
+
+  /** Zeros at the offset `leadingAt` have no data before them. */
+  constructor(leadingAt: number | undefined, onHolePassed: (offset: number) => void) {
+    this.#leadingAt = leadingAt;
+    this.#onHolePassed = onHolePassed;
+  }
+
+  /** Until when the reading waits at a hole, by `monotonicNow()`. */
+  get holeUntil(): number | undefined {
+    return this.#hole?.until;
+  }
 
   /** How many of the bytes that were just read at the offset `from` are data. */
-  trim(fd: number, bytes: Buffer, from: number, unit: Unit): number {
+  trim(fd: number, read: Buffer, from: number, unit: Unit): number {
+    const bytes = upToHole(read, from, Math.max(0, this.#dataUntil - from), unit);
     const filled = from + withoutTrailingZeros(bytes).length;
     const end = Math.min(from + bytes.length, Math.max(this.#dataUntil, unit === 2 ? filled + (filled % 2) : filled));
-    const isCut = end < from + bytes.length;
+    const isCut = end < from + read.length;
+    if (!isCut || end !== this.#hole?.offset) this.#hole = undefined;
     // The writer can overtake a read, which then shows zeros before its newest bytes. By now those are filled.
     if (end > from && (isCut || from < this.end)) readAt(fd, bytes, from, end - from);
     this.isUnfinished = isCut && this.#search(fd, end, end > from, unit);
@@ -81,19 +121,37 @@ export class Padding {
     const isResized = stat.size !== this.#searched?.size;
     // A write that the new bytes account for is no reason to search all of the padding again.
     let at = isResized || (!hasGrown && stat.mtime !== this.#searched?.mtime) ? offset : Math.max(offset, this.end);
-    if (unit === "raw" && isResized && stat.size - offset < SHORTEST_RAW_PADDING) return this.#found(stat.size);
     for (let left = BLOCKS_A_TURN; left > 0 && at < stat.size; left--) {
       const count = readAt(fd, block, at, BLOCK);
       const index = firstNonZero(block.subarray(0, count));
-      if (index >= 0) return this.#found(at + index);
+      if (index >= 0) return this.#passOrWait(fd, offset, at + index, stat, unit);
       at = count > 0 ? at + count : stat.size;
     }
+    if (unit === "raw" && isResized && stat.size - offset < SHORTEST_RAW_PADDING) return this.#found(stat.size);
     this.#searched = stat;
     this.end = at;
     return at < stat.size;
   }
 
+  /** Decides on zeros that data follows. Returns whether to read again at once. */
+  #passOrWait(fd: number, from: number, to: number, stat: Stat, unit: Unit): boolean {
+    // A writer without O_APPEND leaves zeros at the start after each truncation, and those seldom end with a page.
+    const isLeading = from === this.#leadingAt;
+    if (!isHole(from, to, unit) || (isLeading && to % PAGE !== 0)) return this.#found(to);
+    this.#searched = undefined;
+    this.end = stat.size;
+    if (!this.#hole) {
+      const until = monotonicNow() + (wallNow() - stat.mtime < SETTLED_MS ? HOLE_WAIT_MS : 0);
+      this.#hole = { offset: from, dataEnd: isLeading ? to : startOfPadding(fd, stat.size, unit), until };
+      return true;
+    }
+    if (monotonicNow() < this.#hole.until) return false;
+    if (!isLeading) this.#onHolePassed(from);
+    return this.#found(Math.max(to, this.#hole.dataEnd));
+  }
+
   #found(offset: number): true {
+    this.#hole = undefined;
     this.#dataUntil = offset;
     this.#searched = undefined;
     this.end = 0;

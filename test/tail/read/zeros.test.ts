@@ -57,7 +57,7 @@ onEveryBackend((newLog) => {
     const log = padded("printf a > f", 10_001);
     const reader = log.follow({ from: "start" });
     await reader.holdsBack();
-    log.append("b\n");
+    log.sh("echo b >> f; touch -t 202001010000 f");
     await reader.readsOnly([`a${"\0".repeat(10_000)}b`], log);
   });
 
