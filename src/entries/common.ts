@@ -1,4 +1,4 @@
 // What every entry point has.
 
-export type { Source, SourceOptions } from "../loop/source";
+export type { BatchOptions, Source, SourceOptions } from "../loop/source";
 export { type MergedEvent, merge } from "../sources/merge";

@@ -113,6 +113,12 @@ function gather({ memory }: AccumulatorHandle, port: Port<AccumulatorEvent>): Fe
       waiting = true;
       return NOTHING;
     },
+    end() {
+      // In this order, or a Worker's push could come after the last take and still return true.
+      Atomics.store(state, 0, CLOSED);
+      const value = Number(Atomics.exchange(cell, 0, 0n));
+      port.finish(value === 0 ? NOTHING : [{ value }]);
+    },
     release() {
       Atomics.store(state, 0, CLOSED);
       Atomics.notify(state, 0);

@@ -127,6 +127,7 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
       let timer: Timeout | undefined;
       this.#waits.add(port);
       return {
+        isLevel: true,
         take: () => {
           const events = this.#queue.collect(max, 0);
           if (events.length > 0) return events;

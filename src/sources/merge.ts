@@ -1,6 +1,7 @@
 import { abortSignal, checkOptions, isRecord, wrongType, wrongValue } from "../args/checks";
 import { bindContext } from "../loop/context";
-import { type Feed, NOTHING, Outlet, type Port, type Tap } from "../loop/outlet";
+import { type Feed, type Held, NOTHING, type Port, type Reader } from "../loop/feed";
+import { Outlet, type Tapping } from "../loop/outlet";
 import type { Source, SourceOptions } from "../loop/source";
 import { quote } from "../sys/errors";
 
@@ -20,12 +21,12 @@ interface Keyed {
 interface Member {
   readonly key: string;
   readonly outlet: Outlet<unknown>;
-  readonly tap: Tap<unknown>;
+  readonly reader: Reader<unknown>;
 }
 
 /**
  * Joins sources, or any async iterables, into one. They take turns, and none is read ahead of the consumer.
- * It ends when all have ended or one fails, and closing it closes them all.
+ * It ends when all have ended or one fails, and `end()` and `close()` go to them all.
  *
  * @example
  * ```ts
@@ -44,47 +45,83 @@ export function merge(sources: Record<string, AsyncIterable<unknown>>, options?:
   checkSources(sources);
   checkOptions("merge", options, { signal: abortSignal });
   const outlets = outletsOf(sources);
-  return Outlet.open({}, options?.signal, (port: Port<Keyed>): Feed<Keyed> => {
-    /** Those that may have an event, in the order of their turns. */
-    const line = new Set<Member>();
-    const members = Array.from(outlets, ([key, outlet]) => {
-      const tap = Outlet.tap(outlet, () => {
-        line.add(member);
+  return Outlet.open({}, options?.signal, (port: Port<Keyed>) => new MergeFeed(outlets, port));
+}
+
+class MergeFeed implements Feed<Keyed> {
+  readonly #port: Port<Keyed>;
+  /** Those that have not been found to have ended. */
+  readonly #members = new Set<Member>();
+  /** Those that may have an event, in the order of their turns. */
+  readonly #line = new Set<Member>();
+  /** Those whose events the consumer is dealing with. */
+  readonly #served: Member[] = [];
+
+  constructor(outlets: Map<string, Outlet<unknown>>, port: Port<Keyed>) {
+    this.#port = port;
+    for (const [key, outlet] of outlets) {
+      const reader = (Outlet.tapping(outlet) as Required<Tapping<unknown>>).read(() => {
+        this.#line.add(member);
         port.wake();
       });
-      const member: Member = { key, outlet, tap };
-      line.add(member);
-      return member;
-    });
-    const live = new Set(members);
-    return {
-      take(all) {
-        const events: Keyed[] = [];
-        for (const member of [...line]) {
-          line.delete(member);
-          let taken: readonly unknown[] | undefined;
-          try {
-            taken = member.tap.take(all);
-          } catch (error) {
-            port.fail(error, events);
-            return NOTHING;
-          }
-          if (!taken) live.delete(member);
-          else if (taken.length > 0) line.add(member);
-          for (const event of taken ?? NOTHING) events.push({ key: member.key, event });
-          if (!all && events.length > 0) break;
-        }
-        if (live.size === 0) port.finish(events);
-        return events;
-      },
-      release() {
-        for (const { outlet } of members) outlet.close();
-      },
-      setRef(on) {
-        for (const { outlet } of members) outlet[on ? "ref" : "unref"]();
-      },
-    };
-  });
+      const member: Member = { key, outlet, reader };
+      this.#members.add(member);
+      this.#line.add(member);
+    }
+  }
+
+  hold(wanted: number): Held {
+    let [count, arrivals, isDue, isEnded] = [0, 0, false, true];
+    for (const member of this.#members) {
+      const held = member.reader.hold(wanted);
+      if (held.count > 0) this.#line.add(member);
+      // Its last pull must not wait until another member has an event.
+      else if (held.state === "ended") member.reader.take(1);
+      count += held.count;
+      arrivals += held.arrivals;
+      isDue ||= held.state === "due";
+      isEnded &&= held.state === "ended";
+    }
+    return { count, arrivals, state: isDue ? "due" : isEnded ? "ended" : "open" };
+  }
+
+  take(most: number): readonly Keyed[] {
+    const events: Keyed[] = [];
+    const errors: unknown[] = [];
+    for (const member of [...this.#line]) {
+      this.#line.delete(member);
+      try {
+        const taken = member.reader.take(most - events.length);
+        if (!taken) this.#members.delete(member);
+        if (!taken?.length) continue;
+        this.#line.add(member);
+        this.#served.push(member);
+        for (const event of taken) events.push({ key: member.key, event });
+      } catch (error) {
+        errors.push(error);
+      }
+      if (events.length >= most) break;
+    }
+    if (errors.length > 0) this.#port.fail(errors[0]);
+    else if (this.#members.size === 0) this.#port.finish();
+    return events;
+  }
+
+  onPull(): void {
+    while (this.#served.length > 0) this.#served.pop()?.reader.onPull();
+  }
+
+  end(): void {
+    for (const { outlet } of this.#members) outlet.end();
+  }
+
+  release(): void {
+    for (const { outlet } of this.#members) outlet.close();
+  }
+
+  setRef(on: boolean): void {
+    for (const { outlet } of this.#members) outlet[on ? "ref" : "unref"]();
+  }
 }
 
 function checkSources(sources: unknown): void {
@@ -96,29 +133,31 @@ function checkSources(sources: unknown): void {
     if (typeof (source as Partial<AsyncIterable<unknown>> | null)?.[Symbol.asyncIterator] !== "function") {
       throw wrongType(`merge: ${quote(key)}`, "a source or an async iterable", source);
     }
-    if (seen.has(source) || (Outlet.is(source) && Outlet.isTapped(source))) {
+    const { identity = source, isTapped = false } = Outlet.tapping(source as object) ?? {};
+    if (seen.has(identity) || isTapped) {
       throw wrongValue(`merge: ${quote(key)} is merged already. A source has one consumer.`);
     }
-    seen.add(source);
+    seen.add(identity);
   }
 }
 
-/** If one cannot be iterated, the rest are left as they were found. */
+/** If one cannot be iterated, the sources among the rest are left as they were found. */
 function outletsOf(sources: Record<string, AsyncIterable<unknown>>): Map<string, Outlet<unknown>> {
-  const outlets = new Map<string, Outlet<unknown>>();
+  const iterators = new Map<string, AsyncIterator<unknown>>();
   try {
-    for (const [key, source] of Object.entries(sources)) outlets.set(key, adapt(source));
-    return outlets;
+    for (const [key, source] of Object.entries(sources)) iterators.set(key, source[Symbol.asyncIterator]());
   } catch (error) {
-    for (const [key, outlet] of outlets) if (outlet !== sources[key]) outlet.close();
+    for (const [key, iterator] of iterators) if (!Outlet.tapping(sources[key] as object)) adapt(iterator).close();
     throw error;
   }
+  return new Map(iterators.entries().map(([key, iterator]) => [key, adapt(iterator)]));
 }
 
-/** Makes an outlet of any async iterable. One that is not ours has to be read an event ahead. */
-function adapt(iterable: AsyncIterable<unknown>): Outlet<unknown> {
-  const iterator = iterable[Symbol.asyncIterator]();
-  if (Outlet.is(iterator)) return iterator;
+/** Makes an outlet of any async iterator. One that is not ours has to be read an event ahead. */
+function adapt(iterator: AsyncIterator<unknown>): Outlet<unknown> {
+  const tapping = Outlet.tapping(iterator);
+  if (tapping?.read) return iterator as Outlet<unknown>;
+  if (tapping) return adaptFirstRelease(iterator as Source<unknown>, tapping);
   const next = bindContext(() => iterator.next());
   return Outlet.open({}, undefined, (port: Port<unknown>): Feed<unknown> => {
     let ready: unknown[] = [];
@@ -136,8 +175,25 @@ function adapt(iterable: AsyncIterable<unknown>): Outlet<unknown> {
         Promise.resolve(next()).then(arrived).catch(port.fail);
         return NOTHING;
       },
+      end: () => port.finish(ready),
       release: bindContext(() => void Promise.try(() => iterator.return?.()).catch(() => {})),
       setRef() {},
+    };
+  });
+}
+
+/** A source of the first release cannot hold a batch, so only a held batch of the merge reads it ahead. */
+function adaptFirstRelease(source: Source<unknown>, tapping: Tapping<unknown>): Outlet<unknown> {
+  return Outlet.open({}, undefined, (port: Port<unknown>): Feed<unknown> => {
+    const tap = tapping.tap(port.wake);
+    return {
+      take(most) {
+        const events = tap.take(most === Number.POSITIVE_INFINITY);
+        if (!events) port.finish();
+        return events ?? NOTHING;
+      },
+      release: () => source.close(),
+      setRef: (on) => source[on ? "ref" : "unref"](),
     };
   });
 }

@@ -10,7 +10,7 @@ import {
 } from "../kqueue/constants";
 import type { KEvent } from "../kqueue/queue";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
-import { type Listener, type Subscription, subscribe } from "../loop/reactor";
+import { type Listener, subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
 import { nativeKernel } from "../sys/bsd/kevent";
 import { hasCode, systemError } from "../sys/errors";
@@ -82,12 +82,21 @@ export function proc(pid: number, options?: ProcOptions): ProcSource {
     const mask = events.reduce((bits, type) => bits | NOTES[type], NOTE_EXIT);
     const subscription = attach(pid, mask, { event, fail: port.fail });
     if (!subscription) event({ fflags: NOTE_EXIT, data: 0 });
-    return { take, release: () => subscription?.cancel() };
+    const end = (): void => {
+      subscription?.drain();
+      port.finish(take());
+    };
+    return { take, end, release: () => subscription?.cancel() };
   });
 }
 
 /** Undefined for a zombie on macOS, which refuses those. */
-function attach(pid: number, mask: number, listener: Listener, withStatus = true): Subscription | undefined {
+function attach(
+  pid: number,
+  mask: number,
+  listener: Listener,
+  withStatus = true,
+): ReturnType<typeof subscribe> | undefined {
   try {
     const fflags = withStatus ? mask | NOTE_EXITSTATUS : mask;
     return subscribe({ ident: pid, filter: EVFILT_PROC, flags: EV_CLEAR, fflags }, listener);

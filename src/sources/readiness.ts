@@ -92,6 +92,7 @@ function ready(caller: string, filter: number, fd: number, options: ReadyOptions
     // Ctrl-D makes a terminal readable with nothing to read, and sets no EV_EOF.
     const endsWhenEmpty = device === "terminal" && filter === EVFILT_READ;
     return {
+      isLevel: true,
       take() {
         const event = probe.look();
         if (!event) return NOTHING;

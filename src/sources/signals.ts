@@ -1,4 +1,5 @@
 import { abortSignal, checkOptions, listOf, string, wrongValue } from "../args/checks";
+import { afterTurn } from "../loop/clock";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
 import type { Source, SourceOptions } from "../loop/source";
 import { quote, systemError } from "../sys/errors";
@@ -46,12 +47,15 @@ export function signals<Name extends NodeJS.Signals>(
         port.wake();
       }),
     );
+    const take = (): SignalEvent<Name>[] => {
+      const events = [...counts].map(([signal, count]) => ({ signal, count }));
+      counts.clear();
+      return events;
+    };
     return {
-      take() {
-        const events = [...counts].map(([signal, count]) => ({ signal, count }));
-        counts.clear();
-        return events;
-      },
+      take,
+      // Bun runs the handler of a signal that has arrived when it next polls. The first turn may come before that.
+      end: () => afterTurn(() => afterTurn(() => port.finish(take()))),
       release() {
         for (const stop of stops) stop();
       },

@@ -57,18 +57,20 @@ export function timer(options: TimerOptions): TimerSource {
     alarms.set(alarm);
     // Held for as long as the timer is open, since between ticks there is no alarm to do it.
     reactor.acquire();
+    const take = (): readonly TimerEvent[] => {
+      if (interval === undefined) return NOTHING;
+      // Counted from the start, so errors do not add up.
+      const count = Math.floor((monotonicNow() - first) / interval) + 1 - reported;
+      reported += Math.max(count, 0);
+      const last = alarm;
+      alarm = alarmAt(first + reported * interval);
+      if (count <= 0) alarms.set(alarm);
+      alarms.clear(last);
+      return count > 0 ? [{ count }] : NOTHING;
+    };
     return {
-      take() {
-        if (interval === undefined) return NOTHING;
-        // Counted from the start, so errors do not add up.
-        const count = Math.floor((monotonicNow() - first) / interval) + 1 - reported;
-        reported += Math.max(count, 0);
-        const last = alarm;
-        alarm = alarmAt(first + reported * interval);
-        if (count <= 0) alarms.set(alarm);
-        alarms.clear(last);
-        return count > 0 ? [{ count }] : NOTHING;
-      },
+      take,
+      end: () => port.finish(interval === undefined && monotonicNow() >= first ? [{ count: 1 }] : take()),
       release() {
         alarms.clear(alarm);
         reactor.release();

@@ -122,6 +122,7 @@ function open(path: string, attempts = 100): Target {
 function follow(target: Target, events: readonly VnodeFlag[], port: Port<VnodeEvent>): Feed<VnodeEvent> {
   const { fd, file } = target;
   let notes = 0;
+  let isEnding = false;
   const take = (): readonly VnodeEvent[] => {
     const flags = events.filter((flag) => notes & NOTES[flag]);
     notes = 0;
@@ -140,8 +141,18 @@ function follow(target: Target, events: readonly VnodeFlag[], port: Port<VnodeEv
     },
   );
   return {
-    take,
+    take() {
+      const last = take();
+      // Not together with the last event, whose descriptor must still be open.
+      if (isEnding && last.length === 0) port.finish();
+      return last;
+    },
     isIdle: () => true,
+    end() {
+      isEnding = true;
+      subscription.drain();
+      subscription.cancel();
+    },
     release() {
       subscription.cancel();
       target.release();

@@ -58,7 +58,7 @@ export class Finder {
   take(atOnce: boolean): string[] {
     for (const feed of [...this.#woken]) {
       this.#woken.delete(feed);
-      const events = atOnce ? [...feed.take(true), ...feed.catchUp()] : feed.take(true);
+      const events = atOnce ? [...feed.take(Infinity), ...feed.catchUp()] : feed.take(Infinity);
       for (const event of events) this.#note(event);
       if (events.length > 0) this.#wake(feed);
     }

@@ -100,12 +100,12 @@ export class WatchFeed implements Feed<WatchEvent> {
     return this.#roots.paths;
   }
 
-  take(all: boolean): readonly WatchEvent[] {
+  take(most: number): readonly WatchEvent[] {
     this.#isWorking = true;
     try {
       if (!this.#jobs.isBusy && !this.#outbox.hasReady) this.#pull();
       if (this.#jobs.isBusy || this.#closedAt !== undefined) return NOTHING;
-      const events = this.#outbox.take(all);
+      const events = this.#outbox.take(most);
       if (events.length === 0 && !this.isIdle()) this.#port.wake();
       if (this.#options.debounce) this.#awaitDue();
       return events;
@@ -126,7 +126,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     if (this.#closedAt !== undefined) return NOTHING;
     this.#jobs.start(this.#pass());
     this.#jobs.finish();
-    return this.take(true);
+    return this.take(Number.POSITIVE_INFINITY);
   }
 
   add(path: string): void {

@@ -63,11 +63,12 @@ export class Outbox {
     return (debouncer.due ?? Number.POSITIVE_INFINITY) > now;
   }
 
-  /** One event, unless `all` are wanted. So the outlet holds none back, and `unsent` is all that the consumer lacks. */
-  take(all: boolean): readonly WatchEvent[] {
-    if (this.#strays) return this.#takeWatched(all, this.#strays);
+  /** No more than `most`. So the outlet holds none back, and `unsent` is all that the consumer lacks. */
+  take(most: number): readonly WatchEvent[] {
+    if (this.#strays) return this.#takeWatched(most, this.#strays);
     if (this.#ready.length === 0) return NOTHING;
-    if (!all) return [this.#ready.shift() as WatchEvent];
+    if (most === 1) return [this.#ready.shift() as WatchEvent];
+    if (most < this.#ready.length) return Array.from({ length: most }, () => this.#ready.shift() as WatchEvent);
     const events = this.#ready.toArray();
     this.#ready.clear();
     return events;
@@ -113,9 +114,9 @@ export class Outbox {
     this.#strays?.note(event);
   }
 
-  #takeWatched(all: boolean, strays: Strays): readonly WatchEvent[] {
+  #takeWatched(most: number, strays: Strays): readonly WatchEvent[] {
     const events: WatchEvent[] = [];
-    while (this.hasReady && (all || events.length === 0)) {
+    while (this.hasReady && events.length < most) {
       const event = this.#ready.shift() as WatchEvent;
       if (!strays.has(event)) events.push(event);
     }
