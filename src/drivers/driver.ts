@@ -50,6 +50,8 @@ export interface WatchTarget {
   readonly namesOnly?: boolean;
   /** Whether the watcher knows of exactly these names in the folder. */
   lists?(names: readonly string[]): boolean;
+  /** Whether a polled file's contents have changed since the last call, while its times could hide that. */
+  takeHiddenWrite?(): boolean;
   /** Takes a hint about the target, or about its child `name`. It runs in the middle of a drain. */
   hear(hint: number, name?: string): void;
 }

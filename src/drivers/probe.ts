@@ -1,12 +1,9 @@
-import { hold, release } from "../loop/held-files";
-import { readAt } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
 import { listLater, listNow, statLater } from "../sys/disk/portable-files";
 import { isFresh, kindOf, type Stat, sameAccess, sameFile, sameState } from "../sys/disk/stat";
 import { type Handle, Hint, type Interest, type WatchTarget } from "./driver";
 import type { Finding, Polled, Rounds } from "./rounds";
 
-const DIGEST_BYTES = 1 << 20;
 /** A folder up to this `size` is listed within a slice. */
 const SMALL_FOLDER_SIZE = 8192;
 
@@ -20,7 +17,7 @@ export interface Lane {
 }
 
 export interface PolledTarget extends WatchTarget {
-  /** Told of each look that finds nothing, unless a write could still be hiding behind the file's times. */
+  /** Told of each look that finds nothing. */
   unchanged?(): void;
 }
 
@@ -33,8 +30,6 @@ export class Probe implements Handle, Polled {
   /** A folder's ctime at the last look, and whether another change could have left it as it was. */
   #folderTime: number | undefined;
   #wasFresh = false;
-  /** Of the contents, for as long as a write could leave the file's times as they are. */
-  #digest: bigint | number | undefined;
   /** A state of the file that the watcher has had a hint for and has not noted. It gets no second one. */
   #hinted: Stat | undefined;
 
@@ -60,21 +55,16 @@ export class Probe implements Handle, Polled {
   }
 
   noted(): void {
-    const stat = this.target.stat();
     this.#hinted = undefined;
-    this.#digest =
-      stat && kindOf(stat) === "file" && isFresh(stat.ctime) ? digestOf(this.target.path(), stat) : undefined;
   }
 
   /** Takes over from a kernel watch, which has hinted all that led up to `now`. */
   takeOver(now: Stat | undefined): void {
-    this.noted();
     if (now && !sameState(now, this.target.stat())) this.#rememberHint(now);
   }
 
   close(): void {
     this.#lane.rounds.delete(this);
-    this.#digest = undefined;
   }
 
   hear(hint: number): void {
@@ -108,7 +98,7 @@ export class Probe implements Handle, Polled {
     const wasFailing = this.#failing;
     this.#failing = isFailing;
     if (isFailing !== wasFailing) return (hint ?? 0) | Hint.NAME;
-    if (hint === undefined && !isFailing && this.#digest === undefined) this.target.unchanged?.();
+    if (hint === undefined && !isFailing) this.target.unchanged?.();
     return hint;
   }
 
@@ -118,7 +108,8 @@ export class Probe implements Handle, Polled {
     const known = this.target.stat();
     if (!known || !sameFile(known, now)) return known || now ? Hint.NAME | Hint.LEFT : undefined;
     if (this.#interest === "place") return undefined;
-    if (kindOf(now) === "file") return sameState(known, now) ? this.#compareContents(now) : this.#hintOnce(now);
+    if (kindOf(now) === "file" && !sameState(known, now)) return this.#hintOnce(now);
+    if (kindOf(now) === "file") return this.target.takeHiddenWrite?.() ? Hint.WROTE : undefined;
     if (!sameAccess(known, now)) return Hint.LOOK;
     return this.#interest === "children" ? this.#compareNames(now) : undefined;
   }
@@ -155,29 +146,5 @@ export class Probe implements Handle, Polled {
   #noteFolderTime({ ctime }: Stat): void {
     this.#folderTime = ctime;
     this.#wasFresh = isFresh(ctime);
-  }
-
-  #compareContents(now: Stat): Finding {
-    const before = this.#digest;
-    if (before === undefined) return undefined;
-    const fresh = isFresh(now.ctime);
-    const digest = digestOf(this.target.path(), now);
-    this.#digest = fresh ? digest : undefined;
-    return digest === undefined || digest === before ? undefined : Hint.WROTE;
-  }
-}
-
-function digestOf(path: string, stat: Stat): bigint | number | undefined {
-  try {
-    const held = hold(path, stat);
-    try {
-      const bytes = Buffer.allocUnsafe(Math.min(stat.size, DIGEST_BYTES) + 1);
-      return Bun.hash(bytes.subarray(0, readAt(held.fd, bytes, 0)));
-    } finally {
-      release(held);
-    }
-  } catch {
-    // It is gone or unreadable, which its next stat shows.
-    return undefined;
   }
 }

@@ -4,11 +4,11 @@
 // safety of an SQLite database. So a released descriptor is closed only after a sweep through the process's other
 // ones. If one of those may hold a lock on the file, ours is parked, still open, and checked on a timer.
 
-import { close, openToWatch } from "../sys/descriptors";
+import { close, openToWatch, readAt } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
 import { isListingLater } from "../sys/disk/portable-files";
 import { keyOf, kindOf, type Stat, sameFile } from "../sys/disk/stat";
-import { systemError } from "../sys/errors";
+import { isDenied, systemError } from "../sys/errors";
 import { mayHoldLock, otherDescriptors } from "../sys/locks";
 import { threadState } from "../sys/thread-state";
 import { after, type Timeout } from "./clock";
@@ -78,6 +78,23 @@ export function release(held: Held): void {
   if (!mayBeLocked(held)) return void forget(held);
   unswept.add(held);
   if (state.batches === 0) sweepSoon();
+}
+
+/**
+ * A checksum of a file's first MiB, which shows a write that its times hide. Snapshots store it.
+ * Undefined if it may not be read. NaN, which equals nothing, if it cannot be read now, as when it has left its path.
+ */
+export function digestOf(path: string, stat: Stat): number | undefined {
+  let held: Held | undefined;
+  try {
+    held = hold(path, stat);
+    const start = Buffer.allocUnsafe(Math.min(stat.size, 1 << 20));
+    return Bun.hash.crc32(start.subarray(0, start.length && readAt(held.fd, start, 0)));
+  } catch (error) {
+    return isDenied(error) ? undefined : Number.NaN;
+  } finally {
+    if (held) release(held);
+  }
 }
 
 /** Runs work that may release many descriptors, and looks through the process's other ones once for all of them. */

@@ -98,3 +98,25 @@ export function onceAt(name, work) {
   };
   return hook;
 }
+
+/** Has file times move in steps, as they do on kernels that stamp files by the tick. */
+export function coarsenTimes(stepMs = 4) {
+  const step = (time) => time - (time % stepMs);
+  const coarsened =
+    (call) =>
+    (...args) => {
+      const stat = call(...args);
+      return stat && { ...stat, born: step(stat.born), mtime: step(stat.mtime), ctime: step(stat.ctime) };
+    };
+  wrapLooks((real) => ({
+    stat: coarsened(real.stat),
+    fstat: coarsened(real.fstat),
+    scan: (folder, visit) => real.scan(folder, (name, { ino, stat }) => visit(name, { ino, stat: coarsened(stat) })),
+    list:
+      real.list &&
+      ((folder) => {
+        const listing = real.list(folder);
+        return Object.assign(listing, { stat: coarsened(listing.stat.bind(listing)) });
+      }),
+  }));
+}

@@ -115,6 +115,10 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
     return this.target.lists?.(names) ?? false;
   }
 
+  takeHiddenWrite(): boolean {
+    return this.target.takeHiddenWrite?.() ?? false;
+  }
+
   hear(hint: number): void {
     // The descriptor comes first, so that the look that follows the hint covers a write made while it is opened.
     if (this.#isFile && !(hint & Hint.NAME)) this.#promoteChanged();
@@ -145,6 +149,8 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   startPolling(): void {
     const now = this.#vnode?.stat();
     this.#poll(overBudget).takeOver(now);
+    // This also notes the contents for the poll to compare with.
+    if (this.takeHiddenWrite()) this.target.hear(Hint.WROTE);
     this.#silentAppends?.flush();
   }
 

@@ -39,9 +39,9 @@ export class EntryHandles {
 
   /**
    * Gives or takes the handle of an entry that is not a `Folder`, as it needs one. A change between the entry's
-   * `stat` and a new handle would go unheard, so that is read again.
+   * `stat` and a new handle would go unheard, so that is read again. Returns whether a write hid from a poll.
    */
-  cover(entry: Entry, afresh: boolean): void {
+  cover(entry: Entry, afresh: boolean): boolean {
     if (!this.#needsHandle(entry)) {
       // Closing a handle drops its queued hints, and a same-size write among them would be lost.
       if (entry.hasKernelWatch) this.#drivers.drain();
@@ -51,6 +51,7 @@ export class EntryHandles {
       if (entry.hasKernelWatch) this.#readAgain(entry);
     }
     entry.handle?.noted?.();
+    return entry.takeHiddenWrite(entry.handle?.reach === "polled");
   }
 
   /** The path watch for a name whose link is followed. */
@@ -136,6 +137,10 @@ class EntryTarget implements WatchTarget {
 
   lists(names: readonly string[]): boolean {
     return this.#entry instanceof Folder && this.#entry.lists(names);
+  }
+
+  takeHiddenWrite(): boolean {
+    return this.#entry.takeHiddenWrite(true);
   }
 
   hear(hint: number, name?: string): void {

@@ -1,8 +1,7 @@
 // Storing the snapshot, and starting from a stored one. That start is a rescan, as after an overflow.
 
 import { Hint } from "../../drivers/driver";
-import { type Held, hold, release, releasingTogether } from "../../loop/held-files";
-import { readAt } from "../../sys/descriptors";
+import { digestOf, releasingTogether } from "../../loop/held-files";
 import { files } from "../../sys/disk/files";
 import { ancestorsOf, childPath, decodeName, encodeName } from "../../sys/disk/names";
 import { blankStat, isFresh, kindOf, type NameBytes, type Stat, sameFile } from "../../sys/disk/stat";
@@ -17,8 +16,6 @@ import { Flag, type Row } from "../snapshot/rows";
 import { addHint } from "./pending-hints";
 import type { Reconciler } from "./reconciler";
 import { promoteUncovered, removeRoot } from "./root-changes";
-
-const DIGEST_BYTES = 1 << 20;
 
 export interface StoreOptions {
   readonly unsent: Unsent;
@@ -67,25 +64,13 @@ function digestsOfFresh({ tree: { table } }: Reconciler, closedAt: number | unde
   for (const folder of [...table.entries()]) {
     for (let row = folder instanceof Folder ? folder.first : 0; row; row = table.nextSibling(row)) {
       const stat = table.statOf(row);
-      const digest = kindOf(stat) === "file" && isFresh(stat.ctime, now) ? digestOf(table.entry(row)) : undefined;
+      // A poll's is of the contents that the consumer knows, and a new one would take in a write that it has yet to find.
+      let digest = table.peek(row)?.digest;
+      if (kindOf(stat) === "file" && isFresh(stat.ctime, now)) digest ??= digestOf(table.entry(row).path, stat);
       if (digest !== undefined) digests.set(row, digest);
     }
   }
   return digests;
-}
-
-/** Undefined for a file that cannot be read, or is no longer at its path. */
-function digestOf({ path, stat }: Entry): number | undefined {
-  const start = Buffer.allocUnsafe(Math.min(stat.size, DIGEST_BYTES));
-  let held: Held | undefined;
-  try {
-    held = hold(path, stat);
-    return Bun.hash.crc32(start.subarray(0, start.length && readAt(held.fd, start, 0)));
-  } catch {
-    return undefined;
-  } finally {
-    if (held) release(held);
-  }
 }
 
 /** A start from a stored snapshot. */
@@ -140,7 +125,7 @@ export class Resumption {
   *checkDigests({ tree }: Reconciler): Sliced {
     for (const [entry, digest] of this.unchecked) {
       const isOpen = entry.parent && !tree.table.rows.hasFlag(entry.row, Flag.ANSWERS_WRITE);
-      if (isOpen && (digestOf(entry) ?? digest) !== digest) tree.update(entry, entry.stat, Hint.WROTE);
+      if (isOpen && (digestOf(entry.path, entry.stat) ?? digest) !== digest) tree.update(entry, entry.stat, Hint.WROTE);
       this.unchecked.delete(entry);
       if (isSpent()) yield;
     }

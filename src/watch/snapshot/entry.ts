@@ -1,7 +1,8 @@
 import type { Handle } from "../../drivers/driver";
 import type { PathWatch } from "../../drivers/path-watch";
+import { digestOf } from "../../loop/held-files";
 import { childPath, encodeName } from "../../sys/disk/names";
-import { blankStat, type Stat, sameFile } from "../../sys/disk/stat";
+import { blankStat, isFresh, kindOf, type Stat, sameFile } from "../../sys/disk/stat";
 import { Flag, type Row } from "./rows";
 import type { Table } from "./table";
 
@@ -19,6 +20,7 @@ export class Entry {
   writeHint = 0;
   /** A copy of the row's, for a file that is being looked at, has changed or has left the snapshot. */
   #stat: Stat | undefined = undefined;
+  #digest: number | undefined = undefined;
   #path = "";
   /** The value of `table.moves` for which `#path` holds. */
   #pathMoves = -1;
@@ -65,6 +67,25 @@ export class Entry {
   /** Whether its own handle, and so the kernel, hears every write to it. */
   get hasKernelWatch(): boolean {
     return this.handle !== undefined && this.handle.reach !== "polled";
+  }
+
+  /** Of a polled file's contents as they were last seen, from a look within the tick of its last change. */
+  get digest(): number | undefined {
+    return this.#digest;
+  }
+
+  /** Whether the contents differ from `digest`. It takes a new one for as long as a write could hide from a poll. */
+  takeHiddenWrite(isPolled: boolean): boolean {
+    const before = this.#digest;
+    if (before === undefined && !isPolled) return false;
+    const { stat } = this;
+    const mayHide = isPolled && kindOf(stat) === "file" && isFresh(stat.ctime);
+    if (before === undefined && !mayHide) return false;
+    const digest = digestOf(this.path, stat);
+    // It may have been renamed, and is then compared under its new name.
+    if (before !== undefined && Number.isNaN(digest)) return false;
+    this.#digest = mayHide ? digest : undefined;
+    return before !== undefined && digest !== before;
   }
 
   is(stat: Stat | undefined): stat is Stat {

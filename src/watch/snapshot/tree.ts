@@ -76,7 +76,8 @@ export class Tree {
     entry.stat = stat;
     // A write that the kernel has heard leaves the handle as it is.
     if (hint === Hint.WROTE && !polled && stat.links === before.links) entry.handle?.noted?.();
-    else if (!(entry instanceof Folder)) this.#handles.cover(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0);
+    else if (!(entry instanceof Folder) && this.#handles.cover(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0))
+      hint |= Hint.WROTE;
     const after = entry.stat;
     const { written, attributes } = compare(before, after, { hint, renamed, heard, polled });
     if (!written && !attributes) return false;

@@ -1,4 +1,5 @@
 // Quick by default. MODEL_RUNS=5000 makes it long, and MODEL_SEED picks another seed.
+// MODEL_COARSE=1 gives every variant file times that move in steps of 4 ms.
 
 import { describe, expect, onTestFinished, spyOn, test } from "bun:test";
 import { closeSync, lstatSync, mkdirSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
@@ -12,7 +13,7 @@ import { Inotify } from "../../../src/sys/linux/inotify";
 import { Mark, SnapshotReader } from "../../../src/watch/snapshot/format";
 import { BACKENDS, optionsFor } from "../../drivers/backends";
 import { Pacer } from "../../support/lockstep";
-import { aroundLooks } from "../../support/looks";
+import { aroundLooks, coarsenTimes } from "../../support/looks";
 import { cycle, modelSettings } from "../../support/model";
 import { attempt } from "../../support/probes";
 import { linesOf, start } from "../../support/processes";
@@ -110,7 +111,8 @@ function hasCaughtUp(watcher) {
  * The consumer is `prompt`, `stalled` or `offline` during a burst, or has the writer in `lockstep`. With `restarts` it
  * also goes on from a snapshot every few events, and with `regroups` the tree keeps changing from one root to another.
  */
-function check(backend, consumer, { pauses, restarts, regroups, ...extra } = {}) {
+function check(backend, consumer, { pauses, restarts, regroups, coarse = process.env.MODEL_COARSE, ...extra } = {}) {
+  if (coarse) coarsenTimes();
   if (pauses) pauseAtEachStep();
   const folder = scratch();
   writeFileSync(`${folder}/clock`, new Uint8Array(4));
@@ -218,6 +220,8 @@ describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is
   test("with restarts at any time", () => check(backend, "lockstep", { restarts: true, pauses: true }), timeout);
   test("with restarts and debounce", () => check(backend, "prompt", { restarts: true, debounce: 1 }), timeout);
   test("with paths added and removed", () => check(backend, "lockstep", { regroups: true }), timeout);
+  test("with coarse times", () => check(backend, "lockstep", { coarse: true }), timeout);
+  test("with coarse times and restarts", () => check(backend, "lockstep", { coarse: true, restarts: true }), timeout);
   test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
 });
 
