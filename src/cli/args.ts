@@ -16,7 +16,7 @@ export interface Args<Name extends string> {
 }
 
 /** `parseArgs` only cuts the tokens: its strict mode refuses `-n -5`, and its errors take several lines. */
-export function parse<Name extends string>(args: readonly string[], options: Options<Name>): Args<Name> {
+export function parse<Name extends string>(args: readonly string[], options: Options<Name>, hint?: string): Args<Name> {
   const given = new Map<string, string[]>();
   const order: string[] = [];
   const operands: string[] = [];
@@ -26,7 +26,11 @@ export function parse<Name extends string>(args: readonly string[], options: Opt
     else if (token.kind === "positional") (rest ?? operands).push(token.value);
     else {
       const { name, rawName, value, inlineValue } = token;
-      if (!Object.hasOwn(options, name)) throw usageError(`Unknown option ${quoted(rawName)}.`);
+      if (!Object.hasOwn(options, name)) {
+        // It may be an option of a command that lacks its `--`.
+        const more = hint && operands.some((word) => Bun.which(word)) ? ` ${hint}` : "";
+        throw usageError(`Unknown option ${quoted(rawName)}.${more}`);
+      }
       if (options[name as Name].type === "boolean") {
         if (value !== undefined) throw usageError(`${rawName} takes no value.`);
       } else if (!value || (!inlineValue && /^-\D/.test(value))) throw usageError(`${rawName} needs a value.`);

@@ -1,14 +1,22 @@
 export const HELP = `Usage:
+  bun-kqueue run [options] [<path>...] -- <command>...
   bun-kqueue watch [options] <path>... [-- <command>...]
   bun-kqueue tail [options] [<file>...]
   bun-kqueue wait [--timeout <seconds>] <pid>...
   bun-kqueue --help | --version
 
+run runs a command now, and again whenever a file of the project changes.
+It leaves out .git, node_modules, editors' files and all that git ignores.
+  -e, --ext <list>     Only files with these extensions, such as ts,tsx
+  --clear              Clear the terminal before each run
+  --no-git-ignore      Also watch what git ignores
+  It takes the options of watch too, except for --json.
+
 watch prints changes to files and folders, or runs a command after them.
   -r, --recursive      Watch the whole tree
   --ignore <glob>      Leave out what matches; may be repeated
   --events <list>      Only these: create,write,attrib,rename,delete
-  --debounce <ms>      Hold a path's changes until it has been quiet this long
+  --debounce <ms>      Wait until the changes have stopped for this long
   --poll               Poll, for a filesystem that reports no changes
   --once               End after the first change, or the first run
   --json               Print JSON Lines
@@ -34,13 +42,13 @@ wait ends when all the processes have ended.
   --timeout <seconds>  Give up after this long
 
 Examples:
+  bun-kqueue run -- bun test
+  bun-kqueue run -e ts,tsx --restart -- bun src/server.ts
   bun-kqueue watch -r . --ignore node_modules --ignore .git
-  bun-kqueue watch -r src -- bun test
-  bun-kqueue watch -r src --restart -- bun src/server.ts
   bun-kqueue tail -n 50 app.log error.log
   bun-kqueue tail --json --checkpoint state.json --glob 'logs/**/*.log'
   bun-kqueue wait --timeout 20 4242
 
 Exit status: 0 done, 1 failed, 2 wrong usage, 124 timed out, 126 or 127 the
-command cannot be run. watch --once with a command gives the command's status.
+command cannot be run. --once with a command gives the command's status.
 `;

@@ -4,6 +4,7 @@ import { version } from "../../package.json";
 import { describe, Failure, Status, statusOf, usageError } from "./failure";
 import { HELP } from "./help";
 import { flush, say, write } from "./output";
+import { runCommand } from "./run/command";
 import { type Stop, Stopper } from "./stop";
 import { tailCommand } from "./tail/command";
 import { quoted } from "./text";
@@ -14,6 +15,7 @@ import { watchCommand } from "./watch";
 type Command = (args: readonly string[], stop: Stop) => Promise<number>;
 
 const COMMANDS = new Map<string, Command>([
+  ["run", runCommand],
   ["watch", watchCommand],
   ["tail", tailCommand],
   ["wait", waitCommand],
@@ -27,7 +29,7 @@ async function run([name, ...args]: readonly string[], stop: Stop): Promise<numb
   if (asked.includes("--version")) return write(`${version}\n`).then(() => Status.ok);
   if (command) return command(args, stop);
   throw usageError(
-    `${name === undefined ? "No command" : `Unknown command ${quoted(name)}`}: use watch, tail or wait.`,
+    `${name === undefined ? "No command" : `Unknown command ${quoted(name)}`}: use run, watch, tail or wait.`,
   );
 }
 

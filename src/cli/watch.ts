@@ -1,25 +1,14 @@
-import { type WatchEvent, type Watcher, watch } from "../index";
-import { checkPaths, parse, toAmount, toMilliseconds } from "./args";
-import { Status, usageError } from "./failure";
-import { Lulls } from "./lulls";
-import { type Colour, paint, say, sayNotice, write } from "./output";
-import { Program } from "./program";
-import { rerun } from "./rerun";
-import { restart } from "./restart";
+import { type WatchEvent, type Watcher, type WatchOptions, watch } from "../index";
+import { checkPaths, parse } from "./args";
+import { codeOf, describe, Failure, Status, usageError } from "./failure";
+import { type Colour, paint, write } from "./output";
+import { runAfterChanges } from "./run/command";
+import { announce, DASHES_HINT, readOptions, WATCH_OPTIONS } from "./run/options";
+import { Program } from "./run/program";
 import type { Stop } from "./stop";
-import { escapeName, jsonLine, nameFields, quoted } from "./text";
+import { escapeName, jsonLine, nameFields } from "./text";
 
-const OPTIONS = {
-  recursive: { type: "boolean", short: "r" },
-  ignore: { type: "string" },
-  debounce: { type: "string" },
-  events: { type: "string" },
-  poll: { type: "boolean" },
-  once: { type: "boolean" },
-  json: { type: "boolean" },
-  restart: { type: "boolean" },
-  "stop-timeout": { type: "string" },
-} as const;
+const OPTIONS = { ...WATCH_OPTIONS, json: { type: "boolean" } } as const;
 
 const COLOURS: Readonly<Record<WatchEvent["type"], Colour>> = {
   create: "green",
@@ -30,49 +19,27 @@ const COLOURS: Readonly<Record<WatchEvent["type"], Colour>> = {
 };
 
 export async function watchCommand(argv: readonly string[], stop: Stop): Promise<number> {
-  const args = parse(argv, OPTIONS);
+  const args = parse(argv, OPTIONS, DASHES_HINT);
   const { operands: paths, rest: command } = args;
   checkPaths(paths, "Name a file or folder to watch.");
   if (command && args.has("json")) throw usageError("--json cannot be used with a command, which has the output.");
-  if (args.has("restart") && !command) throw usageError("--restart needs a command after --.");
-  if (args.has("restart") && args.has("once")) throw usageError("--restart cannot be used with --once.");
-  if (args.has("stop-timeout") && !args.has("restart")) throw usageError("--stop-timeout needs --restart.");
-  const stopTimeoutMs = toMilliseconds(args.last("stop-timeout") ?? "5", "--stop-timeout");
-  const debounce = args.last("debounce");
-  const events = args.all("events").flatMap((list) => list.split(","));
-  const options = {
-    recursive: args.has("recursive"),
-    ignore: args.all("ignore").map(toGlob),
-    debounce: debounce === undefined ? undefined : toAmount(debounce, "--debounce", "milliseconds"),
-    events: events.length > 0 ? events.map(toType) : undefined,
-    backend: args.has("poll") ? "poll" : "auto",
-    onNotice: sayNotice,
-  } as const;
-  const program = command && new Program(command);
+  const settings = readOptions(args);
+  if (command) return runAfterChanges(paths, settings, new Program(command), stop);
 
-  using watcher = watch(paths, options);
+  using watcher = open(paths, { ...settings.watch, debounce: settings.debounce, events: settings.events });
   void stop.asked.then(() => watcher.close());
-  say(`Watching ${paths.map(quoted).join(", ")}`);
-  if (program && args.has("restart")) return await restart(new Lulls(watcher), program, stopTimeoutMs, stop);
-  if (program) return await rerun(new Lulls(watcher), program, args.has("once"), stop);
+  announce(paths, settings);
   stop.watchOutput();
-  await stop.within(print(watcher, args.has("json") ? asJson : asText(paths, watcher.paths), args.has("once")));
+  await stop.within(print(watcher, args.has("json") ? asJson : asText(paths, watcher.paths), settings.once));
   return Status.ok;
 }
 
-function toType(text: string): WatchEvent["type"] {
-  if (Object.hasOwn(COLOURS, text)) return text as WatchEvent["type"];
-  throw usageError(`--events takes ${Object.keys(COLOURS).join(", ")}, not ${quoted(text)}.`);
-}
-
-/** As in .gitignore, a glob that names no folder matches at any depth. */
-function toGlob(text: string): string {
-  const negation = text.startsWith("!") ? "!" : "";
-  const glob = text.slice(negation.length);
-  if (glob === "" || glob.startsWith("/")) {
-    throw usageError(`--ignore needs a glob relative to the watched folder, not ${quoted(text)}.`);
+function open(paths: readonly string[], options: WatchOptions): Watcher {
+  try {
+    return watch(paths, options);
+  } catch (error) {
+    throw codeOf(error) === "ENOENT" && paths.length > 1 ? new Failure(`${describe(error)} ${DASHES_HINT}`) : error;
   }
-  return glob.slice(0, -1).includes("/") ? text : `${negation}**/${glob}`;
 }
 
 async function print(watcher: Watcher, format: (event: WatchEvent) => string, once: boolean): Promise<void> {

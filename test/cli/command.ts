@@ -48,14 +48,16 @@ export async function watching(cwd, args, options) {
   return run;
 }
 
-/** The command on a terminal of its own, which is also its controlling one. */
-export function onTerminal(cwd, args, env = {}) {
+export const onTerminal = (cwd, args, env) => programOnTerminal(cwd, [...COMMAND, ...args], env);
+
+/** A program on a terminal of its own, which is also its controlling one. */
+export function programOnTerminal(cwd, argv, env = {}) {
   let screen = "";
   const decoder = new TextDecoder();
   const data = (_, bytes) => {
     screen += decoder.decode(bytes, { stream: true });
   };
-  const child = start([...COMMAND, ...args], {
+  const child = start(argv, {
     cwd,
     env: { ...process.env, TERM: "xterm", NO_COLOR: "", ...env },
     stdin: undefined,

@@ -111,3 +111,41 @@ test("a run starts in the folder that now has the working folder's path", async 
   sh(folder, `${install("new")}; mkdir src/b`);
   await run.prints("new\n");
 });
+
+test.each([
+  ["!*.ts", "rm -rf dist; mkdir -p dist/$$; : > dist/a.js"],
+  ["!*.ts", "mkdir new; : > new/a.js; rm -r dist; mv new dist"],
+  ["*.js", "rm -rf dist; mkdir dist; : > dist/a.js"],
+  ["*.js", "chmod 644 a.ts; chmod 755 dist"],
+  ["*.js", ": > temporary; rm temporary"],
+])("with --ignore %s, `%s` does not set itself off", async (glob, text) => {
+  const folder = scratch();
+  sh(folder, "mkdir dist; : > a.ts; chmod 644 a.ts; chmod 755 dist");
+  const run = await watching(folder, ["-r", ".", "--ignore", glob, ...script(`echo *.ts; ${text}; echo end`)]);
+  sh(folder, "ln -s nowhere b.ts");
+  await run.prints("end\n");
+  // No event marks a run that does not come. One that came would take 50 ms.
+  await Bun.sleep(200);
+  sh(folder, "ln -s nowhere c.ts");
+  await run.prints("c.ts\nend\n");
+  expect(run.out()).toBe("a.ts b.ts\nend\na.ts b.ts c.ts\nend\n");
+});
+
+test.each(["mv a b", "mv a ../$$; rm -r ../$$", "rm -r a"])(
+  "a run follows `%s` of a folder whose files count",
+  async (text) => {
+    const folder = scratch();
+    sh(folder, "mkdir -p in/a/deep; : > in/a/deep/f.ts");
+    const run = await watching(folder, ["-r", "in", "--ignore", "!*.ts", "--once", "--", "echo", "ran"]);
+    sh(`${folder}/in`, text);
+    expect((await run.ended()).out).toBe("ran\n");
+  },
+);
+
+test("touch on a folder calls for a run", async () => {
+  const folder = scratch();
+  sh(folder, "touch -t 200101010000 .");
+  const run = await watching(folder, [".", "--once", "--", "echo", "ran"]);
+  sh(folder, "touch .");
+  expect((await run.ended()).out).toBe("ran\n");
+});

@@ -76,3 +76,12 @@ test("on a terminal the server reads what is typed, and Ctrl-C ends it", async (
   await terminal.child.exited;
   expect(terminal.child.signalCode).toBe("SIGINT");
 });
+
+test("--debounce waits for the last of several files", async () => {
+  const folder = scratch();
+  const run = await serving(folder, "echo * up; exec sleep 60", "--debounce", "1000");
+  await started(run, 1);
+  sh(folder, "for name in a b c d; do : > $name; sleep 0.3; done; : > e");
+  await run.prints("e up\n");
+  expect((await run.stop()).out).toBe("* up\na b c d e up\n");
+});

@@ -121,3 +121,17 @@ test.each([
   await terminal.shows("new/\n");
   expect(terminal.text()).toBe(`bun-kqueue: Watching '.'\n${line}`);
 });
+
+test.each([
+  ["src/gen", "Use './gen'."],
+  ["!./src/**/*.ts", "Use '!./**/*.ts'."],
+  ["./gen", undefined],
+  ["not/yet", undefined],
+  ["*.tmp", undefined],
+])("--ignore %s gets a warning if it was written from the working folder", async (glob, advice) => {
+  const folder = scratch();
+  sh(folder, "mkdir -p src/gen");
+  const { err } = await (await watching(folder, ["-r", "src", "--ignore", glob])).stop();
+  const warning = `bun-kqueue: --ignore '${glob}' matches nothing: it is relative to the watched folder 'src'. ${advice}\n`;
+  expect(err).toBe(`${advice ? warning : ""}bun-kqueue: Watching 'src'\n`);
+});

@@ -1,13 +1,15 @@
-import { existsSync, readFileSync } from "../sys/fs";
-import { codeOf, describe, Failure, Status, usageError } from "./failure";
-import { quoted } from "./text";
+import { existsSync, readFileSync } from "../../sys/fs";
+import { codeOf, describe, Failure, Status, usageError } from "../failure";
+import { quoted } from "../text";
 
 /** The command after `--`. */
 export class Program {
   /** Quoted, for messages. */
   readonly name: string;
+  /** By the wall clock. */
+  lastRun = { startedAt: 0, endedAt: 0 };
   readonly #argv: string[];
-  readonly #env = startingEnvironment();
+  readonly env: Record<string, string | undefined> = startingEnvironment();
   /** Kept as a path: this process stays in its folder even after that has been deleted and made anew. */
   readonly #folder = process.cwd();
 
@@ -30,7 +32,11 @@ export class Program {
   spawn(detached: boolean): Bun.Subprocess {
     const cwd = this.#folder;
     try {
-      return Bun.spawn(this.#argv, { cwd, detached, env: this.#env, stdio: ["inherit", "inherit", "inherit"] });
+      const run = { startedAt: Date.now(), endedAt: Number.POSITIVE_INFINITY };
+      const child = Bun.spawn(this.#argv, { cwd, detached, env: this.env, stdio: ["inherit", "inherit", "inherit"] });
+      this.lastRun = run;
+      void child.exited.then(() => (run.endedAt = Date.now()));
+      return child;
     } catch (error) {
       const cause = existsSync(cwd) ? describe(error) : `the working folder ${quoted(cwd)} does not exist.`;
       const status = codeOf(error) === "ENOENT" ? Status.notFound : Status.cannotRun;
@@ -53,6 +59,6 @@ function startingEnvironment(): Record<string, string | undefined> {
     const names = new Set(entries.map((entry) => entry.split("=", 1)[0]));
     return Object.fromEntries(Object.entries(process.env).filter(([name]) => names.has(name)));
   } catch {
-    return process.env;
+    return { ...process.env };
   }
 }

@@ -1,5 +1,5 @@
-import { readdirSync, readFileSync } from "../sys/fs";
-import { codeOf } from "./failure";
+import { readdirSync, readFileSync } from "../../sys/fs";
+import { codeOf } from "../failure";
 
 /** No kernel says when a group has emptied, so what is left of one after its leader is polled. */
 const ENDING_POLL_MS = 10;
@@ -67,9 +67,9 @@ export class ProcessGroup {
   async end(): Promise<"ended" | "killed"> {
     this.#isEnding = true;
     this.#ending.resolve();
-    this.#signal("SIGTERM");
+    this.signal("SIGTERM");
     // A stopped process would not act on SIGTERM.
-    this.#signal("SIGCONT");
+    this.signal("SIGCONT");
     if (await this.#isGoneWithin(this.#timeoutMs)) return "ended";
     this.kill();
     await this.#isGoneWithin(AFTER_KILL_MS);
@@ -77,12 +77,12 @@ export class ProcessGroup {
   }
 
   kill(): void {
-    this.#signal("SIGKILL");
+    this.signal("SIGKILL");
   }
 
   async #untilGone(): Promise<void> {
     await this.leader.exited;
-    while (this.#signal(0) && !hasOnlyZombies(this.leader.pid)) {
+    while (this.signal(0) && !hasOnlyZombies(this.leader.pid)) {
       if (this.#isEnding) await Bun.sleep(ENDING_POLL_MS);
       else await Promise.race([Bun.sleep(RUNNING_POLL_MS), this.#ending.promise]);
     }
@@ -99,7 +99,7 @@ export class ProcessGroup {
   }
 
   /** Returns whether any member got it. */
-  #signal(signal: NodeJS.Signals | 0): boolean {
+  signal(signal: NodeJS.Signals | 0): boolean {
     try {
       return !this.#isGone && process.kill(-this.leader.pid, signal);
     } catch (error) {

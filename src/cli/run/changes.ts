@@ -1,0 +1,184 @@
+import { accumulator, type WatchEvent, type Watcher, type WatchOptions, watch } from "../../index";
+import { type FileState, hasSameContents, stateOf } from "./file-state";
+
+/** A save is often several changes, and a checkout many, so a run waits until none has come for this long. */
+const QUIET_MS = 50;
+/** A file that is never quiet holds the others back for only so many times that. */
+const LONGEST_WAIT = 20;
+
+/** What one watcher takes in. */
+export interface Target {
+  readonly paths: readonly string[];
+  /** Called anew for each rescan. */
+  options(): WatchOptions;
+  /** Whether a file is left out by rules that may have changed since it was listed. */
+  isIgnoredNow?(path: string): boolean;
+}
+
+export interface ChangeOptions {
+  readonly debounce: number | undefined;
+  readonly events: readonly WatchEvent["type"][] | undefined;
+  /** Whether a folder that comes or goes is a change by itself. */
+  readonly countsFolders: boolean;
+}
+
+export interface Change {
+  readonly path: string;
+  /** When it first changed since the last run, by the wall clock. */
+  readonly firstAt: number;
+}
+
+interface Pending extends Change {
+  readonly target: Target;
+  readonly before: FileState | undefined;
+  /** When it was last heard of, by `performance.now()`. */
+  readonly heardAt: number;
+}
+
+/** Which files have changed since the last run, and when that calls for another. */
+export class Changes implements Disposable {
+  readonly #options: ChangeOptions;
+  readonly #watchers = new Map<Target, Watcher>();
+  /** All that counts. Events do not say what a moved folder holds, or whether an `attrib` changed anything. */
+  readonly #known = new Map<string, FileState>();
+  /** The paths that were named, whose links are followed. */
+  readonly #roots = new Set<string>();
+  readonly #pending = new Map<string, Pending>();
+  /** Names that a file has left without `--events` asking for that. One that comes there is a `write`. */
+  readonly #vacated = new Set<string>();
+  readonly #activity = accumulator("or");
+  readonly #lulls: AsyncIterator<unknown>;
+  #failure: { error: unknown } | undefined;
+
+  constructor(options: ChangeOptions) {
+    this.#options = options;
+    const quiet = Math.max(options.debounce ?? 0, QUIET_MS);
+    this.#lulls = this.#activity.batches({ quiet, wait: Math.min(quiet * LONGEST_WAIT, 2 ** 31 - 1) });
+  }
+
+  /** Resolves once it is armed and listed. */
+  async add(target: Target): Promise<void> {
+    const watcher = watch(target.paths, { ...target.options(), initial: true });
+    this.#watchers.set(target, watcher);
+    for (const path of watcher.paths) this.#roots.add(path);
+    const { value: listing } = await watcher.batches().next();
+    for (const { path, kind } of listing ?? []) this.#known.set(path, this.#look(path, kind));
+    void this.#hear(target, watcher);
+  }
+
+  /** Applies new rules. Going on from a snapshot loses no change in between. */
+  rescan(): void {
+    try {
+      for (const [target, old] of this.#watchers) {
+        using _ = old;
+        const watcher = watch(target.paths, { ...target.options(), since: old.snapshot(), allowMissing: true });
+        this.#watchers.set(target, watcher);
+        void this.#hear(target, watcher);
+      }
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  /** Waits for changes that call for a run, and for a lull after them. False once it is closed. */
+  async next(): Promise<boolean> {
+    while (!(await this.#lulls.next()).done) {
+      const due = performance.now() - (this.#options.debounce ?? 0);
+      const changes = this.#net();
+      if (changes.some(({ heardAt }) => heardAt <= due)) return true;
+      if (changes.length > 0) this.#activity.push(1);
+    }
+    if (this.#failure) throw this.#failure.error;
+    return false;
+  }
+
+  /** For a run that is starting, which sees all the changes so far. */
+  take(): Change[] {
+    const changes = this.#net();
+    this.#pending.clear();
+    return changes;
+  }
+
+  filesIn(folder: string): string[] {
+    return this.#knownIn(folder).filter((path) => !this.#known.get(path)?.isFolder);
+  }
+
+  close(): void {
+    this.#activity.close();
+    for (const watcher of this.#watchers.values()) watcher.close();
+    this.#watchers.clear();
+  }
+
+  [Symbol.dispose](): void {
+    this.close();
+  }
+
+  async #hear(target: Target, watcher: Watcher): Promise<void> {
+    try {
+      for await (const events of watcher.batches()) for (const event of events) this.#apply(target, event);
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #apply(target: Target, event: WatchEvent): void {
+    const { type, path, kind } = event;
+    if (type === "delete") this.#note(target, type, path, undefined);
+    else if (type === "rename") {
+      for (const from of kind === "directory" ? this.#knownIn(event.from) : [event.from]) {
+        const to = path + from.slice(event.from.length);
+        const now = this.#look(to, this.#known.get(from)?.isFolder ? "directory" : "file");
+        this.#note(target, type, from, undefined);
+        this.#note(target, type, to, now);
+      }
+    } else if (type === "create") this.#note(target, type, path, this.#look(path, kind));
+    else if (this.#options.events?.includes(type) ?? true) {
+      const [before, now] = [this.#known.get(path), this.#look(path, kind)];
+      const isTouched = now.isTouchedFolder && now.changedAt !== before?.changedAt;
+      if (now.stamp !== before?.stamp) this.#note(target, type, path, now);
+      else if (type === "write" ? !hasSameContents(path, before) : isTouched) this.#note(target, type, path, before);
+    }
+  }
+
+  #note(target: Target, type: WatchEvent["type"], path: string, now: FileState | undefined): void {
+    const { events, countsFolders } = this.#options;
+    const before = this.#known.get(path);
+    if (now) this.#known.set(path, now);
+    else this.#known.delete(path);
+    if ((now ?? before)?.isFolder && !countsFolders) return;
+    const isRefilled = this.#vacated.delete(path);
+    if (events && !events.includes(isRefilled && !events.includes(type) ? "write" : type)) {
+      if (!now) this.#vacated.add(path);
+      return;
+    }
+    const first = this.#pending.get(path) ?? { before, firstAt: Date.now() };
+    const firstAt = Math.min(first.firstAt, Math.floor((now !== before && now?.changedAt) || first.firstAt));
+    this.#pending.set(path, { path, before: first.before, firstAt, target, heardAt: performance.now() });
+    if (!this.#activity.closed) this.#activity.push(1);
+  }
+
+  /** Drops what came and went, a folder that was made anew, and what is ignored by now. */
+  #net(): Pending[] {
+    for (const { path, before, target } of this.#pending.values()) {
+      const now = this.#known.get(path);
+      const isAsBefore = now ? now !== before && now.isFolder && now.stamp === before?.stamp : !before;
+      if (isAsBefore || (target.isIgnoredNow?.(path) && stateOf(path))) this.#pending.delete(path);
+    }
+    return [...this.#pending.values()];
+  }
+
+  /** If it has gone meanwhile, an event is on its way. */
+  #look(path: string, kind: WatchEvent["kind"]): FileState {
+    return stateOf(path, this.#roots.has(path)) ?? { stamp: "", isFolder: kind === "directory", changedAt: 0 };
+  }
+
+  #knownIn(folder: string): string[] {
+    const prefix = `${folder}/`;
+    return [...this.#known.keys().filter((path) => path === folder || path.startsWith(prefix))];
+  }
+
+  #fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.close();
+  }
+}

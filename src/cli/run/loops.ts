@@ -1,0 +1,57 @@
+import { quoted } from "../text";
+import type { Change, Changes } from "./changes";
+import { folderOf, nameOf, pathFrom } from "./paths";
+import type { Program } from "./program";
+
+const RUNS_IN_A_LOOP = 5;
+/** File times come from a clock that lags by up to a tick. */
+const TICK_MS = 10;
+
+/**
+ * Finds the paths by which runs set themselves off. The kernel does not say who wrote a file, so the sign is a change
+ * that comes during run after run, and about as long after each start. A person's saves are not that regular.
+ */
+export class LoopFinder {
+  readonly #changes: Changes;
+  readonly #roots: readonly string[];
+  /** The latest runs that show the sign, each with what changed during it. */
+  #streak: { delay: number; paths: Set<string> }[] = [];
+
+  constructor(changes: Changes, roots: readonly string[]) {
+    this.#changes = changes;
+    this.#roots = roots;
+  }
+
+  /** Takes the changes that call for the next run. Returns what to tell the user, if there is a loop. */
+  check(changes: readonly Change[], { startedAt, endedAt }: Program["lastRun"]): string | undefined {
+    const during = changes.filter(({ firstAt }) => firstAt >= startedAt - TICK_MS && firstAt <= endedAt);
+    const delay = (during[0]?.firstAt ?? Number.NaN) - startedAt;
+    const isAlike = Math.abs(delay - (this.#streak.at(-1)?.delay ?? Number.NaN)) <= 250 + delay / 4;
+    const paths = new Set(during.map(({ path }) => path));
+    this.#streak = [...(isAlike ? this.#streak : []), { delay, paths }];
+    if (this.#streak.length < RUNS_IN_A_LOOP) return undefined;
+
+    const [first = ""] = paths;
+    const globs = new Set([...paths].slice(0, 100).map((path) => this.#globFor(path, paths.size > 1)));
+    const options = [...globs].slice(0, 5).map((glob) => `--ignore '${glob.replaceAll("'", "'\\''")}'`);
+    const advice = this.#roots.includes(first) ? "do not name it as a path" : `add ${options.join(" ")}`;
+    return `Each run changes ${quoted(pathFrom(process.cwd(), first))}, which sets off the next. To stop that, ${advice}`;
+  }
+
+  /** One of several files stands for a folder that has no others, and a name that never comes twice for its like. */
+  #globFor(path: string, isOneOfSeveral: boolean): string {
+    const root = this.#roots.find((one) => pathFrom(one, path) !== path) ?? folderOf(path);
+    const literal = (whole: string): string => `./${pathFrom(root, whole).replace(/[*?[\]{}\\\p{C}]/gu, "?")}`;
+    if (!this.#streak.every(({ paths }) => paths.has(path))) {
+      const [, stem = "", extension = ""] = /^([^-_.\d]*[-_.](?=.*[.\d]))?.*?(\.[a-z]+)?$/s.exec(nameOf(path)) ?? [];
+      return `${literal(`${folderOf(path)}/${stem}`)}*${extension}`;
+    }
+    const isWritten = (file: string): boolean => this.#streak.some(({ paths }) => paths.has(file));
+    let widest = path;
+    for (let up = folderOf(path); isOneOfSeveral && up !== root; up = folderOf(up)) {
+      if (!this.#changes.filesIn(up).every(isWritten)) break;
+      widest = up;
+    }
+    return literal(widest);
+  }
+}
