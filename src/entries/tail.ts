@@ -1,6 +1,7 @@
 export type { Notice } from "../drivers/notice";
 export { pathBytes } from "../sys/disk/names";
 export type { Checkpoint } from "../tail/checkpoint";
+export type { TailStart } from "../tail/read/start";
 export { type Tail, type TailOptions, tail } from "../tail/tail";
 export type { TailAllCheckpoint } from "../tail-all/checkpoint";
 export type { LogRecord } from "../tail-all/feed";

@@ -127,6 +127,7 @@ export class Admission {
   #admit(file: OpenFile, round: Round): void {
     const logs = this.#logs;
     const { path, stat } = file;
+    if (logs.isExcluded(file)) return;
     const target = linkTarget(path);
     // A file goes by its own name, if the patterns match that too. `current.log` may point elsewhere tomorrow.
     if (target && this.#finder.matches(target)) {
@@ -142,12 +143,16 @@ export class Admission {
     const parent = logs.parentOf(path);
     const parents = parent?.logs ?? [];
     // Before the parent's check: if it is no copy by now, the truncation has happened, and that check sees it.
-    const isCopy = !round.from && !compressionOf(path) && parents.some((log) => isCopyOf(log, file));
+    const isOfRestored = parent?.isRotation && parents.some((log) => logs.restored.has(log));
+    const isKnown = isOfRestored || logs.at(path) || logs.owners.releasedPlaceOf(file);
+    const from = isKnown ? undefined : round.from?.(file);
+    const isCopy = !from && !compressionOf(path) && parents.some((log) => isCopyOf(log, file));
     const isBeside = (log: Log): boolean => splitPath(log.path)[0] === splitPath(path)[0];
     const unsettled = parents.find((log) => !log.check()) ?? this.#unsettled.find(isBeside);
+    if (unsettled && from) this.#newcomers.owe(path, () => from);
     if (unsettled) return void this.#waiting.waitFor(path, unsettled);
     if (this.#isOwned(file)) return;
-    const log = this.#newcomers.admit({ file, target, parent, isCopy, from: round.from });
+    const log = this.#newcomers.admit({ file, target, parent, isCopy, from });
     if (!log) return void this.#waiting.waitFor(path, inodeOf(file));
     round.arrivals.push({ log, stat, born: file.birth, modified: stat.mtime });
     // A log that begins before its first file has yet to claim any.

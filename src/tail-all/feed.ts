@@ -2,8 +2,9 @@ import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
 import { inMicrotask } from "../loop/clock";
-import { type Feed, NOTHING, type Port } from "../loop/outlet";
+import { NOTHING, type Port } from "../loop/outlet";
 import { inTurn } from "../loop/turn";
+import type { LogFeed } from "../tail/log-source";
 import type { IsIgnored } from "../watch/filters/ignore";
 import { Admission } from "./admission";
 import type { Stored, TailAllCheckpoint } from "./checkpoint";
@@ -33,8 +34,16 @@ export interface Chunk {
   offset: number;
 }
 
-export interface FeedSettings extends FollowOptions, Pick<LogSetSettings, "rules" | "rotateWait" | "rotated"> {
-  readonly from: From | Stored;
+export interface FeedSettings
+  extends FollowOptions,
+    Pick<LogSetSettings, "rules" | "rotateWait" | "rotated" | "isExcluded"> {
+  readonly stored: Stored | undefined;
+  /** For the logs that `stored` does not cover. */
+  readonly from: From;
+  /** Whether `from` leaves out all that is there, so that a rotated file that the call overlooks is no loss. */
+  readonly startsAtEnd: boolean;
+  /** Paths that catch up one after another, before they take turns. */
+  readonly order: readonly string[];
   readonly isIgnored: IsIgnored | undefined;
 }
 
@@ -42,7 +51,7 @@ export interface FeedSettings extends FollowOptions, Pick<LogSetSettings, "rules
 const MOST_LOOKS = 16;
 
 /** One `tailAll`: names from the finder become logs, and the logs take turns. */
-export class TailAllFeed implements Feed<LogRecord | Chunk> {
+export class TailAllFeed implements LogFeed<LogRecord | Chunk, TailAllCheckpoint> {
   readonly #port: Port<LogRecord | Chunk>;
   readonly #drivers: DriverSet;
   readonly #turns: Turns;
@@ -54,6 +63,8 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
   /** Names to look at again. */
   readonly #due = new Set<string>();
   #isLookScheduled = false;
+  /** After `end`: the names that there were then. Later ones are left for the next run. */
+  #lastNames: ReadonlySet<string> | undefined;
   #state: "idle" | "working" | "closing" | "closed" = "idle";
 
   constructor(patterns: readonly Pattern[], settings: FeedSettings, port: Port<LogRecord | Chunk>) {
@@ -104,7 +115,26 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
   }
 
   isIdle(): boolean {
-    return this.#turns.isEmpty;
+    return this.#turns.isEmpty && !this.#lastNames;
+  }
+
+  end(): void {
+    // A callback of the user's may ask for it in the middle of a look.
+    if (this.#state === "working") inMicrotask(() => this.end());
+    if (this.#state !== "idle") return;
+    this.#work(() => {
+      const names = [...(this.#finder as Finder).takeAll(), ...Array.from(this.#logs.all, ({ path }) => path)];
+      this.#welcome((this.#admission as Admission).look(names));
+      this.#lastNames = new Set(names);
+      for (const log of this.#logs.all) log.stopAtEnd();
+    });
+    this.#port.wake();
+  }
+
+  get isEnded(): boolean {
+    return (
+      this.#lastNames !== undefined && !this.#isLookScheduled && this.#logs.all.values().every((log) => log.isAtEnd)
+    );
   }
 
   useBytes(): void {
@@ -130,19 +160,20 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
     this.#drivers.close();
   }
 
-  #begin(finder: Finder, { from, rotated }: FeedSettings): void {
+  #begin(finder: Finder, { stored, from, startsAtEnd, order, rotated }: FeedSettings): void {
     const admission = new Admission(this.#logs, finder, this.#waiting, rotated.length > 0);
     this.#finder = finder;
     this.#admission = admission;
     const names = finder.take(true);
-    if (typeof from === "string" || "lines" in from) {
+    if (!stored) {
       this.#logs.since = finder.timeOfCall();
-      this.#welcome(from === "end" ? admission.look(names, from) : this.#lookUntilSettled(names, from));
+      this.#welcome(startsAtEnd ? admission.look(names, from) : this.#lookUntilSettled(names, from), order);
       return;
     }
-    const restored = restore(from, this.#logs, finder, names);
-    const found = admission.look([...from.logs.map(({ path }) => path), ...names]);
-    this.#welcome([...restored.filter(({ log }) => this.#logs.has(log)), ...found], from.order);
+    const restored = restore(stored, this.#logs, finder, names);
+    for (const { log } of restored) this.#logs.restored.add(log);
+    const found = admission.look([...stored.logs.map(({ path }) => path), ...names], from);
+    this.#welcome([...restored.filter(({ log }) => this.#logs.has(log)), ...found], order);
   }
 
   /**
@@ -166,6 +197,7 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
   #welcome(arrivals: readonly Arrival[], order?: readonly string[]): void {
     if (arrivals.length === 0) return;
     this.#series.add(arrivals, order);
+    if (this.#lastNames) for (const { log } of arrivals) log.stopAtEnd();
     const followed = arrivals.filter(({ log }) => !log.isRotated).sort((a, b) => a.modified - b.modified);
     for (const { log } of followed.slice(-openLogs.capacity)) log.open();
   }
@@ -192,9 +224,14 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
 
   #lookUnasked(): void {
     if (!this.#isLookScheduled || this.#state !== "idle") return;
+    this.#work(() => this.#look());
+    if (this.#lastNames) this.#port.wake();
+  }
+
+  #work(work: () => void): void {
     this.#state = "working";
     try {
-      this.#look();
+      work();
     } catch (error) {
       this.#port.fail(error);
     } finally {
@@ -206,8 +243,10 @@ export class TailAllFeed implements Feed<LogRecord | Chunk> {
     this.#isLookScheduled = false;
     const paths = [...this.#due];
     this.#due.clear();
-    const names = (this.#finder as Finder).take(false);
-    if (paths.length + names.length > 0) this.#welcome((this.#admission as Admission).look([...paths, ...names]));
+    const names = [...paths, ...(this.#finder as Finder).take(false)].filter(
+      (path) => this.#lastNames?.has(path) ?? true,
+    );
+    if (names.length > 0) this.#welcome((this.#admission as Admission).look(names));
   }
 
   #endWork(): void {

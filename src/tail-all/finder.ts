@@ -80,6 +80,14 @@ export class Finder {
     return found;
   }
 
+  /** All the names, from new listings, which wait for no poll. */
+  takeAll(): string[] {
+    for (const feed of this.#feeds.splice(0)) feed.release();
+    this.#woken.clear();
+    for (const [root, group] of this.#byRoot) this.#addWatch(root, group);
+    return [...this.#plain.keys(), ...this.take(true)];
+  }
+
   isPlain(path: string): boolean {
     return this.#plain.has(path);
   }

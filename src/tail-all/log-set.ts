@@ -6,6 +6,7 @@ import type { Position, Progress } from "../tail/checkpoint";
 import { matches } from "../tail/fingerprint";
 import { Follower } from "../tail/follower";
 import type { OpenFile } from "../tail/open-file";
+import type { IsExcluded } from "../tail/options";
 import type { LineRules } from "../tail/read/lines";
 import { FRESH, type Start } from "../tail/read/start";
 import { compressionOf } from "../tail/rotation/names";
@@ -26,6 +27,7 @@ export interface LogSetSettings {
   readonly rules: Omit<LineRules, "say">;
   readonly rotateWait: number;
   readonly rotated: readonly string[];
+  readonly isExcluded: IsExcluded;
   onWake(log: Log): void;
   onRelease(inode: string): void;
   /** A log that had to wait for another to know its files may try again. */
@@ -52,6 +54,9 @@ export class LogSet implements LogHost {
   readonly owners: Owners;
   readonly elsewhere: Elsewhere;
   readonly fail: LogHost["fail"];
+  readonly isExcluded: IsExcluded;
+  /** Those that go on from a checkpoint. */
+  readonly restored: WeakSet<Log> = new WeakSet();
   /** A log that is not in the set can have rotated files that were modified after this, and no others that are unread. */
   since = 0;
   /** The same for single paths, where a checkpoint has a time of their own. */
@@ -75,7 +80,11 @@ export class LogSet implements LogHost {
     this.#settings = settings;
     this.elsewhere = new Elsewhere(this, settings.rotated);
     this.owners = new Owners(settings.onRelease);
-    ({ drivers: this.drivers, fail: this.fail } = settings);
+    ({ drivers: this.drivers, fail: this.fail, isExcluded: this.isExcluded } = settings);
+  }
+
+  get all(): ReadonlySet<Log> {
+    return this.#all;
   }
 
   has(log: Log): boolean {
@@ -254,6 +263,7 @@ export class LogSet implements LogHost {
   }
 
   #isForeign(file: OpenFile, log: Log): boolean {
+    if (this.isExcluded(file)) return true;
     if (this.owners.ownerOf(file) === log) return false;
     // What has come to another log's path is that one's, unless a rotation of this one has put it there.
     if (file.path !== log.path && this.#byPath.has(file.path) && !this.parentOf(file.path)?.logs.includes(log))

@@ -61,6 +61,8 @@ export class Log {
   /** What its reader failed with, until its turn. */
   #failure: unknown;
   #saidUnreadable = false;
+  /** After `end()`: what its path led to then, and whether all up to there has been handed out. */
+  #ending: { readonly atPath: Stat | undefined; isOver: boolean } | undefined;
   readonly #wake = (): void => this.#host.onWake(this);
 
   constructor(path: string, progress: Progress, isRotated: boolean, host: LogHost) {
@@ -80,6 +82,7 @@ export class Log {
 
   /** As of its last `take`. */
   get state(): Reader["state"] {
+    if (this.isAtEnd && this.#reader?.state !== "ended") return "idle";
     if (this.#reader) return this.#reader.state;
     if (this.#saidUnreadable) return "idle";
     return this.#awaitsOpening || this.#standby.isDue ? "busy" : this.#standby.isWaitingForTimer ? "holding" : "idle";
@@ -87,7 +90,21 @@ export class Log {
 
   /** Whether `take` would do nothing before it has been woken. */
   get isDrained(): boolean {
-    return this.#reader?.isDrained === true;
+    return this.#reader?.isDrained === true && !this.#ending;
+  }
+
+  get isAtEnd(): boolean {
+    return this.#ending?.isOver === true;
+  }
+
+  /** Has it read no further than its files reach now. */
+  stopAtEnd(): void {
+    const atPath = statOf(this.#path);
+    const standby = this.#standby;
+    const isWhole = this.isRotated ? this.isDone : standby.isAt(this.#progress.positions.at(-1) as Position);
+    this.#ending ??= { atPath, isOver: !this.#reader && !standby.isDue && standby.isUnchanged() && isWhole };
+    this.#reader?.end?.(atPath);
+    this.#wake();
   }
 
   get isOpen(): boolean {
@@ -170,6 +187,7 @@ export class Log {
     try {
       this.#reader = reader;
       reader.resume(progress, wasDone);
+      if (this.#ending) reader.end?.(this.#ending.atPath);
       this.#saidUnreadable = false;
       if (!this.isRotated) this.listen(undefined, "behind");
       if (!this.isRotated && !this.isOpen && reader.state === "busy") openLogs.set(this, FILES_OF_A_CHECK);
@@ -181,14 +199,18 @@ export class Log {
 
   take(): readonly Item[] {
     if (this.#failure) this.#retryLater(this.#failure, this.progress(0));
+    const ending = this.#ending;
+    if (ending?.isOver) return NOTHING;
     let items: readonly Item[] = NOTHING;
     try {
-      if (!this.#reader && (this.#awaitsOpening || this.#standby.isDue)) this.#openForTurn();
+      if (ending) this.open();
+      else if (!this.#reader && (this.#awaitsOpening || this.#standby.isDue)) this.#openForTurn();
       items = this.#reader?.take() ?? NOTHING;
     } catch (error) {
       this.#fail(error);
     }
     const reader = this.#reader;
+    if (ending && items.length === 0) ending.isOver = reader ? reader.isEnded === true : !this.#awaitsOpening;
     if (!reader) return NOTHING;
     this.#checkpoint = undefined;
     this.#hasBatch = items.length > 0;

@@ -1,13 +1,13 @@
 // What becomes of a file that no log has: a new log, a rotated file, a copy to pass over, or nothing yet.
 
 import { splitPath } from "../sys/disk/names";
-import { type Stat, sameFile } from "../sys/disk/stat";
+import { kindOf, type Stat, sameFile } from "../sys/disk/stat";
 import { wallNow } from "../sys/time";
 import { beforeAnyFile, type Position } from "../tail/checkpoint";
 import { fingerprintOf, hasHead, matches } from "../tail/fingerprint";
 import { LogFile } from "../tail/log-file";
 import { identityOf, type OpenFile } from "../tail/open-file";
-import { FRESH, type Start, startIn } from "../tail/read/start";
+import { FRESH, type Start, startIn, type TailStart } from "../tail/read/start";
 import { compressionOf, withoutCompression } from "../tail/rotation/names";
 import { isKeptTime } from "../tail/rotation/scene";
 import type { Finder } from "./finder";
@@ -18,8 +18,8 @@ import type { Released } from "./owners";
 import { statOf, withFile } from "./peek";
 import type { WaitingNames } from "./waiting-names";
 
-/** Where to begin in the logs that are there at the call. */
-export type From = "end" | "start" | { lines: number };
+/** Where to begin in a log that is there at the call. Undefined treats it as one that came later. */
+export type From = (file: Pick<OpenFile, "path" | "stat">) => TailStart | undefined;
 
 export interface Newcomer {
   readonly file: OpenFile;
@@ -28,7 +28,7 @@ export interface Newcomer {
   readonly parent: Parent | undefined;
   readonly isCopy: boolean;
   /** Undefined if it came after the call, or the call had a checkpoint. */
-  readonly from: From | undefined;
+  readonly from: TailStart | undefined;
 }
 
 /** A copy that has not changed for this long is not followed by its log's truncation. */
@@ -46,7 +46,7 @@ export class Newcomers {
   readonly #finder: Finder;
   readonly #waiting: WaitingNames;
   /** Files that could not be read at the call, as they were then. */
-  readonly #owed = new Map<string, { stat: Stat; from: From }>();
+  readonly #owed = new Map<string, { stat: Stat; from: TailStart }>();
 
   constructor(logs: LogSet, finder: Finder, waiting: WaitingNames) {
     this.#logs = logs;
@@ -57,7 +57,8 @@ export class Newcomers {
   /** A file that is there at the call cannot be read. Once it can, it begins where it would have. */
   owe(path: string, from: From): void {
     const stat = statOf(path);
-    if (stat) this.#owed.set(path, { stat, from });
+    const start = stat && kindOf(stat) === "file" ? from({ path, stat }) : undefined;
+    if (stat && start) this.#owed.set(path, { stat, from: start });
   }
 
   /** Undefined if its name has to wait, or is left to a log that follows it already. */
@@ -105,7 +106,8 @@ export class Newcomers {
       .some((released) => released.isEnd && released.from === plain && isKeptTime(stat.mtime, released.position.since));
     // A parent has read what it was made of, or has said that it could not.
     const isOfParent = parent?.isRotation === true && !parent.isElsewhere;
-    const isPassedOver = isBeingMade || isOfReleased || (from ? from !== "start" : isOfParent);
+    const isFromStart = from === "start" || (typeof from === "object" && "offset" in from && from.offset === 0);
+    const isPassedOver = isBeingMade || isOfReleased || (from ? !isFromStart : isOfParent);
     // The compressor is about to delete the plain file, whose log may not have opened it yet.
     const isOfUnread = isBeingMade && this.#logs.allAt(plain).some((log) => log.isRotated && !log.isDone);
     const mayHoldLost =

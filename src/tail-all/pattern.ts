@@ -89,6 +89,16 @@ export function parsePattern(given: string): Pattern[] {
   });
 }
 
+/** The pattern that matches just this path. */
+export function escapeGlob(path: string): string {
+  return path.replace(/[*?[\]{}\\]/g, "\\$&");
+}
+
+/** As the checkpoint file stores it. */
+export function absoluteGlob(glob: string): string {
+  return process.getBuiltinModule("node:path").resolve(glob.startsWith("/") ? "/" : escapeGlob(process.cwd()), glob);
+}
+
 /** The longest start of a pattern that looks like a glob and exists just as it is spelled, such as `app[1]/`. */
 function literalBase(pattern: string): string {
   const cwd = pattern.startsWith("/") ? "/" : process.cwd();

@@ -43,6 +43,10 @@ export interface Reader {
   /** Looks at the disk without waiting for a hint. False while it cannot yet say which files are its own. */
   check(isOwnerDue: boolean): boolean;
   useBytes(): void;
+  /** Has it read no further than its files reach now, and `atPath` then. A reader without it is spent by its one `take`. */
+  end?(atPath: Stat | undefined): void;
+  /** After that, and a `take` that returned nothing: whether nothing more is to come. */
+  readonly isEnded?: boolean;
   /** Whether all that a file holds is the start of one that it has open. */
   hasSourceOf?(file: OpenFile): boolean;
   close(): void;

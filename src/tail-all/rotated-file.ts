@@ -46,6 +46,7 @@ export class RotatedFile implements ResumingReader {
   /** Since when it has not been at its name, nor grown. */
   #goneSince: number | undefined;
   #timer: Timeout | undefined;
+  #atEnd: readonly Stat[] | undefined;
   readonly #closing = new AbortController();
 
   constructor(settings: RotatedFileSettings) {
@@ -55,6 +56,17 @@ export class RotatedFile implements ResumingReader {
   /** What a compressed file holds does not grow. */
   get isSpent(): boolean {
     return this.#isCompressed && this.state === "idle";
+  }
+
+  get isEnded(): boolean {
+    if (this.state === "busy" || this.state === "ended") return this.state === "ended";
+    return this.#reading ? !this.#reading.isBeforeEnd : this.#goneSince === undefined;
+  }
+
+  end(atPath: Stat | undefined): void {
+    this.#atEnd ??= atPath ? [atPath] : [];
+    this.#reading?.endAt(this.#atEnd);
+    this.check();
   }
 
   get #isCompressed(): boolean {
@@ -96,7 +108,7 @@ export class RotatedFile implements ResumingReader {
     const hasGrown = reading.isDirty || reading.readOffset > before;
     if (hasGrown && this.#goneSince !== undefined) this.#goneSince = now;
     const endsAt = (this.#goneSince ?? NEVER) + rotateWait;
-    const isFinal = !hasGrown && (quietMs >= rotateWait || now >= endsAt);
+    const isFinal = !hasGrown && !reading.isCutShort && (quietMs >= rotateWait || now >= endsAt);
     if (isFinal && items.length === 0 && this.#isRaw && reading.releasePadding()) {
       this.#become("busy", NEVER);
       this.#settings.wake();
@@ -104,11 +116,11 @@ export class RotatedFile implements ResumingReader {
     }
     if (isFinal && items.length === 0) items = reading.finish(this.#isRaw);
     this.#batchLength = items.length;
-    this.isDone = !hasGrown && items.length === 0 && !reading.isUnfinished(this.#isRaw);
+    this.isDone = !hasGrown && items.length === 0 && !reading.isUnfinished(this.#isRaw) && !reading.isCutShort;
     if (hasGrown || items.length > 0) this.#become("busy", NEVER);
     else if (reading.isUnfinished(this.#isRaw) && !isFinal)
       this.#become("holding", Math.min(reading.dueAt, endsAt, now + rotateWait - quietMs));
-    else this.#become(now >= endsAt ? "ended" : "idle", endsAt);
+    else this.#become(now >= endsAt && !reading.isCutShort ? "ended" : "idle", endsAt);
     return items;
   }
 
@@ -163,6 +175,7 @@ export class RotatedFile implements ResumingReader {
 
   #begin(file: OpenFile, start: Start): void {
     this.#reading = new LogFile(file, start, this.#settings.rules);
+    if (this.#atEnd) this.#reading.endAt(this.#atEnd);
     this.#settings.onOpen(file);
   }
 
@@ -196,7 +209,9 @@ export class RotatedFile implements ResumingReader {
       return NOTHING;
     }
     const isSought = !this.isDone && this.#settings.mayTurnUp();
-    const endsAt = isSought ? monotonicNow() + COMPRESSOR_PAUSE_MS : this.#goneSince + (this.isDone ? 0 : rotateWait);
+    const endsAt = isSought
+      ? monotonicNow() + COMPRESSOR_PAUSE_MS
+      : this.#goneSince + (this.isDone || this.#atEnd ? 0 : rotateWait);
     this.#become(monotonicNow() >= endsAt ? "ended" : "idle", endsAt);
     if (this.state === "ended" && !this.isDone) rules.say("gap", "is gone, with any lines that had not been read.");
     return NOTHING;

@@ -1,25 +1,32 @@
 import { type Check, checkOptions, integer, isRecord, string, wrongValue } from "../args/checks";
-import { Outlet, type Port } from "../loop/outlet";
 import type { Source } from "../loop/source";
 import { kindOf } from "../sys/disk/stat";
 import { quote, systemError } from "../sys/errors";
-import { LOG_OPTIONS, type LogOptions, logSettings } from "../tail/options";
+import { logSource } from "../tail/log-source";
+import type { OpenFile } from "../tail/open-file";
+import { checkStart, type IsExcluded, LOG_OPTIONS, type LogOptions, logSettings } from "../tail/options";
+import type { TailStart } from "../tail/read/start";
 import { checkIgnore, compileIgnore, type Matcher } from "../watch/filters/ignore";
 import { fromTailAllCheckpoint, isCheckpoint, type TailAllCheckpoint } from "./checkpoint";
-import { type Chunk, type LogRecord, TailAllFeed } from "./feed";
-import type { From } from "./newcomers";
+import { type Chunk, type FeedSettings, type LogRecord, TailAllFeed } from "./feed";
 import { type Pattern, parsePattern } from "./pattern";
 import { statOf } from "./peek";
+import { StoredPlaces } from "./stored-places";
+
+type StartOfLog = (log: { path: string; size: number; modified: Date }) => TailStart;
 
 /** Options for `tailAll`. */
 export interface TailAllOptions extends LogOptions {
-  /** Where to begin in the logs that are there at the call. Default `"end"`. A later one is read from its start. */
-  from?: "end" | "start" | { lines: number } | TailAllCheckpoint | undefined;
+  /**
+   * Where to begin in the logs that are there at the call. Default `"end"`. A function is asked for each of them.
+   * A later one is read from its start.
+   */
+  from?: "end" | "start" | { lines: number } | TailAllCheckpoint | StartOfLog | undefined;
   /** What to leave out, by the path from the folder in which a pattern's first wildcard stands. */
   ignore?: Matcher | readonly Matcher[] | undefined;
 }
 
-/** What `tailAll` returns. A batch has records of one log only. */
+/** What `tailAll` returns. A batch that is not held has records of one log only. */
 export interface TailAll extends Source<LogRecord> {
   /** Raw bytes instead of records, from here on. Call it before reading any record. */
   chunks(): AsyncIterable<{ bytes: Uint8Array; path: string; offset: number }>;
@@ -27,11 +34,23 @@ export interface TailAll extends Source<LogRecord> {
   checkpoint(): TailAllCheckpoint;
 }
 
+/** What the command needs besides the options. */
+export interface Extras {
+  readonly isExcluded?: IsExcluded;
+  /** Paths that catch up one after another, before they take turns. */
+  readonly order?: readonly string[];
+  /** Has `end()` hand out unfinished last lines even without `flushAfter`. */
+  readonly flushesAtEnd?: boolean;
+  /** The logs of which the consumer has not dealt with all that it was given. Their places are not saved. */
+  held?(): readonly string[];
+  beforeSave?(): void;
+}
+
 const checkFrom: Check = (value, name) => {
-  if (value === "end" || value === "start" || isCheckpoint(value)) return;
+  if (value === "end" || value === "start" || typeof value === "function" || isCheckpoint(value)) return;
   if (!isRecord(value) || Object.keys(value).join() !== "lines") {
     const given = typeof value === "string" ? quote(value) : Bun.inspect(value, { depth: 0, compact: true });
-    throw wrongValue(`${name} must be 'end', 'start', { lines } or a checkpoint, not ${given}.`);
+    throw wrongValue(`${name} must be 'end', 'start', { lines } or a checkpoint, or else a function, not ${given}.`);
   }
   integer(0)(value["lines"], `${name}.lines`);
 };
@@ -52,28 +71,49 @@ const OPTIONS = { from: checkFrom, ignore: checkIgnore, ...LOG_OPTIONS };
  * ```
  */
 export function tailAll(patterns: string | readonly string[], options: TailAllOptions = {}): TailAll {
+  return tailAllWith(patterns, options, {});
+}
+
+export function tailAllWith(patterns: string | readonly string[], options: TailAllOptions, extras: Extras): TailAll {
   const parsed = parsePatterns(patterns);
   checkOptions("tailAll", options, OPTIONS);
-  const given: unknown = options.from ?? "end";
-  const from = isCheckpoint(given) ? fromTailAllCheckpoint(given) : (given as From);
-  const { backend, pollInterval, onNotice, ignore, signal } = options;
-  const settings = { backend, pollInterval, onNotice, from, isIgnored: compileIgnore(ignore), ...logSettings(options) };
-  let feed: TailAllFeed;
-  const methods = {
-    chunks(): AsyncIterable<Chunk> {
-      if (Outlet.backlog(outlet) > 0 && !outlet.closed) {
-        throw Object.assign(new Error("tailAll: call chunks() before reading records."), { code: "ERR_INVALID_STATE" });
-      }
-      feed.useBytes();
-      return outlet as AsyncIterable<Chunk>;
-    },
-    checkpoint: (): TailAllCheckpoint => feed.checkpoint(Outlet.backlog(outlet)),
+  const { backend, pollInterval, onNotice, ignore, signal, checkpointFile, from = "end" } = options;
+  const places = checkpointFile === undefined ? undefined : new StoredPlaces(checkpointFile, [patterns].flat());
+  const given: unknown = from;
+  const checkpoint: unknown = places?.checkpoint ?? given;
+  const stored = isCheckpoint(checkpoint) ? fromTailAllCheckpoint(checkpoint) : undefined;
+  const { rules, ...rest } = logSettings(options);
+  const settings: FeedSettings = {
+    ...{ backend, pollInterval, onNotice, ...rest },
+    rules: { ...rules, flushesAtEnd: rules.flushesAtEnd || extras.flushesAtEnd },
+    stored,
+    order: extras.order ?? stored?.order ?? [],
+    from: (file) => (isCheckpoint(given) || places?.wasFollowed(file.path) ? undefined : startOf(file, given)),
+    startsAtEnd: from === "end",
+    isIgnored: compileIgnore(ignore),
+    isExcluded: (file) => places?.file.is(file) === true || extras.isExcluded?.(file) === true,
   };
-  const outlet: Outlet<LogRecord | Chunk> = Outlet.open(methods, signal, (port: Port<LogRecord | Chunk>) => {
-    feed = new TailAllFeed(parsed, settings, port);
-    return feed;
-  });
-  return outlet as unknown as TailAll;
+  const prepareSave = (place: TailAllCheckpoint): (() => void) => {
+    const held = new Set(extras.held?.());
+    return () => {
+      extras.beforeSave?.();
+      places?.save(place, held);
+    };
+  };
+  return logSource<LogRecord | Chunk, TailAllCheckpoint>({
+    fields: {},
+    signal,
+    tooLate: "tailAll: call chunks() before reading records.",
+    open: (port) => new TailAllFeed(parsed, settings, port),
+    prepareSave: places && prepareSave,
+  }) as unknown as TailAll;
+}
+
+function startOf({ path, stat }: Pick<OpenFile, "path" | "stat">, from: unknown): TailStart {
+  if (typeof from !== "function") return from as TailStart;
+  const start: unknown = from({ path, size: stat.size, modified: new Date(stat.mtime) });
+  checkStart(start, `tailAll: what from() returns for ${quote(path)}`);
+  return start as TailStart;
 }
 
 function parsePatterns(given: string | readonly string[]): Pattern[] {

@@ -36,6 +36,8 @@ export class Backlog {
   /** The file that the last batch came from, how many items it had, and whether they were that file's last. */
   #batch: { file: LogFile; length: number; isFinal: boolean } | undefined;
   #timer: Timeout | undefined;
+  /** `ending` once the files have their ends. Those that are added later are left for the next run. */
+  stage: "following" | "ending" | "ended" = "following";
 
   constructor(rotateWait: number, events: BacklogEvents) {
     this.#rotateWait = rotateWait;
@@ -81,6 +83,7 @@ export class Backlog {
   /** Whether it has one file, which is at the path, and has nothing more to read or to wait for. */
   get isDrained(): boolean {
     const only = this.#files[0];
+    if (this.stage !== "following") return false;
     return this.#files.length === 1 && only?.isRetired === false && only.dueAt === NEVER && !only.isDirty;
   }
 
@@ -141,6 +144,7 @@ export class Backlog {
   take(): readonly Item[] {
     const files = this.#files;
     const only = files[0];
+    if (this.stage !== "following") return this.#takeToEnd();
     if (!only) return NOTHING;
     if (files.length > 1 || only.isRetired) return this.#takeInOrder();
     const items = only.isDirty ? this.#read(only, NEVER) : NOTHING;
@@ -180,6 +184,22 @@ export class Backlog {
     this.#files.push(file);
     if (isReached) this.#reached.add(file);
     if (listenAt) file.hearThrough(this.#events.listen({ ...(file.file as OpenFile), path: listenAt }, file.touch));
+  }
+
+  /** Waits only for a hole. A file that is not due to be let go stays in the checkpoint, with its unfinished line. */
+  #takeToEnd(): readonly Item[] {
+    const now = monotonicNow();
+    for (const file of this.#files) {
+      if (!file.hasEnd) break;
+      if (file.hasUnread(NEVER)) return this.#orWake(this.#read(file, file.size()));
+      this.#setTimer(file.isBeforeEnd ? file.dueAt : NEVER);
+      if (file.isBeforeEnd) return NOTHING;
+      if (now < file.retiredUntil || file.isCutShort || (file === this.newest && this.#files.length > 1)) continue;
+      if (this.#isRaw && file.releasePadding()) return this.#orWake(NOTHING);
+      return this.#orWake(this.#handOut(file, file.finish(this.#isRaw), true));
+    }
+    this.stage = "ended";
+    return NOTHING;
   }
 
   #takeInOrder(): readonly Item[] {

@@ -55,6 +55,9 @@ export class Follower {
   #isChecking = false;
   /** The check that waits for its siblings to settle or be inflated. Nothing is read meanwhile. */
   #pending: RotationCheck | undefined;
+  /** The files as `end` saw them. They get their ends after the first check that began later, which finds the others. */
+  #atEnd: readonly Stat[] | undefined;
+  #isLastCheck = false;
   readonly #closing = new AbortController();
 
   constructor(path: string, drivers: DriverSet, settings: FollowerSettings, port: Pick<Port<Item>, "wake" | "fail">) {
@@ -97,6 +100,10 @@ export class Follower {
   /** Whether `take` would do nothing before the next `wake`. */
   get isDrained(): boolean {
     return !this.#isCheckDue && this.#backlog.isDrained;
+  }
+
+  get isEnded(): boolean {
+    return this.#backlog.stage === "ended";
   }
 
   /** When it has something to do without a hint, by `monotonicNow()`. Infinity for never. */
@@ -166,6 +173,17 @@ export class Follower {
     return !this.#pending && !this.#isCheckDue;
   }
 
+  /** Reads no further than the files reach now. `atPath` is what the path led to when the end was asked for. */
+  end(atPath: Stat | undefined): void {
+    const open = this.#backlog.files.flatMap(({ file }) => (file ? refreshed(file).stat : []));
+    this.#atEnd ??= atPath ? [atPath, ...open] : open;
+    this.#backlog.newest?.touch();
+    this.#copyCheck.hasLooked = false;
+    this.#isCheckDue = true;
+    this.#guarded(() => this.check(false));
+    this.#port.wake();
+  }
+
   /** Hands out bytes instead of lines, beginning with those of an unfinished line. */
   useBytes(): void {
     this.#backlog.useBytes();
@@ -220,7 +238,7 @@ export class Follower {
   #hear(hint: number): void {
     this.#copyCheck.hasLooked = false;
     this.#port.wake();
-    if (!(hint & ~Hint.WROTE) || this.#isCheckDue) return;
+    if (!(hint & ~Hint.WROTE) || this.#isCheckDue || this.#backlog.stage !== "following") return;
     this.#isCheckDue = true;
     // Without waiting for the consumer: a file that is open cannot be compressed or deleted from under it.
     inTurn(() =>
@@ -235,6 +253,7 @@ export class Follower {
     if (this.#pending || this.#closing.signal.aborted) return;
     this.#drivers.drain();
     this.#isCheckDue = false;
+    this.#isLastCheck = this.#atEnd !== undefined;
     this.#copyCheck.hasLooked = thorough;
     const time = settledFolderTime(this.#backlog.newest?.file?.path ?? this.#logPath.path);
     let check: RotationCheck | undefined;
@@ -244,7 +263,7 @@ export class Follower {
       const hasOlderFiles = this.#isResuming && this.#backlog.resting.length > 1;
       if (check.isUnmoved && !thorough && !hasOlderFiles) {
         check.stay();
-        if (this.#isResuming) this.#afterTaking();
+        if (this.#isResuming || this.#isLastCheck) this.#afterTaking();
       } else if (check.gather()) this.#conclude(check, time);
       else void this.#concludeLater(check, time);
     } finally {
@@ -264,6 +283,10 @@ export class Follower {
 
   #afterTaking(): void {
     this.#isResuming = false;
+    if (this.#isLastCheck && this.#backlog.stage === "following") {
+      this.#backlog.stage = "ending";
+      for (const file of this.#backlog.files) file.endAt(this.#atEnd as Stat[]);
+    }
     for (const { file } of this.#backlog.files) if (file) this.#onOpen?.(file);
     this.#port.wake();
   }

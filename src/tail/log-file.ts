@@ -1,6 +1,6 @@
 import type { Handle } from "../drivers/driver";
 import { close } from "../sys/descriptors";
-import { sameFile } from "../sys/disk/stat";
+import { type Stat, sameFile } from "../sys/disk/stat";
 import { monotonicNow, wallNow } from "../sys/time";
 import type { Position } from "./checkpoint";
 import { readHead, WINDOW } from "./fingerprint";
@@ -35,6 +35,8 @@ export class LogFile {
   /** Set by a hint and cleared by a read that reaches the end. Without it, each pull would cost a read. */
   #mayHaveGrown = true;
   #retired: Retirement | undefined;
+  /** After `end()`: the offset that it is read up to, and whether it has been. */
+  #end: { readonly offset: number; isReached: boolean } | undefined;
 
   /** `start` may be a position from a checkpoint, which knows an earlier `since`. */
   constructor(file: OpenFile, start: Start & { since?: number }, rules: LineRules, headBytes: number = WINDOW) {
@@ -76,6 +78,7 @@ export class LogFile {
 
   /** Whether `read` may have something. */
   get isDirty(): boolean {
+    if (this.#end?.isReached) return false;
     return this.#mayHaveGrown || (this.dueAt !== Number.POSITIVE_INFINITY && this.dueAt <= monotonicNow());
   }
 
@@ -107,7 +110,28 @@ export class LogFile {
   }
 
   hasUnread(size: number): boolean {
-    return this.#file !== undefined && (this.isDirty || !this.#cursor.hasSeen(size));
+    return this.#file !== undefined && (this.isDirty || (!this.#end && !this.#cursor.hasSeen(size)));
+  }
+
+  get hasEnd(): boolean {
+    return this.#end !== undefined;
+  }
+
+  /** Whether it has yet to be read up to its end. If it is not dirty, it waits at a hole. */
+  get isBeforeEnd(): boolean {
+    return this.#file !== undefined && this.#end?.isReached === false;
+  }
+
+  /** Whether it has grown past its end, so that the next run has more of it to read. */
+  get isCutShort(): boolean {
+    return this.#end !== undefined && this.size() > this.#end.offset;
+  }
+
+  /** Has it read no further than its size in `stats`, or else than its present size. */
+  endAt(stats: readonly Stat[]): void {
+    const size = stats.find((stat) => this.is({ stat }) && !this.#file?.isInflated)?.size ?? this.size();
+    this.#end ??= { offset: Math.max(size, this.readOffset), isReached: false };
+    this.touch();
   }
 
   /** Says that it may have been written. */
@@ -132,19 +156,22 @@ export class LogFile {
     if (!file) return undefined;
     // The newest file's head grows only once the follower has looked for copies of it.
     if (retired && cursor.head.length < WINDOW) cursor.extendHead(readHead(file.fd));
-    if (!cursor.read(file.fd, limit, this.#items.unit(isRaw))) return undefined;
+    const end = this.#end;
+    if (!cursor.read(file.fd, end?.offset ?? limit, this.#items.unit(isRaw))) return undefined;
     this.#mayHaveGrown = cursor.isBehind;
     if (retired && limit > retired.size) {
       retired.size = limit;
       retired.until = monotonicNow() + retired.wait;
     }
-    return this.#items.split(false, isRaw);
+    if (end) end.isReached = !cursor.isBehind && cursor.holeUntil === undefined;
+    return this.#items.split(false, isRaw, end?.isReached);
   }
 
   /** Lets `read` have the zeros at its end, which nobody is going to fill. Returns whether there are any. */
   releasePadding(): boolean {
     const padding = this.#file && this.#cursor.padding;
     padding?.release();
+    if (padding && this.#end) [this.#end.isReached, this.#mayHaveGrown] = [false, true];
     return padding !== undefined;
   }
 
@@ -196,6 +223,7 @@ export class LogFile {
     this.close();
     this.#file = copy;
     this.#mayHaveGrown = true;
+    if (this.#end) this.#end.isReached = false;
     this.retire(0);
     if (!copy) return;
     this.#identity = identityOf(copy);

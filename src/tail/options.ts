@@ -1,6 +1,8 @@
-import { type Check, duration, integer, wrongType, wrongValue } from "../args/checks";
+import { type Check, duration, integer, isRecord, wrongType, wrongValue } from "../args/checks";
+import { absolutePath } from "../args/paths";
 import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
 import { quote } from "../sys/errors";
+import type { OpenFile } from "./open-file";
 import { checkEncoding } from "./read/encoding";
 import type { LineRules } from "./read/lines";
 import { checkMultiline, type Multiline, recordRules } from "./read/records";
@@ -19,6 +21,11 @@ export interface LogOptions extends Omit<FollowOptions, "allowMissing"> {
   multiline?: Multiline | undefined;
   /** Globs for rotated files that are kept elsewhere, as with logrotate's `olddir`. Relative to the log's folder. */
   rotated?: string | readonly string[] | undefined;
+  /**
+   * Keeps the place in this file, and goes on from it. `from` then applies only to a log that has no place there.
+   * A line counts once the loop has come back for the next, so a crash or a `break` repeats lines and loses none.
+   */
+  checkpointFile?: string | URL | undefined;
 }
 
 const checkGlobs: Check = (value, name) => {
@@ -27,6 +34,18 @@ const checkGlobs: Check = (value, name) => {
     if (glob === "" || glob.includes("\0")) throw wrongValue(`${name} must be a glob, not ${quote(glob)}.`);
   }
 };
+
+/** `other` names what else the option takes, for the message. */
+export function checkStart(value: unknown, name: string, other?: string): void {
+  if (value === "end" || value === "start") return;
+  const [key, ...more] = isRecord(value) ? Object.keys(value) : [];
+  if (!isRecord(value) || more.length > 0 || (key !== "lines" && key !== "offset")) {
+    const given = typeof value === "string" ? quote(value) : Bun.inspect(value, { depth: 0, compact: true });
+    const rest = other ? `, { offset } or ${other}` : " or { offset }";
+    throw wrongValue(`${name} must be 'end', 'start', { lines }${rest}, not ${given}.`);
+  }
+  integer(0)(value[key], `${name}.${key}`);
+}
 
 const { allowMissing: _, ...FOLLOWING } = FOLLOW_OPTIONS;
 
@@ -38,8 +57,12 @@ export const LOG_OPTIONS: Readonly<Record<keyof LogOptions, Check>> = {
   flushAfter: duration,
   multiline: checkMultiline,
   rotated: checkGlobs,
+  checkpointFile: absolutePath,
   ...FOLLOWING,
 };
+
+/** Whether a file is the reader's own, such as its checkpoint file, and so no log's under any name. */
+export type IsExcluded = (file: Pick<OpenFile, "path" | "stat">) => boolean;
 
 /** Those options with their defaults. */
 export interface LogSettings {
@@ -50,6 +73,7 @@ export interface LogSettings {
 
 export function logSettings(options: LogOptions): LogSettings {
   const { encoding, maxLineBytes = 1 << 20, flushAfter, multiline, rotateWait = 5000, rotated = [] } = options;
-  const rules = { encoding, maxLineBytes, flushAfter, multiline: multiline && recordRules(multiline) };
+  const flushesAtEnd = flushAfter !== undefined;
+  const rules = { encoding, maxLineBytes, flushAfter, flushesAtEnd, multiline: multiline && recordRules(multiline) };
   return { rules, rotateWait, rotated: [rotated].flat() };
 }

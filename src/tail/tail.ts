@@ -1,22 +1,25 @@
-import { boolean, type Check, checkOptions, integer, isRecord, wrongValue } from "../args/checks";
+import { boolean, type Check, checkOptions, isRecord } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
 import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
-import { type Feed, Outlet, type Port } from "../loop/outlet";
+import type { Port } from "../loop/outlet";
 import type { Source } from "../loop/source";
+import { targetOf } from "../sys/disk/files";
 import { quote } from "../sys/errors";
 import { type Checkpoint, fromCheckpoint, type Progress, toCheckpoint } from "./checkpoint";
+import { CheckpointFile } from "./checkpoint-file";
 import { Follower } from "./follower";
-import { LOG_OPTIONS, type LogOptions, logSettings } from "./options";
+import { type LogFeed, logSource } from "./log-source";
+import { checkStart, type IsExcluded, LOG_OPTIONS, type LogOptions, logSettings } from "./options";
 import type { Item } from "./read/items";
 import type { LineRules, Say } from "./read/lines";
-import { type From, startIn } from "./read/start";
+import { startIn, type TailStart } from "./read/start";
 
 /** Options for `tail`. */
 export interface TailOptions extends LogOptions, Pick<FollowOptions, "allowMissing"> {
   /** Where to begin. Default `"end"`. A file that does not exist yet is read from its start. */
-  from?: "end" | "start" | { lines: number } | { offset: number } | Checkpoint | undefined;
+  from?: TailStart | Checkpoint | undefined;
 }
 
 /** What `tail` returns: lines without their line ends, or with `multiline`, records. */
@@ -29,15 +32,7 @@ export interface Tail extends Source<string> {
   checkpoint(): Checkpoint;
 }
 
-const checkFrom: Check = (value, name) => {
-  if (value === "end" || value === "start" || isCheckpoint(value)) return;
-  const [key, ...more] = isRecord(value) ? Object.keys(value) : [];
-  if (!isRecord(value) || more.length > 0 || (key !== "lines" && key !== "offset")) {
-    const given = typeof value === "string" ? quote(value) : Bun.inspect(value, { depth: 0, compact: true });
-    throw wrongValue(`${name} must be 'end', 'start', { lines }, { offset } or a checkpoint, not ${given}.`);
-  }
-  integer(0)(value[key], `${name}.${key}`);
-};
+const checkFrom: Check = (value, name) => void (isCheckpoint(value) || checkStart(value, name, "a checkpoint"));
 
 const OPTIONS = { from: checkFrom, allowMissing: boolean, ...LOG_OPTIONS };
 
@@ -57,26 +52,18 @@ const OPTIONS = { from: checkFrom, allowMissing: boolean, ...LOG_OPTIONS };
 export function tail(path: string | URL, options: TailOptions = {}): Tail {
   const absolute = absolutePath(path, "tail: the path");
   checkOptions("tail", options, OPTIONS);
-  const given: unknown = options.from ?? "end";
-  const from = isCheckpoint(given) ? fromCheckpoint(given) : (given as From);
+  const file =
+    options.checkpointFile === undefined ? undefined : new CheckpointFile(options.checkpointFile, [absolute]);
+  const given: unknown = file?.placeOf(absolute) ?? options.from ?? "end";
+  const from = isCheckpoint(given) ? fromCheckpoint(given) : (given as TailStart);
   checkFollowable(absolute, options.allowMissing, "tail");
-  let follower: Follower;
-  const methods = {
-    chunks(): AsyncIterable<Uint8Array> {
-      if (Outlet.backlog(outlet) > 0 && !outlet.closed) {
-        throw Object.assign(new Error("tail: call chunks() before reading lines."), { code: "ERR_INVALID_STATE" });
-      }
-      follower.useBytes();
-      return outlet as AsyncIterable<Uint8Array>;
-    },
-    checkpoint: (): Checkpoint => toCheckpoint(follower.progress(Outlet.backlog(outlet))),
-  };
-  const outlet: Outlet<Item> = Outlet.open({ path: absolute, ...methods }, options.signal, (port: Port<Item>) => {
-    const opened = open(absolute, from, options, port);
-    follower = opened.follower;
-    return opened;
-  });
-  return outlet as unknown as Tail;
+  return logSource<Item, Checkpoint>({
+    fields: { path: absolute },
+    signal: options.signal,
+    tooLate: "tail: call chunks() before reading lines.",
+    open: (port) => open(absolute, from, options, file && ((other) => file.is(other)), port),
+    prepareSave: file && ((checkpoint) => () => file.savePlace(absolute, checkpoint)),
+  }) as unknown as Tail;
 }
 
 /** Any field that only a checkpoint has will do, so that a damaged one is refused as such. */
@@ -86,16 +73,22 @@ function isCheckpoint(value: unknown): value is Record<string, unknown> {
 
 function open(
   path: string,
-  from: From | Progress,
+  from: TailStart | Progress,
   options: TailOptions,
+  isExcluded: IsExcluded | undefined,
   port: Port<Item>,
-): Feed<Item> & { follower: Follower } {
+): LogFeed<Item, Checkpoint> {
   const settings = logSettings(options);
   const notify = notifier(options.onNotice, port.fail);
   const say: Say = (code, message) => notify(code, path, `${quote(path)} ${message}`);
   const rules: LineRules = { ...settings.rules, say };
   const drivers = new DriverSet(options, notify, port.fail);
-  const follower = new Follower(path, drivers, { ...settings, rules }, port);
+  const follower = new Follower(
+    path,
+    drivers,
+    { ...settings, rules, ...(isExcluded && { isForeign: isExcluded }) },
+    port,
+  );
   const release = (): void => {
     follower.close();
     drivers.close();
@@ -107,5 +100,15 @@ function open(
     release();
     throw error;
   }
-  return { follower, take: () => follower.take(), isIdle: () => follower.isDrained, release };
+  return {
+    take: () => follower.take(),
+    isIdle: () => follower.isDrained,
+    end: () => follower.end(targetOf(path)),
+    get isEnded() {
+      return follower.isEnded;
+    },
+    useBytes: () => follower.useBytes(),
+    checkpoint: (unread) => toCheckpoint(follower.progress(unread)),
+    release,
+  };
 }

@@ -61,11 +61,12 @@ export class ItemSplitter {
     return isRaw ? "raw" : this.#lines.unit;
   }
 
-  /** The items that are complete, or are due. With `final`, all the rest. */
-  split(final: boolean, isRaw: boolean): readonly Item[] {
+  /** The items that are complete, or are due. With `final`, all the rest. With `isAtEnd`, what `end()` is to give. */
+  split(final: boolean, isRaw: boolean, isAtEnd = false): readonly Item[] {
     this.#bounds = undefined;
-    if (isRaw) return this.#splitBytes(final);
-    return this.#quiet ? this.#splitHolding(final) : this.#lines.split(final);
+    if (isRaw) return this.#splitBytes(final || isAtEnd);
+    const flush = isAtEnd && this.#rules.flushesAtEnd === true;
+    return this.#quiet ? this.#splitHolding(final, flush, isAtEnd) : this.#lines.split(final, flush);
   }
 
   /** Where in the cursor's bytes the first `count` items of the last batch end. */
@@ -78,16 +79,18 @@ export class ItemSplitter {
     return this.#bounds ?? this.#lines.bounds(count);
   }
 
-  #splitHolding(final: boolean): string[] {
+  #splitHolding(final: boolean, flush: boolean, isAtEnd: boolean): string[] {
     const [cursor, records, lines] = [this.#cursor, this.#records, this.#lines];
     const recordWait = this.#rules.multiline?.wait ?? 0;
     // The rest of a flushed line must not be joined to its start as if it were another line.
     const lineWait = Math.max(this.#rules.flushAfter ?? NEVER, recordWait);
     const quietMs = this.#quietMs();
-    let texts = lines.split(final, quietMs >= lineWait);
+    let texts = lines.split(final, flush || quietMs >= lineWait);
     if (records) {
       const spans = { texts, bounds: lines.bounds(texts.length) };
-      const joined = records.join(spans, final || quietMs >= recordWait, (offset) => lines.feedBytesBefore(offset));
+      const joined = records.join(spans, final || isAtEnd || quietMs >= recordWait, (offset) =>
+        lines.feedBytesBefore(offset),
+      );
       cursor.held = records.heldBytes;
       this.#bounds = joined.bounds;
       texts = joined.texts;

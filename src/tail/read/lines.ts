@@ -14,6 +14,8 @@ export interface LineRules {
   readonly maxLineBytes: number;
   readonly multiline?: RecordRules | undefined;
   readonly flushAfter?: number | undefined;
+  /** Whether `end()` hands out an unfinished last line. */
+  readonly flushesAtEnd?: boolean | undefined;
   readonly say: Say;
   /** Since when a file that is being opened is known to have been as it is, by `monotonicNow()`. Default: now. */
   quietSince?(stat: Stat): number | undefined;

@@ -10,7 +10,8 @@ export interface Start extends Pick<Position, "offset" | "skip"> {
   readonly rawOffset?: number;
 }
 
-export type From = "end" | "start" | { lines: number } | { offset: number };
+/** Where to begin in a log: at its end, its start, its last lines, or a byte. */
+export type TailStart = "end" | "start" | { lines: number } | { offset: number };
 
 /** The start of a file. After a truncation, a writer without O_APPEND leaves a hole before its lines. */
 export const FRESH: Start = { offset: 0, skip: "zeros" };
@@ -19,7 +20,7 @@ const BLOCK = 64 * 1024;
 /** How far back the start of one line is looked for, at least. The call blocks meanwhile. */
 const LONGEST_SEARCH = 16 << 20;
 
-export function startIn(file: OpenFile, from: From, rules: LineRules): Start {
+export function startIn(file: OpenFile, from: TailStart, rules: LineRules): Start {
   const {
     fd,
     stat: { size },
