@@ -34,6 +34,13 @@ export function checkOptions(caller: string, options: unknown, checks: Readonly<
   }
 }
 
+/** For callers who come from `fs.watch`, whose listener is its second or third argument. */
+export function refuseListener(caller: string, item: string, ...given: unknown[]): void {
+  if (!given.some((value) => typeof value === "function")) return;
+  const loop = `for await (const ${item} of ${caller}(path, options)) { ... }`;
+  throw Object.assign(new TypeError(`${caller} takes no listener. Write: ${loop}`), { code: "ERR_INVALID_ARG_TYPE" });
+}
+
 function typed(expected: string, test: (value: unknown) => boolean): Check {
   return (value, name) => {
     if (!test(value)) throw wrongType(name, expected, value);

@@ -93,6 +93,11 @@ export class DriverSet {
     this.#kernel?.drain();
   }
 
+  /** Resolves once all that is polled has been looked at, and has had its hints. */
+  pollNow(): Promise<unknown> {
+    return this.#poller.runNow();
+  }
+
   close(): void {
     if (this.#onMounts) mountWatch.delete(this.#onMounts);
     this.#kernel?.close();

@@ -18,6 +18,8 @@ export class PollDriver {
   readonly #intervalMs: number | undefined;
   /** Made on first use. */
   readonly #lanes: Lane[] = [];
+  /** The lanes', and those that were made for others. */
+  readonly #rounds: Rounds[] = [];
   /** By device. */
   readonly #isLocal = new Map<number, boolean>();
 
@@ -33,7 +35,9 @@ export class PollDriver {
 
   /** Rounds at the interval, or longer if they are stretched. */
   newRounds(mayStretch: boolean): Rounds {
-    return new Rounds(this.#intervalMs ?? DEFAULT_INTERVAL_MS, mayStretch && this.#intervalMs === undefined);
+    const rounds = new Rounds(this.#intervalMs ?? DEFAULT_INTERVAL_MS, mayStretch && this.#intervalMs === undefined);
+    this.#rounds.push(rounds);
+    return rounds;
   }
 
   /** How many targets lag, and about how long a round of them takes. */
@@ -47,6 +51,10 @@ export class PollDriver {
       roundMs = Math.max(roundMs, rounds.lengthMs(isWorthTiming ? typicalLookMs(rounds) : undefined));
     }
     return { count, roundMs };
+  }
+
+  runNow(): Promise<unknown> {
+    return Promise.all(this.#rounds.map((rounds) => rounds.runNow()));
   }
 
   /** After a mount or an unmount, a device number may stand for another filesystem. */

@@ -70,6 +70,12 @@ export class Rounds {
     return this.#isStretched ? Math.max(this.#intervalMs, (this.#members.size * lookMs) / DUTY) : this.#intervalMs;
   }
 
+  /** A round out of turn, without rests. */
+  async runNow(): Promise<void> {
+    await this.#lookAt(this.#members, nextTurn);
+    await this.#deliver();
+  }
+
   /** Called once it has no members. */
   close(): void {
     this.#timer?.cancel();

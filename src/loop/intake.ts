@@ -111,7 +111,7 @@ export class Intake<T> implements Reader<T> {
   end(): void {
     const feed = this.#feed;
     if (!feed || this.#takesLeft !== undefined) return;
-    this.#takesLeft = feed.end ? Number.POSITIVE_INFINITY : feed.isLevel ? 1 : MOST_LAST_TAKES;
+    this.#takesLeft = feed.end ? Number.POSITIVE_INFINITY : feed.isLevel ? 1 - this.#count : MOST_LAST_TAKES;
     try {
       feed.end?.();
     } catch (error) {

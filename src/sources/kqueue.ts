@@ -125,12 +125,20 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
       const deadline = monotonicNow() + (timeout ?? Number.POSITIVE_INFINITY);
       let subscription: Subscription | undefined;
       let timer: Timeout | undefined;
+      /** After the `end()` of a merge: the registrations that have reported. A level-triggered one would go on for ever. */
+      let reported: Set<string> | undefined;
       this.#waits.add(port);
       return {
         isLevel: true,
+        end: () => (reported = new Set()),
         take: () => {
           const events = this.#queue.collect(max, 0);
-          if (events.length > 0) return events;
+          if (reported) {
+            const key = events.map(({ filter, ident }) => `${filter}:${ident}`).join();
+            if (events.length === 0 || reported.has(key)) port.finish(events);
+            reported.add(key);
+          }
+          if (events.length > 0 || reported) return events;
           const left = deadline - monotonicNow();
           timer?.cancel();
           if (left <= 0) port.finish();

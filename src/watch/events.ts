@@ -32,6 +32,8 @@ export interface Report {
   readonly leaves?: boolean;
   /** An `attrib` that a write does not account for: the mode, owner or link count changed. */
   readonly distinct?: boolean;
+  /** From a stored snapshot. It has been through the type filter, and has no `size` to be merged by. */
+  readonly isRestored?: boolean;
 }
 
 export function writeEvent(

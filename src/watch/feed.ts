@@ -4,8 +4,8 @@ import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
 import { after, inMicrotask, type Timeout } from "../loop/clock";
 import { hasBacklog } from "../loop/direct-reader";
+import { type Feed, type Held, NOTHING, type Port } from "../loop/feed";
 import { keepAlive } from "../loop/keep-alive";
-import { type Feed, NOTHING, type Port } from "../loop/outlet";
 import { isWithin } from "../sys/disk/names";
 import { monotonicNow, wallNow } from "../sys/time";
 import type { WatchEvent } from "./events";
@@ -18,7 +18,7 @@ import { Resumption, store } from "./reconcile/resume";
 import { addRoot, openRoots, removeRoot } from "./reconcile/root-changes";
 import { WrittenFiles } from "./reconcile/written-files";
 import { Roots, type Scope } from "./roots";
-import { beginSlice, complete, Jobs, type Sliced } from "./slices";
+import { beginSlice, complete, elsewhere, Jobs, type Sliced } from "./slices";
 
 export interface FeedOptions extends FollowOptions {
   readonly events: readonly WatchEvent["type"][];
@@ -33,6 +33,8 @@ export interface FeedOptions extends FollowOptions {
 
 /** Enough for twice the events that inotify queues by default. */
 const MOST_BACKLOG_TURNS = 32;
+/** After `end()`. A pass may leave work for the next, but a writer that goes on must not keep them coming. */
+const MOST_LAST_PASSES = 8;
 
 /** Carries what an `ignore` function threw past the code that would take it for an error of the disk's. */
 class Thrown {
@@ -60,6 +62,10 @@ export class WatchFeed implements Feed<WatchEvent> {
   #stage: "loading" | "opening" | "open";
   /** The roots whose removal is waiting for its turn, or is under way. */
   readonly #leaving = new Set<string>();
+  /** A batch is `due` once it was asked for during a job. No pass starts then, or a busy tree would never let it go. */
+  #batch: "none" | "held" | "due" = "none";
+  /** Set once the last pass after `end()` is done. */
+  #hasEnded = false;
   #timer: Timeout | undefined;
   /** Whether one of this feed's methods is on the stack. */
   #isWorking = false;
@@ -101,13 +107,20 @@ export class WatchFeed implements Feed<WatchEvent> {
   }
 
   take(most: number): readonly WatchEvent[] {
+    const outbox = this.#outbox;
     this.#isWorking = true;
     try {
-      if (!this.#jobs.isBusy && !this.#outbox.hasReady) this.#pull();
+      if (!this.#jobs.isBusy && !outbox.hasReady) this.#pull();
+      if (this.#batch !== "none") {
+        this.#batch = outbox.count > 0 ? "due" : "held";
+        this.#coalesceHeld(0);
+      }
       if (this.#jobs.isBusy || this.#closedAt !== undefined) return NOTHING;
-      const events = this.#outbox.take(most);
-      if (events.length === 0 && !this.isIdle()) this.#port.wake();
-      if (this.#options.debounce) this.#awaitDue();
+      this.#batch = "none";
+      const events = outbox.take(most);
+      if (events.length === 0 && this.#hasEnded) this.#port.finish();
+      else if (events.length === 0 && !this.isIdle()) this.#port.wake();
+      if (this.#options.debounce && !outbox.hasReady) this.#awaitDue();
       return events;
     } catch (error) {
       throw unwrapped(error);
@@ -116,9 +129,30 @@ export class WatchFeed implements Feed<WatchEvent> {
     }
   }
 
+  hold(wanted: number): Held {
+    const [outbox, jobs] = [this.#outbox, this.#jobs];
+    if (this.#batch !== "due" || outbox.count === 0) {
+      this.#batch = "held";
+      this.#work(() => {
+        if (!jobs.isBusy && outbox.count < wanted) this.#pull();
+        this.#coalesceHeld(wanted);
+        if (jobs.isBusy || this.#closedAt !== undefined) return;
+        // Events of other types begin no batch. Kept, a `create` would cancel the `delete` of an hour later.
+        if (outbox.count === 0) outbox.take(1);
+        if (outbox.count < wanted && this.#hasHints && !this.#hasEnded) this.#port.wake();
+        if (this.#options.debounce) this.#awaitDue();
+      });
+    }
+    const state = this.#batch === "due" ? "due" : this.#hasEnded && !jobs.isBusy ? "ended" : "open";
+    return { count: outbox.count, arrivals: outbox.arrivals, state };
+  }
+
+  end(): void {
+    this.#jobs.defer(this.#lastPasses());
+  }
+
   isIdle(): boolean {
-    const { pending } = this.#reconciler;
-    return !this.#outbox.hasReady && pending.written.length === 0 && pending.dirty.size === 0;
+    return !this.#outbox.hasReady && !this.#hasHints;
   }
 
   /** All that the kernel has told of so far, however long it takes. */
@@ -134,7 +168,8 @@ export class WatchFeed implements Feed<WatchEvent> {
     const roots = this.#roots;
     if (this.#closedAt !== undefined || roots.paths.has(path)) return;
     const overlaps = (other: string): boolean => isWithin(path, other) || isWithin(other, path);
-    if (this.#stage === "loading" || this.#leaving.values().some(overlaps)) this.#jobs.finish();
+    if (this.#stage === "loading" || this.#outbox.isCoalescing || this.#leaving.values().some(overlaps))
+      this.#jobs.finish();
     const coverage = this.#work(() => roots.coverageOf(path));
     // A paused pass may have the name among its findings.
     if (coverage === "name" || (coverage === "none" && this.#reconciler.anchors.heldAt(path))) this.#jobs.finish();
@@ -143,7 +178,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     if (coverage !== "all") this.#work(() => addRoot(this.#reconciler, path, coverage, this.#options.initial ?? false));
     roots.setWatched(path, true);
     if (this.#jobs.isBusy) return;
-    this.#jobs.start(this.#filter(true));
+    this.#jobs.start(this.#filter("new"));
     if (this.#outbox.hasReady) this.#port.wake();
   }
 
@@ -199,7 +234,17 @@ export class WatchFeed implements Feed<WatchEvent> {
     this.#port.fail(unwrapped(error));
   }
 
+  get #hasHints(): boolean {
+    const { pending } = this.#reconciler;
+    return pending.written.length > 0 || pending.dirty.size > 0;
+  }
+
+  #coalesceHeld(wanted: number): void {
+    if (!this.#jobs.isBusy && this.#outbox.needsCoalescing(wanted)) this.#jobs.start(this.#outbox.coalesce());
+  }
+
   #pull(): void {
+    if (this.#hasEnded) return;
     const { pending, tree } = this.#reconciler;
     if (pending.written.length > 0 && !hasBacklog()) {
       this.#written.pull();
@@ -207,11 +252,10 @@ export class WatchFeed implements Feed<WatchEvent> {
       if (pending.dirty.size === 0 && !this.#options.debounce && !tree.table.needsTrim) return;
     }
     beginSlice();
-    if (hasBacklog() && (pending.written.length > 0 || pending.dirty.size > 0))
-      this.#jobs.defer(this.#pullAfterBacklog());
+    if (hasBacklog() && this.#hasHints) this.#jobs.defer(this.#pullAfterBacklog());
     else if (pending.dirty.size > 0 || (pending.written.length === 0 && tree.table.needsTrim))
       this.#jobs.start(this.#pass());
-    else if (!this.#outbox.filter(false)) this.#jobs.defer(this.#filter(false));
+    else if (!this.#outbox.filter("due")) this.#jobs.defer(this.#filter("due"));
   }
 
   *#open(roots: readonly string[]): Sliced {
@@ -225,14 +269,27 @@ export class WatchFeed implements Feed<WatchEvent> {
       yield* this.#reconciler.pass(() => resumption.checkDigests(this.#reconciler));
       this.#resumption = undefined;
     } else yield* openRoots(this.#reconciler, roots, this.#options.initial ?? false);
-    yield* this.#filter(true);
+    yield* this.#filter("new");
     this.#stage = "open";
     this.#readiness.resolve();
   }
 
   *#pass(): Sliced {
     yield* this.#reconciler.pass();
-    yield* this.#filter(false);
+    yield* this.#filter("due");
+  }
+
+  *#lastPasses(): Sliced {
+    const { drivers } = this.#reconciler;
+    // More than one, since a poll that finds a folder moved or its mode changed sees what is new in it only next time.
+    for (let passes = 0; passes < MOST_LAST_PASSES; passes++) {
+      yield* elsewhere(() => drivers.pollNow());
+      drivers.drain();
+      if (!this.#hasHints) break;
+      yield* this.#reconciler.pass();
+    }
+    yield* this.#filter("all");
+    this.#hasEnded = true;
   }
 
   /** A pull drains the kernel's queue, so it waits while a long one is taken in slices, though not for ever. */
@@ -247,12 +304,11 @@ export class WatchFeed implements Feed<WatchEvent> {
     this.#leaving.delete(root);
   }
 
-  *#filter(isPrompt: boolean): Sliced {
-    while (!this.#outbox.filter(isPrompt)) yield;
+  *#filter(release: "due" | "new" | "all"): Sliced {
+    while (!this.#outbox.filter(release)) yield;
   }
 
   #awaitDue(): void {
-    if (this.#outbox.hasReady) return;
     const { due } = this.#outbox;
     this.#timer?.cancel();
     this.#timer = due === undefined ? undefined : after(due - monotonicNow(), this.#port.wake);

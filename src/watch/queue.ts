@@ -23,12 +23,6 @@ export class Queue<T> {
     return this.#items.slice(this.#start, this.#start + this.length) as T[];
   }
 
-  clear(): void {
-    if (this.length > 0 || this.#items.length > KEPT_ROOM) this.#items = [];
-    this.#start = 0;
-    this.length = 0;
-  }
-
   #compact(): void {
     this.#items = this.toArray();
     this.#start = 0;

@@ -35,7 +35,7 @@ export function isSpent(): boolean {
   return now >= deadline;
 }
 
-/** Waits for work on another thread, which must not reject. Undefined if the caller cannot wait, and has to do that work itself. */
+/** Waits for a promise, which must not reject. Undefined if the caller cannot wait, and has to do that work itself. */
 export function* elsewhere<Result>(work: () => Promise<Result>): Sliced<Result | undefined> {
   let result: Result | undefined;
   if (hurries === 0) yield work().then((value) => (result = value));

@@ -1,4 +1,4 @@
-import { boolean, checkOptions, duration, listOf, oneOf, wrongType, wrongValue } from "../args/checks";
+import { boolean, checkOptions, duration, listOf, oneOf, refuseListener, wrongType, wrongValue } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
 import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
 import { Outlet, type Port } from "../loop/outlet";
@@ -92,7 +92,12 @@ export function watch<Type extends WatchEvent["type"] = WatchEvent["type"]>(
   path: string | URL | readonly (string | URL)[],
   options?: WatchOptions<Type>,
 ): Watcher<WatchEvent & { type: Type }>;
-export function watch(path: string | URL | readonly (string | URL)[], options: WatchOptions = {}): Watcher {
+export function watch(
+  path: string | URL | readonly (string | URL)[],
+  options: WatchOptions = {},
+  listener?: never,
+): Watcher {
+  refuseListener("watch", "event", options, listener);
   const paths = Object.freeze((Array.isArray(path) ? path : [path]).map((one) => absolutePath(one, "watch: the path")));
   const [first] = paths;
   if (first === undefined) throw wrongValue("watch: the list of paths is empty.");

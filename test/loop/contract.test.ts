@@ -22,7 +22,7 @@ const SOURCES = {
   },
   proc(options) {
     const child = start(["sleep", "600"]);
-    return [proc(child.pid, options), () => child.kill()];
+    return [proc(child.pid, options), () => child.kill() ?? child.exited];
   },
   // Its default action is to do nothing, so a late one cannot end the run.
   signals: (options) => [signals(["SIGURG"], options), () => process.kill(process.pid, "SIGURG")],
@@ -58,6 +58,23 @@ describe.each(Object.keys(SOURCES))("%s", (name) => {
       expect(await batch).toHaveLength(1);
     });
 
+    test("holds a batch until end(), and then gives its one event", async () => {
+      const { source, fire } = open();
+      const all = Array.fromAsync(source.batches({ quiet: 600_000 }));
+      await fire();
+      if (name !== "proc") expect(await staysPending(all)).toBe(true);
+      source.end();
+      expect((await all).map((batch) => batch.length)).toEqual([1]);
+    });
+
+    test("end() hands out what the kernel has not yet told of", async () => {
+      const { source, fire } = open();
+      const firing = fire();
+      if (name === "proc") await firing;
+      source.end();
+      expect(await Array.fromAsync(source)).toHaveLength(1);
+    });
+
     test("holds events back while it is paused", async () => {
       const { source, fire } = open();
       const event = source.next();
@@ -68,6 +85,18 @@ describe.each(Object.keys(SOURCES))("%s", (name) => {
       expect((await event).done).toBe(false);
     });
   }
+
+  test("end() ends a quiet one, and so does that of a view", async () => {
+    for (const viewOf of [(source) => source, (source) => source.batches({ wait: 600_000 })]) {
+      const { source } = open();
+      const view = viewOf(source);
+      const all = Array.fromAsync(view);
+      expect(await staysPending(all)).toBe(true);
+      view.end();
+      view.end();
+      expect([await all, source.closed, view.closed]).toEqual([[], true, true]);
+    }
+  });
 
   test("settles every pending next() as it ends, by any way", async () => {
     for (const way of ["close", "return", Symbol.dispose, Symbol.asyncDispose]) {

@@ -2,6 +2,7 @@ import { expect, test } from "bun:test";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { version } from "../../package.json";
+import { accumulator, merge } from "../../src/index";
 import { VERSION } from "../../src/sys/thread-state";
 import { ROOT } from "../support/processes";
 import { scratch } from "../support/scratch";
@@ -73,4 +74,33 @@ needs("inotify", linuxBackend)("copies of one version share an inotify instance"
     report(descriptors().filter((fd) => attempt(() => fs.readlinkSync("/proc/self/fd/" + fd))?.includes("inotify")).length);
   `;
   expect(2 * (await withCopy(script))).toBe(await withCopy(script, "99.0.0"));
+});
+
+// All that the merge of the first release uses of a source, and all that its sources offer.
+const TAPPING = Symbol.for("bun-kqueue.tapping");
+
+test("the first release's merge can take from a source and from a view", () => {
+  for (const viewOf of [(source) => source, (source) => source.batches()]) {
+    using sum = accumulator("add");
+    const tap = viewOf(sum)
+      [TAPPING]()
+      .tap(() => {});
+    expect([sum[TAPPING]().isTapped, tap.take(false)]).toEqual([true, []]);
+    sum.push(1);
+    sum.end();
+    expect([tap.take(true).flat(), tap.take(false)]).toEqual([[{ value: 1 }], undefined]);
+  }
+});
+
+test("merge takes from a source of the first release no more than it hands out", async () => {
+  const ready = [1, 2, 3];
+  const first = {
+    [TAPPING]: () => ({ isTapped: false, tap: () => ({ take: (all) => ready.splice(0, all ? ready.length : 1) }) }),
+    [Symbol.asyncIterator]: () => first,
+    close: () => ready.push("closed"),
+  };
+  const all = merge({ first });
+  expect([(await all.next()).value.event, ready]).toEqual([1, [2, 3]]);
+  all.end();
+  expect([(await Array.fromAsync(all)).map(({ event }) => event), ready]).toEqual([[2, 3], ["closed"]]);
 });

@@ -1,11 +1,13 @@
-import { expect, test } from "bun:test";
+import { expect, onTestFinished, spyOn, test } from "bun:test";
 import { getEventListeners } from "node:events";
 import * as fc from "fast-check";
+import * as clock from "../../src/loop/clock";
 import { Outlet } from "../../src/loop/outlet";
-import { DONE, kept, next, rejectionOf, staysPending } from "../support/events";
+import { DONE, kept, next, rejectionOf, staysPending, thrownBy } from "../support/events";
+import { until } from "../support/until";
 
 /** An outlet over a list. */
-function listed(signal) {
+function listed(signal, more) {
   const state = { ready: [], takes: 0, releases: 0 };
   const source = Outlet.open({}, signal, (port) => {
     state.port = port;
@@ -17,6 +19,7 @@ function listed(signal) {
       },
       isIdle: () => state.isIdle,
       release: () => state.releases++,
+      ...more,
     };
   });
   const give = (...events) => {
@@ -177,4 +180,101 @@ test("in any order of calls, every event comes once and in order, and no batch i
     expect(state.releases).toBe(1);
   });
   await fc.assert(property, { seed: 11, numRuns: 300 });
+});
+
+const LONG = 600_000;
+
+test("`max` gathers across takes, and a full array goes at once", async () => {
+  let left = 25;
+  const { source } = listed(undefined, { take: () => Array.from({ length: Math.min(left, 3) }, () => left--) });
+  expect((await next(source.batches({ max: 20, wait: LONG }))).length).toBe(20);
+  expect(await next(source.batches({ max: 20 }))).toEqual([5, 4, 3, 2, 1]);
+});
+
+test("`wait` counts from the first item, and `quiet` from the last", async () => {
+  for (const options of [
+    { wait: 30, quiet: LONG },
+    { wait: LONG, quiet: 30 },
+  ]) {
+    const { source, give } = listed();
+    const ages = next(source.batches(options)).then((times) => times.map((time) => performance.now() - time));
+    await Bun.sleep(35);
+    // Without a quiet time, only the end of the batch stops the items.
+    for (let count = 0; (options.wait < LONG || count < 40) && Bun.peek.status(ages) === "pending"; count++) {
+      give(performance.now());
+      await Bun.sleep(1);
+    }
+    expect((await ages).at(options.wait < LONG ? 0 : -1)).toBeGreaterThanOrEqual(30);
+  }
+});
+
+test("a timer runs only while something is held", async () => {
+  const running = new Set();
+  const { after } = clock;
+  const spy = spyOn(clock, "after").mockImplementation((ms, callback) => {
+    const timer = after(ms, callback);
+    if (ms > LONG / 2) running.add(timer);
+    const cancel = () => {
+      running.delete(timer);
+      timer.cancel();
+    };
+    return { cancel };
+  });
+  onTestFinished(() => spy.mockRestore());
+  const { source, give } = listed();
+  const batches = source.batches({ max: 2, wait: LONG });
+  const steps = [
+    [() => batches.next(), 0],
+    [() => give(1), 1],
+    [() => give(2), 0],
+    [() => batches.next(), 0],
+    [() => give(3), 1],
+    [() => source.close(), 0],
+  ];
+  for (const [step, timers] of steps) {
+    step();
+    await until(() => running.size === timers);
+    await staysPending(new Promise(() => {}));
+    expect(running.size).toBe(timers);
+  }
+});
+
+test.each(["x".repeat(2 ** 16), { bytes: new Uint8Array(2 ** 16) }])(
+  "without `max`, an array is full at 16 MB (%#)",
+  async (item) => {
+    const batches = listed(undefined, { take: () => [item] }).source.batches({ wait: LONG });
+    for (let round = 0; round < 2; round++) expect((await next(batches)).length).toBe(256);
+  },
+);
+
+test("end() does not chase a feed that never runs dry", async () => {
+  const { source } = listed(undefined, { take: () => [1] });
+  source.end();
+  expect(await Array.fromAsync(source)).not.toBeEmpty();
+});
+
+test("what onPull throws ends the source, at any pull and at the last", async () => {
+  for (const failsAtLast of [false, true]) {
+    const onPull = (isLast) => {
+      if (isLast === failsAtLast) throw new Error("full");
+    };
+    const { source } = listed(undefined, { onPull });
+    source.end();
+    expect([(await rejectionOf(source.next())).message, await source.next()]).toEqual(["full", DONE]);
+  }
+});
+
+test.each([
+  [{ max: 0 }, "batches: max must be an integer from 1"],
+  [{ max: 1.5 }, "not 1.5"],
+  [{ wait: -1 }, "batches: wait must be milliseconds"],
+  [{ quiet: "50" }, "not '50'"],
+  [{ size: 5 }, "unknown option 'size'. It takes max, wait, quiet."],
+  [100, "must be an object, not 100"],
+])("batches(%j) is refused, and the source goes on", (options, message) => {
+  const { source } = listed();
+  expect([thrownBy(() => source.batches(options)).message, source.closed]).toEqual([
+    expect.stringContaining(message),
+    false,
+  ]);
 });

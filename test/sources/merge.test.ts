@@ -1,7 +1,19 @@
 import { expect, test } from "bun:test";
-import { accumulator, EV_ADD, EV_ONESHOT, EVFILT_USER, merge, NOTE_TRIGGER, timer, writable } from "../../src/index";
+import { appendFileSync, writeFileSync } from "node:fs";
+import {
+  accumulator,
+  EV_ADD,
+  EV_ONESHOT,
+  EVFILT_USER,
+  merge,
+  NOTE_TRIGGER,
+  tail,
+  timer,
+  writable,
+} from "../../src/index";
 import { openPipe } from "../support/channels";
 import { DONE, kept, next, pending, queue, rejectionOf, staysPending, thrownBy } from "../support/events";
+import { scratch } from "../support/scratch";
 
 const sums = (count) => Array.from({ length: count }, () => kept(accumulator("add")));
 
@@ -102,4 +114,50 @@ test("bad arguments throw from the call, and leave the sources usable", async ()
   expect(thrownBy(() => merge({ a })).message).toContain("merged already");
   a.push(1);
   expect((await next(all)).key).toBe("a");
+});
+
+test("a view is not read ahead, so a checkpoint passes no line that the loop has not received", async () => {
+  const path = `${scratch()}/log`;
+  for (const options of [undefined, { wait: 600_000 }]) {
+    writeFileSync(path, "");
+    const [log, [stop]] = [tail(path), sums(1)];
+    const all = merge({ stop, lines: log.batches(options) });
+    const first = all.next();
+    expect(await staysPending(first)).toBe(true);
+    stop.push(1);
+    await first;
+    appendFileSync(path, "1\n");
+    await staysPending(first);
+    stop.push(1);
+    if (options) expect((await next(all)).key).toBe("stop");
+    all.close();
+    expect(await next(kept(tail(path, { from: log.checkpoint() })))).toBe("1");
+  }
+});
+
+test("a source and its view are one source", () => {
+  const [a] = sums(1);
+  expect(thrownBy(() => merge({ a, view: a.batches() })).message).toContain("merged already");
+  kept(merge({ view: a.batches() }));
+  expect(thrownBy(() => merge({ a })).message).toContain("merged already");
+});
+
+test("what a batch holds goes out before a member's error", async () => {
+  const controller = new AbortController();
+  const [a] = sums(1);
+  const batches = merge({ failing: accumulator("add", { signal: controller.signal }), a }).batches({ wait: 600_000 });
+  const first = next(batches);
+  a.push(1);
+  expect(await staysPending(first)).toBe(true);
+  controller.abort("stop");
+  expect([await first, await rejectionOf(batches.next())]).toEqual([[{ key: "a", event: { value: 1 } }], "stop"]);
+});
+
+test("end() ends a KQueue's events, even a level-triggered one's, and a foreign iterator that waits", async () => {
+  const triggered = (ident, flags) => ({ ident, filter: EVFILT_USER, flags: EV_ADD | flags, fflags: NOTE_TRIGGER });
+  const kq = queue(triggered(1, 0), triggered(2, EV_ONESHOT), triggered(3, EV_ONESHOT));
+  const all = merge({ kq, silent: { [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}) }) } });
+  all.end();
+  const idents = (await Array.fromAsync(all)).map(({ event }) => event.ident);
+  expect([new Set(idents), kq.closed]).toEqual([new Set([1, 2, 3]), false]);
 });

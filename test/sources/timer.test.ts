@@ -75,3 +75,10 @@ test("bad times throw from the call", () => {
   expect(thrownBy(() => timer(100)).code).toBe("ERR_INVALID_ARG_TYPE");
   for (const empty of [undefined, {}]) expect(thrownBy(() => timer(empty)).message).toContain("give a delay");
 });
+
+test("end() counts the periods that have passed, and no later one", async () => {
+  const timers = [timer({ delay: 1 }), timer({ delay: 1, interval: 600_000 }), timer({ delay: 600_000 })];
+  standStill(2);
+  for (const one of timers) one.end();
+  expect(await Promise.all(timers.map((one) => Array.fromAsync(one)))).toEqual([[{ count: 1 }], [{ count: 1 }], []]);
+});

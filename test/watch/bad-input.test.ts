@@ -53,7 +53,6 @@ test.each([
   [{ backend: "fsevents" }, "not 'fsevents'"],
   [{ onNotice: true }, "onNotice must be a function"],
   [{ signal: {} }, "signal must be an AbortSignal"],
-  [() => {}, "the options must be an object"],
   [null, "the options must be an object"],
 ])("the options %p are refused", (options, message) => {
   expect(thrownBy(() => watch(scratch(), options)).message).toContain(message);
@@ -78,4 +77,11 @@ test.each(BACKENDS)("%s: an ignore function that closes the watch leaks nothing"
     report(result.done);`,
   );
   expect(result).toBe(true);
+});
+
+test.each([watch])("%p refuses a listener, and shows the loop to write", (open) => {
+  for (const rest of [[() => {}], [{}, () => {}], ["utf8", () => {}]]) {
+    const message = expect.stringContaining(` of ${open.name}(path, options))`);
+    expect(thrownBy(() => open(scratch(), ...rest))).toMatchObject({ name: "TypeError", message });
+  }
 });

@@ -189,7 +189,8 @@ export class Debouncer {
     const { origin, kind } = after;
     // If the old name has a new file, as after an editor's backup, that is a save and this is a new file.
     if (origin?.before && !origin.after) {
-      this.#out.push({ event: { type: "rename", path, kind, from: origin.path }, size: origin.before.size });
+      const event = { type: "rename", path, kind, from: origin.path } as const;
+      this.#out.push({ event, size: origin.before.size, leaves: after.outside });
       if (!after.outside) this.#tellEdits(path, origin.before, after);
       origin.before = undefined;
       if (!origin.busy) this.#forget(origin);
@@ -201,7 +202,7 @@ export class Debouncer {
   #tellEdits(path: string, before: Before, { kind, size, written, attributes }: After): void {
     if (written) this.#out.push({ event: writeEvent(path, kind, before.size, size, false), size });
     if (attributes === "distinct" || (attributes && !written))
-      this.#out.push({ event: { type: "attrib", path, kind }, size });
+      this.#out.push({ event: { type: "attrib", path, kind }, size, distinct: attributes === "distinct" });
   }
 
   #isUnderBusy(path: string): boolean {

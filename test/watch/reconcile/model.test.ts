@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, spyOn, test } from "bun:test";
 import { closeSync, lstatSync, mkdirSync, openSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import * as fc from "fast-check";
 import { LEFT_FOR_SPAWNING } from "../../../src/drivers/kqueue/descriptor-budget";
-import { watch } from "../../../src/index";
+import { merge, timer, watch } from "../../../src/index";
 import { blankStat } from "../../../src/sys/disk/stat";
 import { systemError } from "../../../src/sys/errors";
 import { host, useHost } from "../../../src/sys/host";
@@ -107,11 +107,28 @@ function hasCaughtUp(watcher) {
   return record.header.events.length === 0;
 }
 
+/** Each gives a source, and a function that lists the watch's events in one of its values. */
+const VIEWS = {
+  plain: (watcher) => [watcher, (event) => [event]],
+  batches: (watcher) => [watcher.batches({ max: 7, quiet: 1, wait: 4 }), (events) => events],
+  "a merge of batches": (watcher) => [
+    merge({ changes: watcher.batches({ wait: 2 }), tick: timer({ interval: 1 }) }),
+    ({ key, event }) => (key === "changes" ? event : []),
+  ],
+  "batches of a merge": (watcher) => [
+    merge({ change: watcher, tick: timer({ interval: 1 }) }).batches({ max: 9, wait: 3 }),
+    (all) => all.filter(({ key }) => key === "change").map(({ event }) => event),
+  ],
+  "one long batch": (watcher) => [watcher.batches({ quiet: 600_000 }), (events) => events],
+};
+
 /**
  * The consumer is `prompt`, `stalled` or `offline` during a burst, or has the writer in `lockstep`. With `restarts` it
  * also goes on from a snapshot every few events, and with `regroups` the tree keeps changing from one root to another.
+ * `view` names the way in which it reads the watch. One that `ends` reads to the end after each burst, and that must do.
  */
-function check(backend, consumer, { pauses, restarts, regroups, coarse = process.env.MODEL_COARSE, ...extra } = {}) {
+function check(backend, consumer, settings = {}) {
+  const { pauses, restarts, regroups, view = "plain", ends, coarse = process.env.MODEL_COARSE, ...extra } = settings;
   if (coarse) coarsenTimes();
   if (pauses) pauseAtEachStep();
   const folder = scratch();
@@ -152,23 +169,28 @@ function check(backend, consumer, { pauses, restarts, regroups, coarse = process
     await perform(first);
     const mirror = new Mirror([root], disk());
     let watcher = null;
+    let source = null;
+    let loop = null;
     let failure = null;
     const stop = () => {
       const early = mirror.log.length % 2 ? watcher.snapshot() : undefined;
-      watcher.close();
+      source.close();
       mirror.log.push("  stopped");
       return early ?? watcher.snapshot();
     };
-    const consume = async (source) => {
-      for await (const event of source) {
-        mirror.apply(event, Atomics.load(clock, 0));
-        if (restarts && mirror.log.length % 5 === 0) open(stop());
+    const consume = async (source, eventsIn) => {
+      for await (const value of source) {
+        const events = eventsIn(value);
+        for (const event of events) mirror.apply(event, Atomics.load(clock, 0));
+        if (restarts && events.length > 0 && mirror.log.length % 5 === 0) open(stop());
       }
     };
     const open = (since) => {
       const background = since !== undefined && pauses;
       watcher = watch(root, { ...optionsFor(backend), recursive: true, ...extra, since, background });
-      consume(watcher).catch((error) => {
+      const [viewed, eventsIn] = VIEWS[view](watcher);
+      source = viewed;
+      loop = consume(source, eventsIn).catch((error) => {
         failure = error;
       });
     };
@@ -181,7 +203,7 @@ function check(backend, consumer, { pauses, restarts, regroups, coarse = process
       watcher.remove(base);
     };
     open();
-    using _closing = { [Symbol.dispose]: () => watcher.close() };
+    using _closing = { [Symbol.dispose]: () => source.close() };
     for (const operations of rest) {
       for (const path of mirror.listing.keys()) mirror.read(path, 0);
       if (consumer === "stalled") watcher.pause();
@@ -192,6 +214,12 @@ function check(backend, consumer, { pauses, restarts, regroups, coarse = process
       watcher.resume();
       mirror.log.push(...result.done.map((line) => `  did ${line}`));
       const story = () => [...mirror.log, failure ?? mirror.difference(disk(), result)].join("\n").replaceAll(base, "");
+      if (ends) {
+        source.end();
+        await loop;
+        if (failure || mirror.difference(disk(), result)) throw new Error(story());
+        open(stop());
+      }
       await until(() => failure || !mirror.difference(disk(), result), story);
       // The disk can match by chance while the watch still has a file under the name that it had in mid-swap. The reads
       // before the next burst would then be of other files than its events mean.
@@ -200,7 +228,11 @@ function check(backend, consumer, { pauses, restarts, regroups, coarse = process
     }
   }
 
-  return fc.assert(fc.asyncProperty(bursts, paces, holds), { numRuns, seed, endOnFailure: true });
+  return fc.assert(fc.asyncProperty(bursts, paces, holds), {
+    numRuns: view === "plain" ? numRuns : (numRuns / 3) | 0,
+    seed,
+    endOnFailure: true,
+  });
 }
 
 describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is stale", (backend) => {
@@ -223,6 +255,11 @@ describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is
   test("with coarse times", () => check(backend, "lockstep", { coarse: true }), timeout);
   test("with coarse times and restarts", () => check(backend, "lockstep", { coarse: true, restarts: true }), timeout);
   test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
+  test("in held batches", () => check(backend, "lockstep", { view: "batches", regroups: true }), timeout);
+  for (const view of ["a merge of batches", "batches of a merge"]) {
+    test(`in ${view}, with restarts`, () => check(backend, "prompt", { view, restarts: true, pauses: true }), timeout);
+  }
+  test("in one batch, up to end()", () => check(backend, "lockstep", { view: "one long batch", ends: true }), timeout);
 });
 
 /** Until the test ends, lets the kqueue driver have about `count` more descriptors than are open. */

@@ -1,12 +1,12 @@
 import { ancestorsOf } from "../sys/disk/names";
-import type { WatchEvent } from "./events";
+import type { Report, WatchEvent } from "./events";
 import type { Roots } from "./roots";
 
 /** In the index, the key of folders' renames. They also concern the paths under them. */
 const ANYWHERE = "";
 
 /** Tells which waiting events were made for a path that has been removed since. It lasts until none are waiting. */
-export class Strays {
+export class RemovedPathEvents {
   readonly #roots: Roots;
   /** Those whose path may be watched again by now. */
   readonly #dropped = new Set<WatchEvent>();
@@ -36,11 +36,11 @@ export class Strays {
     }
   }
 
-  /** Keeps the strays under a path from passing for its events once it is added. */
-  dropUnder(path: string, waiting: () => readonly WatchEvent[]): void {
+  /** Drops those under a path that is being added again. They would pass for new events of that path. */
+  dropUnder(path: string, waiting: () => readonly Report[]): void {
     if (!this.#index) {
       this.#index = new Map();
-      for (const event of waiting()) this.note(event);
+      for (const { event } of waiting()) this.note(event);
     }
     for (const key of [path, ANYWHERE]) {
       const kept: WatchEvent[] = [];
