@@ -1,4 +1,4 @@
-import { type Check, checkOptions, integer, isRecord, string, wrongValue } from "../args/checks";
+import { type Check, checkOptions, integer, isRecord, refuseListener, string, wrongValue } from "../args/checks";
 import type { Source } from "../loop/source";
 import { kindOf } from "../sys/disk/stat";
 import { quote, systemError } from "../sys/errors";
@@ -70,7 +70,9 @@ const OPTIONS = { from: checkFrom, ignore: checkIgnore, ...LOG_OPTIONS };
  * for await (const { path, text } of tailAll("logs/*.log", { multiline: { start: /^\S/ } })) console.log(path, text);
  * ```
  */
-export function tailAll(patterns: string | readonly string[], options: TailAllOptions = {}): TailAll {
+export function tailAll(patterns: string | readonly string[], options?: TailAllOptions): TailAll;
+export function tailAll(patterns: string | readonly string[], options: TailAllOptions = {}, listener?: never): TailAll {
+  refuseListener("tailAll", "record", options, listener);
   return tailAllWith(patterns, options, {});
 }
 

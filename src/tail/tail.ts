@@ -1,4 +1,4 @@
-import { boolean, type Check, checkOptions, isRecord } from "../args/checks";
+import { boolean, type Check, checkOptions, isRecord, refuseListener } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
 import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
@@ -49,7 +49,9 @@ const OPTIONS = { from: checkFrom, allowMissing: boolean, ...LOG_OPTIONS };
  * for await (const line of tail("app.log", { from: { lines: 10 } })) console.log(line);
  * ```
  */
-export function tail(path: string | URL, options: TailOptions = {}): Tail {
+export function tail(path: string | URL, options?: TailOptions): Tail;
+export function tail(path: string | URL, options: TailOptions = {}, listener?: never): Tail {
+  refuseListener("tail", "line", options, listener);
   const absolute = absolutePath(path, "tail: the path");
   checkOptions("tail", options, OPTIONS);
   const file =

@@ -1,5 +1,5 @@
 import { expect, test } from "bun:test";
-import { watch } from "../../src/index";
+import { tail, tailAll, watch } from "../../src/index";
 import { BACKENDS } from "../drivers/backends";
 import { rejectionOf, thrownBy } from "../support/events";
 import { sh } from "../support/processes";
@@ -79,7 +79,7 @@ test.each(BACKENDS)("%s: an ignore function that closes the watch leaks nothing"
   expect(result).toBe(true);
 });
 
-test.each([watch])("%p refuses a listener, and shows the loop to write", (open) => {
+test.each([watch, tail, tailAll])("%p refuses a listener, and shows the loop to write", (open) => {
   for (const rest of [[() => {}], [{}, () => {}], ["utf8", () => {}]]) {
     const message = expect.stringContaining(` of ${open.name}(path, options))`);
     expect(thrownBy(() => open(scratch(), ...rest))).toMatchObject({ name: "TypeError", message });
