@@ -33,6 +33,8 @@ export class DriverSet {
   /** Set by a source that lists in slices. The `polling` notice waits while it holds, to count all that is polled. */
   isListing: () => boolean = () => false;
   readonly #kernel: Driver | undefined;
+  /** Why `auto` has no kernel driver: a limit, such as that on inotify instances, or a sandbox. */
+  readonly #kernelError: SystemError | undefined;
   readonly #poller: PollDriver;
   /** By device: whether it has to be polled. Undefined unless the backend is `auto`. */
   readonly #remote: Map<number, boolean> | undefined;
@@ -46,13 +48,18 @@ export class DriverSet {
     }
     this.notify = notify;
     this.pollInterval = pollInterval ?? DEFAULT_INTERVAL_MS;
-    this.hasNames = name === "inotify";
     this.#poller = new PollDriver(pollInterval);
     this.#remote = backend === "auto" ? new Map() : undefined;
     this.#pollingNotice = new PollingNotice(this.#poller, notify, () => this.isListing());
     const onFull = (target: WatchTarget, error: () => SystemError): void => this.#pollingNotice.sayFull(target, error);
-    if (name === "kqueue") this.#kernel = new KqueueDriver(this.#poller, onFull, fail);
-    else if (name === "inotify") this.#kernel = new InotifyDriver(fail);
+    try {
+      if (name === "kqueue") this.#kernel = new KqueueDriver(this.#poller, onFull, fail);
+      else if (name === "inotify") this.#kernel = new InotifyDriver(fail);
+    } catch (error) {
+      if (backend !== "auto" || !isSystemError(error)) throw error;
+      this.#kernelError = error;
+    }
+    this.hasNames = this.#kernel instanceof InotifyDriver;
     // A poll goes by the path, and so sees a mount by itself.
     if (this.#kernel) this.#onMounts = this.#watchMounts(this.#kernel);
   }
@@ -60,15 +67,15 @@ export class DriverSet {
   /** Has the kernel watch a target, or says why not. Undefined for a kind of file that it cannot watch. */
   listen(target: WatchTarget, interest: Interest, only?: string): Handle | Refusal | undefined {
     try {
-      if (!this.#kernel || this.#isRemote(target)) return "polled";
+      if (this.#isRemote(target)) return "polled";
       if (interest === "children") this.#pollingNotice.suggestsIgnore = true;
-      return this.#kernel.watch(target, interest, only);
+      if (this.#kernel) return this.#kernel.watch(target, interest, only);
+      return this.#kernelError ? this.#sayFull(target, this.#kernelError) : "polled";
     } catch (error) {
       if (isGone(error)) return "gone";
       if (isDenied(error)) return "denied";
       if (!isSystemError(error)) throw error;
-      this.#pollingNotice.sayFull(target, () => error);
-      return "full";
+      return this.#sayFull(target, error);
     }
   }
 
@@ -103,6 +110,11 @@ export class DriverSet {
     this.#kernel?.close();
     this.#poller.close();
     this.#pollingNotice.close();
+  }
+
+  #sayFull(target: WatchTarget, error: SystemError): Refusal {
+    this.#pollingNotice.sayFull(target, () => error);
+    return "full";
   }
 
   #watchMounts({ handles }: Driver): MountListener {

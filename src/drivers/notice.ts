@@ -30,6 +30,7 @@ function warn({ code, message }: Notice): void {
  */
 export function notifier(onNotice: ((notice: Notice) => void) | undefined, fail: (error: unknown) => void): Notify {
   const notices: Notice[] = [];
+  let hasSaidPolling = false;
   let wake: () => void;
   // A promise's reaction runs in the context in which it was added. Unlike `bindContext`, that loads no module.
   const awaitNotices = (): void => {
@@ -49,6 +50,9 @@ export function notifier(onNotice: ((notice: Notice) => void) | undefined, fail:
   };
   awaitNotices();
   return (code, path, message) => {
+    // A source that is built on others, such as `tailAll`, would say it for each of them.
+    if (code === "polling" && hasSaidPolling) return;
+    hasSaidPolling ||= code === "polling";
     notices.push({ code, path, message });
     wake();
   };

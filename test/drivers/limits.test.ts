@@ -101,8 +101,28 @@ withInotifyLimits("kqueue on Linux polls what inotify has no watch for", async (
   expect(notices).toMatchObject([{ code: "polling", message: expect.stringContaining("fs.inotify.max_user_watches") }]);
 });
 
-withInotifyLimits("without an inotify instance, the error names the limit", async () => {
-  const code = `try { kq.watch("."); } catch ({ code, message }) { report({ code, message }); }`;
+withInotifyLimits("without an inotify instance, auto polls, and its notice names the limit", async () => {
+  const { heard, notices } = await inspect(
+    `fs.mkdirSync("d/sub", { recursive: true });
+    fs.writeFileSync("log", "");
+    const notices = [];
+    const options = { pollInterval: 5, onNotice: (notice) => notice.code === "polling" && notices.push(notice) };
+    using watcher = kq.watch("d", { ...options, recursive: true });
+    using lines = kq.tail("log", options);
+    using all = kq.tailAll("lo*", options);
+    runSync(["sh", "-c", "mkdir d/sub/new; echo one >> log"]);
+    const heard = [(await watcher.next()).value.type, (await lines.next()).value, (await all.next()).value.text];
+    runSync(["sh", "-c", "mv log old; echo two > log"]);
+    report({ heard: [...heard, (await lines.next()).value], notices });`,
+    inNamespace("max_inotify_instances", 0),
+  );
+  expect(heard).toEqual(["create", "one", "one", "two"]);
+  expect(notices).toHaveLength(3);
+  for (const { message } of notices) expect(message).toContain("fs.inotify.max_user_instances");
+});
+
+withInotifyLimits("without an inotify instance, a named backend's error names the limit", async () => {
+  const code = `try { kq.watch(".", { backend: "inotify" }); } catch ({ code, message }) { report({ code, message }); }`;
   const error = await inspect(code, inNamespace("max_inotify_instances", 0));
   expect(error).toEqual({ code: "EMFILE", message: expect.stringContaining("fs.inotify.max_user_instances") });
 });
