@@ -4,7 +4,7 @@ import { describe, expect, test } from "bun:test";
 import { statSync } from "node:fs";
 import * as fc from "fast-check";
 import { watch } from "../../src/index";
-import { aroundLooks, atEachLook } from "../support/looks";
+import { aroundLooks, atEachLook, coarsenTimes } from "../support/looks";
 import { modelSettings } from "../support/model";
 import { attempt } from "../support/probes";
 import { sh } from "../support/processes";
@@ -113,9 +113,10 @@ describe.each(BACKENDS)("%s", (backend) => {
     }
   }
 
-  test(
-    "a watched name is followed through any changes on the way to it",
-    () => {
+  test.each(["fine", "coarse"])(
+    "a watched name is followed through any changes on the way to it, with %s times",
+    (times) => {
+      if (times === "coarse") coarsenTimes();
       aroundLooks(() => atLook());
       return fc.assert(fc.asyncProperty(lives, holds), { numRuns, seed, endOnFailure: true });
     },

@@ -149,9 +149,8 @@ function check(backend, consumer, settings = {}) {
 
   async function perform(operations, inLockstep = false) {
     const startedAt = Atomics.add(clock, 0, 2) + 2;
-    writer.stdin.write(
-      `${JSON.stringify({ base, operations, hearsAllLinks: backend !== "inotify", seesAll, inLockstep })}\n`,
-    );
+    const reach = { hearsAllLinks: backend !== "inotify", hidesMovedWrites: coarse && backend === "inotify", seesAll };
+    writer.stdin.write(`${JSON.stringify({ base, operations, inLockstep, ...reach })}\n`);
     await writer.stdin.flush();
     if (inLockstep) pacer.begin();
     while (!pacer.isDone) {
@@ -173,7 +172,8 @@ function check(backend, consumer, settings = {}) {
     let loop = null;
     let failure = null;
     const stop = () => {
-      const early = mirror.log.length % 2 ? watcher.snapshot() : undefined;
+      // Only a snapshot from before close() covers a write that keeps a file's size and times.
+      const early = coarse || mirror.log.length % 2 ? watcher.snapshot() : undefined;
       source.close();
       mirror.log.push("  stopped");
       return early ?? watcher.snapshot();
