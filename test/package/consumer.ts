@@ -1,7 +1,9 @@
 // Copied into a project that has installed the package, where it is run, type-checked and compiled.
 
 import { appendFileSync, mkdirSync, writeFileSync } from "node:fs";
-import { merge, tail, timer, type WatchEvent, watch } from "bun-kqueue";
+import { tail } from "bun-kqueue";
+import { timer } from "bun-kqueue/kqueue";
+import { merge, type WatchEvent, watch } from "bun-kqueue/watch";
 
 writeFileSync("app.log", "");
 const folder = `watched-${process.pid}`;

@@ -6,6 +6,7 @@ import { join } from "node:path";
 import { observe } from "../cli/command";
 import { makeFolder, removeFolder } from "../support/scratch";
 import { copyCheckout } from "./checkout";
+import { openWorkspace } from "./workspace";
 
 /** npm 12 needs Node 22 or later. This package holds the binary, and has no install script. */
 const NODE = `node-${process.platform}-${process.arch}`;
@@ -46,3 +47,8 @@ describe.each([10, 11, 12])("npm %d", (major) => {
     expect({ status, out }).toEqual({ status: 0, out: expect.stringMatching(/^[1-9]\d* passed, 0 failed/m) });
   });
 });
+
+const { repository, checkNpmInstall } = openWorkspace();
+
+// This is slow: seeing a `prepack` script, npm first installs the development dependencies, though it does not run it.
+test("npm installs a working library and command from a git URL", () => checkNpmInstall(`git+file://${repository}`));
