@@ -93,7 +93,8 @@ function timerNotes({ timer }: KeventAbi, notes: number): number {
     (notes & NOTE_SECONDS ? timer.seconds : 0) |
     (notes & NOTE_USECONDS ? timer.microseconds : 0) |
     (notes & NOTE_NSECONDS ? timer.nanoseconds : 0) |
-    (notes & NOTE_ABSOLUTE ? timer.absolute : 0)
+    (notes & NOTE_ABSOLUTE ? timer.absolute : 0) |
+    timer.critical
   );
 }
 

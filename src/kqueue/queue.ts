@@ -62,8 +62,8 @@ interface Registration {
 /** Linux's epoll_wait takes an int of milliseconds, and macOS refuses more than a few years. */
 const LONGEST_WAIT = 2 ** 31 - 1;
 
-/** Over 250 years. */
-const LONGEST_TIMER_S = 2 ** 33;
+/** 34 years. FreeBSD adds it to its uptime, and fires at once if the sum reaches 2^31. */
+const LONGEST_TIMER_S = 2 ** 30;
 
 /** A kernel queue with JavaScript values as `udata`, and the same rules on every system. Arguments are trusted. */
 export class Queue {
@@ -163,7 +163,7 @@ function evenOutTimer(change: RawEvent, existing: Registration | undefined): voi
   // macOS refuses a time that overflows 64 bits of nanoseconds, and an older FreeBSD a date before it booted.
   const perSecond = unitsPerSecond(change.fflags);
   const earliest = change.fflags & NOTE_ABSOLUTE ? Math.floor((wallNow() / 1000) * perSecond) : 0;
-  change.data = Math.min(Math.max(change.data, earliest), LONGEST_TIMER_S * perSecond);
+  change.data = Math.min(Math.max(change.data, earliest), earliest + LONGEST_TIMER_S * perSecond);
 }
 
 /** Applies the NOTE_FF operation in `fflags` to a user event's stored bits. */

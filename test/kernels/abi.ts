@@ -61,6 +61,7 @@ export const SYSTEMS = {
     timerUnitMask: 0x7,
     timerUnits: { 0: 1e6, 1: 1e9, 2: 1e3, 4: 1 },
     timerAbsolute: 0x8,
+    timerCritical: 0x20,
   },
   freebsd: {
     freebsd: true,

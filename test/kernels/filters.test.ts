@@ -93,6 +93,11 @@ describe.each(SYSTEMS)("$name filters", (system) => {
     expect(openQueue(system).set({ ident: 1, filter: TIMER, data: 2 ** 45 })).toBe(pick("ERANGE", "ok"));
   });
 
+  linuxOnly("timer: FreeBSD fires one of 2^31 seconds at once", () => {
+    const timer = { ident: 1, filter: TIMER, fflags: 1, data: 2 ** 31 };
+    expect(openQueue(system).kevent([timer], 1)).toHaveLength(pick(0, 1));
+  });
+
   linuxOnly("timer: on macOS a bare EV_ENABLE sets the period to 0", () => {
     const queue = openQueue(system);
     queue.set({ ident: 1, filter: TIMER, data: 60_000 }, { ident: 1, filter: TIMER, flags: ENABLE });

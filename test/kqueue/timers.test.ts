@@ -12,8 +12,10 @@ import {
   NOTE_NSECONDS,
   NOTE_SECONDS,
   NOTE_USECONDS,
+  timer as timerSource,
 } from "../../src/index";
 import { only, pending, queue, standStill, thrownBy } from "../support/events";
+import { needs, simulated } from "../support/system";
 
 const timer = (change) => ({ ident: 7, filter: EVFILT_TIMER, ...change });
 
@@ -91,4 +93,18 @@ test("EV_ENABLE keeps the period", () => {
 test("a time beyond every kernel's range is taken, and a date long past fires at once", () => {
   const kq = queue(timer({ data: Number.MAX_SAFE_INTEGER }), timer({ ident: 8, fflags: NOTE_ABSOLUTE, data: 1 }));
   expect(only(kq).ident).toBe(8);
+});
+
+test.each([2 ** 31 - 1, 2 ** 31, 2 ** 40])("a timer of %d seconds does not fire", (data) => {
+  const kq = queue(timer({ fflags: NOTE_SECONDS, data }), timer({ ident: 8, data: data * 1000 }));
+  kq.set(timer({ ident: 9, fflags: NOTE_SECONDS | NOTE_ABSOLUTE, data }));
+  expect(kq.kevent([], 3, 5)).toEqual([]);
+});
+
+needs("a simulated macOS", simulated === "darwin")("no timer may be coalesced", async () => {
+  const { coalescibleTimers } = require("../kernels/filters/timer");
+  const before = coalescibleTimers();
+  queue(timer({ data: 1 }), timer({ flags: EV_ENABLE }), timer({ ident: 8, fflags: NOTE_ABSOLUTE, data: 1 }));
+  await timerSource({ delay: 1 }).next();
+  expect(coalescibleTimers()).toBe(before);
 });

@@ -5,6 +5,14 @@ const NEVER = Number.POSITIVE_INFINITY;
 /** A timerfd is set no further ahead than this, in nanoseconds, so that any deadline fits. */
 const HORIZON = 1e15;
 
+/** FreeBSD adds a period to its uptime in a signed 32.32 fixed-point number of seconds. */
+const FREEBSD_OVERFLOW = 2 ** 31 * 1e9;
+
+let coalescible = 0;
+
+/** How many timers macOS was free to fire late, together with others. By how much is up to it, so they are counted. */
+export const coalescibleTimers = () => coalescible;
+
 /** One timerfd for all of a queue's timers, since real ones cost no descriptor. Times are `readClock()`. */
 class Clock {
   #alarms = new Map();
@@ -106,12 +114,14 @@ function schedule(system, flags, fflags, data) {
   }
   const span = Math.max(0, Number(data)) * unit;
   if (system.darwin && span >= 2 ** 64) throw new Refusal("ERANGE");
+  if (system.darwin && !(fflags & system.timerCritical)) coalescible++;
   if (fflags & system.timerAbsolute) {
     const left = span - readClock(CLOCK.REALTIME);
     return { due: readClock() + left, period: 0 };
   }
   const now = readClock();
   if (system.darwin) return { due: now + span, period: span };
+  if (now + span >= FREEBSD_OVERFLOW) return { due: now, period: 0 };
   if (flags & EV.ONESHOT) return { due: now + span, period: 0 };
   return { due: now + (span || unit), period: span || unit };
 }
