@@ -1,23 +1,14 @@
-// Each script mounts in a namespace of its own.
-
 import { describe, expect } from "bun:test";
-import { runSync } from "../support/run-sync";
-import { needs, onLinux } from "../support/system";
+import { BIND, mounting, UNMOUNT, withMounts } from "../support/mounts";
 import { inspect } from "../watch/inspect";
 import { BACKENDS, optionsFor } from "./backends";
 
-const UNSHARE = ["unshare", "--map-root-user", "--mount"];
-const canMount = onLinux && runSync(["sh", "-c", `${UNSHARE.join(" ")} mount -t tmpfs none /mnt`]).success;
-const withMounts = needs("Linux's mount namespaces", canMount);
-
 const SETUP = "mkdir -p src/sub w/sub; echo under > w/f; echo over > src/g; echo 1 > src/sub/log; echo 2 > w/sub/log";
-/** Lazily, since a descriptor keeps a mount busy anywhere but on macOS. */
-const UNMOUNT = "umount -l";
 
 /** Each step's commands must lead to these events among others. */
 const SCENARIOS = {
   "a bind mount under the watch goes": {
-    setup: "mount --bind src w",
+    setup: `${BIND} src w`,
     path: "w",
     steps: [
       [`${UNMOUNT} w`, "delete w/g", "create w/f"],
@@ -36,22 +27,22 @@ const SCENARIOS = {
   "a folder on the way is mounted over": {
     path: "w/sub/log",
     steps: [
-      ["mount --bind src w", "write w/sub/log"],
+      [`${BIND} src w`, "write w/sub/log"],
       ["rm src/sub/log", "delete w/sub/log"],
     ],
   },
-  "a missing path comes with a mount": { path: "w/g", steps: [["mount --bind src w", "create w/g"]] },
+  "a missing path comes with a mount": { path: "w/g", steps: [[`${BIND} src w`, "create w/g"]] },
   "a folder with an odd name is mounted over, in a watch that does not enter it and goes through a link": {
     setup: "mkdir 'w/a b\\c'; ln -s w link",
     path: "link",
     recursive: false,
     steps: [["mount -t tmpfs none 'w/a b\\c'", "delete link/a b\\c", "create link/a b\\c"]],
   },
-  "a file is mounted over": { path: "w", steps: [["mount --bind src/g w/f", "write w/f"]] },
+  "a file is mounted over": { path: "w", steps: [[`${BIND} src/g w/f`, "write w/f"]] },
 };
 
 describe.each(BACKENDS)("%s", (backend) => {
-  const inNamespace = (setup, code) =>
+  const afterSetup = (setup, code) =>
     inspect(
       `const sh = (commands) => {
         const { success, output } = runSync(["sh", "-ec", commands]);
@@ -61,12 +52,12 @@ describe.each(BACKENDS)("%s", (backend) => {
       sh(${JSON.stringify(`${SETUP}; ${setup}`)});
       ${code};
       process.exit();`,
-      { prefix: UNSHARE },
+      mounting(),
     );
 
   for (const [name, { setup = ":", path, recursive = true, steps }] of Object.entries(SCENARIOS)) {
     withMounts(name, async () => {
-      const heard = await inNamespace(
+      const heard = await afterSetup(
         setup,
         `const watcher = kq.watch("${path}", { ...options, recursive: ${recursive} });
         const heard = [];
@@ -87,11 +78,11 @@ describe.each(BACKENDS)("%s", (backend) => {
     ["later", `sh("mount -t tmpfs none other"); await earlier.next();`],
   ]) {
     withMounts(`a watch starts on a mount that is gone before the table is read again, ${when}`, async () => {
-      const names = await inNamespace(
+      const names = await afterSetup(
         "mkdir other",
         `const earlier = kq.watch("other", options);
         ${wait}
-        sh("mount --bind src w");
+        sh("${BIND} src w");
         const watcher = kq.watch("w", options);
         sh("${UNMOUNT} w");
         const names = [];
@@ -104,8 +95,8 @@ describe.each(BACKENDS)("%s", (backend) => {
   }
 
   withMounts("tail follows the log that a mount brings, and the one that an unmount uncovers", async () => {
-    const lines = await inNamespace(
-      "mount --bind src w",
+    const lines = await afterSetup(
+      `${BIND} src w`,
       `const source = kq.tail("w/sub/log", options);
       const lines = [];
       for (const commands of ["${UNMOUNT} w", "echo 3 >> w/sub/log", "mount -t tmpfs none w/sub; echo 4 > w/sub/log"]) {

@@ -2,24 +2,16 @@ import { expect, test } from "bun:test";
 import { join } from "node:path";
 import { EVFILT_FS } from "../../src/kqueue/mounts";
 import { queue, thrownBy } from "../support/events";
+import { mounting, withMounts } from "../support/mounts";
 import { ROOT } from "../support/processes";
-import { runSync } from "../support/run-sync";
-import { scratch } from "../support/scratch";
 import { probed } from "../support/subjects";
-import { needs, onLinux } from "../support/system";
-
-const UNSHARE = ["unshare", "--map-root-user", "--mount"];
-const canMount = onLinux && runSync(["sh", "-c", `${UNSHARE.join(" ")} mount -t tmpfs none /mnt`]).success;
 
 for (const isKeptAlive of [true, false]) {
   const who = isKeptAlive ? "a source that keeps the process alive" : "none";
-  needs("a mount namespace", canMount)(
-    `each mount and unmount is heard once and leaks nothing, beside ${who}`,
-    async () => {
-      const folder = JSON.stringify(scratch());
-      const script = `
+  withMounts(`each mount and unmount is heard once and leaks nothing, beside ${who}`, async () => {
+    const script = `
       import { mountWatch } from ${JSON.stringify(join(ROOT, "src/drivers/mount-watch"))};
-      const before = await warmUp(() => runSync(["true"]));
+      const before = await warmUp(() => runSync(["mkdir", "point"]));
       const source = ${isKeptAlive} ? kq.accumulator("add") : undefined;
       const counts = [];
       let [heard, most] = [0, 0];
@@ -27,7 +19,7 @@ for (const isKeptAlive of [true, false]) {
       mountWatch.add(listener);
       await Bun.sleep(1);
       for (let round = 0; round < 20; round++) {
-        for (const command of [["mount", "-t", "tmpfs", "none", ${folder}], ["umount", ${folder}]]) {
+        for (const command of [["mount", "-t", "tmpfs", "none", "point"], ["umount", "point"]]) {
           counts.push(heard);
           most = Math.max(most, descriptors().length - before.length);
           runSync(command);
@@ -40,11 +32,10 @@ for (const isKeptAlive of [true, false]) {
       await until(() => descriptors().length === before.length);
       report({ counts: [...counts, heard], most });
     `;
-      const { counts, most } = await probed(script, { prefix: UNSHARE });
-      expect(counts).toEqual(Array.from({ length: 41 }, (_, count) => count));
-      expect(most).toBeLessThan(20);
-    },
-  );
+    const { counts, most } = await probed(script, mounting());
+    expect(counts).toEqual(Array.from({ length: 41 }, (_, count) => count));
+    expect(most).toBeLessThan(20);
+  });
 }
 
 test("KQueue does not take the filter", () => {

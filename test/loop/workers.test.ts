@@ -70,7 +70,10 @@ test.each([
   expect(await probed(script)).toEqual(["write"]);
 });
 
-needs("a real kernel", realKernel)("a terminated Worker's descriptors are closed", async () => {
+// On FreeBSD, the count also finds the kqueue that Bun makes for each Worker.
+const countsOnlyOurs = needs("a real kernel other than FreeBSD", realKernel && process.platform !== "freebsd");
+
+countsOnlyOurs("a terminated Worker's descriptors are closed", async () => {
   const script = twoThreads(
     `openEverything(FILE, ends); new kq.KQueue(); kq.watch(FILE); kq.tail(FILE, { backend: "kqueue" });
     await kq.timer({ delay: 1 }).next(); postMessage("now");`,

@@ -8,6 +8,7 @@ import { next, staysPending } from "../support/events";
 import { onceAt } from "../support/looks";
 import { runScript, sh, start, startScript } from "../support/processes";
 import { scratch } from "../support/scratch";
+import { onLinux } from "../support/system";
 import { until } from "../support/until";
 import { listDisk, Replay } from "./listing";
 import { record, settle } from "./scenario";
@@ -72,7 +73,9 @@ describe.each(BACKENDS)("%s", (backend) => {
     await settle(backend);
     for (const event of events) replay.apply(event);
     expect(replay.listing).toEqual(listDisk(root));
-    expect(events.filter(({ type }) => type !== "create" && type !== "write")).toEqual([]);
+    // BSD's cp sets a folder's mode once it has filled it.
+    const isOfCp = ({ type, kind }) => !onLinux && type === "attrib" && kind === "directory";
+    expect(events.filter((event) => !["create", "write"].includes(event.type) && !isOfCp(event))).toEqual([]);
   });
 
   test("writes merge while the consumer is away", async () => {

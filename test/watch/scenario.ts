@@ -1,11 +1,11 @@
-import { describe, expect, onTestFinished, test } from "bun:test";
+import { describe, expect, onTestFinished } from "bun:test";
 import { closeSync, openSync, readFileSync } from "node:fs";
 import { watch } from "../../src/index";
 import { BACKENDS, optionsFor } from "../drivers/backends";
 import { staysPending } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { hasBirthTimes } from "../support/system";
+import { hasBirthTimes, needs } from "../support/system";
 import { until } from "../support/until";
 import { listDisk, Replay } from "./listing";
 
@@ -37,7 +37,8 @@ export function record(watcher) {
 /**
  * Runs each scenario on every driver, against one answer. `setup` and the steps are shell commands in a new folder.
  * A step's events are pulled once it has ended. Those that depend on each other must come in an order that can be
- * replayed; the rest may come in any. `held` is a path that is kept open throughout.
+ * replayed; the rest may come in any. `held` is a path that is kept open throughout, and `tool` a program
+ * that not every system has.
  * An event that starts with `polled: ` comes only from polling, which cannot rule that write out.
  */
 export function scenarios(table) {
@@ -46,7 +47,8 @@ export function scenarios(table) {
       for (const [name, scenario] of Object.entries(table)) {
         if (scenario.only && !scenario.only.includes(backend)) continue;
         const isAmbiguous = scenario.reusesInodes && backend === "poll" && !hasBirthTimes;
-        test(name, () => (isAmbiguous ? playForOutcome : play)(scenario, backend));
+        const { tool } = scenario;
+        needs(tool, !tool || Bun.which(tool))(name, () => (isAmbiguous ? playForOutcome : play)(scenario, backend));
       }
     });
   }

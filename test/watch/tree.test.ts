@@ -28,6 +28,7 @@ scenarios({
     steps: [["ln d/x/a spare; rm -r d/x; mv spare d/b", "delete d/x/a", "delete d/x/", "create d/b"]],
   },
   "git checkout": {
+    tool: "git",
     ...tree(
       `${GIT} init -q; mkdir d/a; echo 1 > d/a/f; echo 1 > d/g; ${GIT} add .; ${GIT} commit -qm one; ${GIT} checkout -qb two
       rm -r d/a; mkdir d/b; echo 333 > d/b/h; echo 22 > d/g; ${GIT} add -A; ${GIT} commit -qm two`,
