@@ -16,6 +16,7 @@ const QUEUE_TESTS = ["./test/kqueue/"];
 const TRUNCATION_TESTS = ["./test/watch/", "./test/drivers/", "--test-name-pattern=[Tt]runcat"];
 
 const ABI = "src/sys/bsd/abi.ts";
+const VNODE_WATCH = "src/drivers/kqueue/vnode-watch.ts";
 const SUBMITTED = "flags: change.flags | EV_RECEIPT";
 
 const onBoth = (mutation) => ["darwin", "freebsd"].map((abi) => ({ abi, ...mutation }));
@@ -31,9 +32,25 @@ const MUTATIONS = [
     abi: "freebsd",
     name: "every append is taken to post an event",
     file: "src/sys/host.ts",
-    from: "postsEveryAppend: false",
-    to: "postsEveryAppend: true",
-    tests: ["./test/drivers/silent-appends.test.ts"],
+    from: "postsEveryWrite: false",
+    to: "postsEveryWrite: true",
+    tests: ["./test/drivers/kqueue/silent-appends.test.ts"],
+  },
+  {
+    abi: "freebsd",
+    name: "a writer's close is not asked for",
+    file: VNODE_WATCH,
+    from: "FILE | closes",
+    to: "FILE",
+    tests: ["./test/drivers/kqueue/clones.test.ts"],
+  },
+  {
+    abi: "darwin",
+    name: "a folder on the way does not subscribe to NOTE_DELETE",
+    file: VNODE_WATCH,
+    from: "place: PLACE",
+    to: "place: PLACE & ~NOTE_DELETE",
+    tests: ["./test/drivers/kqueue/swaps.test.ts"],
   },
   ...onBoth({
     name: "udata is sent only with EV_ADD",
@@ -49,9 +66,9 @@ const MUTATIONS = [
   }),
   ...onBoth({
     name: "watch does not subscribe to NOTE_ATTRIB",
-    file: "src/drivers/kqueue/vnode-watch.ts",
-    from: "NOTE_DELETE | NOTE_ATTRIB",
-    to: "NOTE_DELETE",
+    file: VNODE_WATCH,
+    from: "PLACE | NOTE_ATTRIB",
+    to: "PLACE",
     tests: TRUNCATION_TESTS,
   }),
 ];

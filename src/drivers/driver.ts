@@ -52,6 +52,8 @@ export interface WatchTarget {
   lists?(names: readonly string[]): boolean;
   /** Whether a polled file's contents have changed since the last call, while its times could hide that. */
   takeHiddenWrite?(): boolean;
+  /** The handle of what the watcher knows at a path relative to the folder. */
+  handleAt?(path: string): Handle | undefined;
   /** Takes a hint about the target, or about its child `name`. It runs in the middle of a drain. */
   hear(hint: number, name?: string): void;
 }
@@ -68,6 +70,8 @@ export interface Handle {
   readonly wasPolled?: boolean;
   /** The watcher has brought the target's `stat` up to date. */
   noted?(): void;
+  /** If it is polled, looks now and out of turn. */
+  hasten?(): void;
   close(): void;
 }
 

@@ -4,11 +4,13 @@
 // safety of an SQLite database. So a released descriptor is closed only after a sweep through the process's other
 // ones. If one of those may hold a lock on the file, ours is parked, still open, and checked on a timer.
 
+import { nodeFs } from "../sys/builtins";
 import { close, openToWatch, readAt } from "../sys/descriptors";
 import { files } from "../sys/disk/files";
 import { isListingLater } from "../sys/disk/portable-files";
 import { keyOf, kindOf, type Stat, sameFile } from "../sys/disk/stat";
 import { isDenied, systemError } from "../sys/errors";
+import { host } from "../sys/host";
 import { mayHoldLock, otherDescriptors } from "../sys/locks";
 import { threadState } from "../sys/thread-state";
 import { after, type Timeout } from "./clock";
@@ -57,8 +59,11 @@ export function isHeld(stat: Stat): boolean {
  * @throws `ESTALE` if the path has come to name another.
  */
 export function hold(path: string, expected: Stat): Held {
-  let held = byFile.get(keyOf(expected));
-  if (!held) {
+  const key = keyOf(expected);
+  let held = byFile.get(key);
+  // A forced unmount kills a descriptor, and the filesystem may come back with the same inode numbers.
+  if (!held || !statOf(held.fd)) {
+    byFile.delete(key);
     if (unswept.size >= MOST_UNSWEPT && isSweepWorthIt()) closeReleased();
     const fd = openToWatch(path);
     held = { fd, stat: files().fstat(fd) as Stat, users: 0 };
@@ -88,6 +93,8 @@ export function digestOf(path: string, stat: Stat): number | undefined {
   let held: Held | undefined;
   try {
     held = hold(path, stat);
+    // A read would download it. A write would give it blocks, and so another digest.
+    if (host().evictsFiles && nodeFs().fstatSync(held.fd).blocks === 0) return 0;
     const start = Buffer.allocUnsafe(Math.min(stat.size, 1 << 20));
     return Bun.hash.crc32(start.subarray(0, start.length && readAt(held.fd, start, 0)));
   } catch (error) {

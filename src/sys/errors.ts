@@ -32,7 +32,8 @@ export function systemError(cause: number | string, syscall: string, detail: Err
 }
 
 function usualAdvice(code: string, path: string | undefined): string | undefined {
-  if (code === "EMFILE" || code === "ENFILE") return host().descriptorAdvice;
+  if (code === "EMFILE") return host().descriptorAdvice;
+  if (code === "ENFILE") return `All programs share that limit. Raise it with \`sysctl ${host().fileTableLimit}\`.`;
   return code === "EPERM" && path !== undefined ? host().privacyAdvice : undefined;
 }
 

@@ -15,8 +15,12 @@ export interface Host {
   readonly listsDescriptors: boolean;
   /** Whether /proc/self/fdinfo says which descriptors hold a lock. */
   readonly showsLocks: boolean;
-  /** Whether EVFILT_VNODE hears every append. FreeBSD misses one that ends below its writer's previous offset. */
-  readonly postsEveryAppend: boolean;
+  /** Whether EVFILT_VNODE hears every write. `silent-writes.ts` says which ones FreeBSD misses. */
+  readonly postsEveryWrite: boolean;
+  /** Whether opening a folder, such as Desktop, may raise a privacy prompt. */
+  readonly asksBeforeOpening: boolean;
+  /** Whether a file without blocks may be one that iCloud has evicted, and that a read would download. */
+  readonly evictsFiles: boolean;
   /** The file that lists the mounts. Without one, EVFILT_FS says only that some mount has come or gone. */
   readonly mountTable: string | undefined;
   /** The first descriptor that cannot be passed to a child. macOS's posix_spawn gives EBADF from OPEN_MAX up. */
@@ -44,6 +48,8 @@ export interface Host {
   readonly fioclex: number;
   /** How to get more descriptors. */
   readonly descriptorAdvice: string;
+  /** The sysctl that limits the open files of all processes together. */
+  readonly fileTableLimit: string;
   /** What to do when a path is refused with EPERM. */
   readonly privacyAdvice: string | undefined;
 }
@@ -62,7 +68,9 @@ const HOSTS: Readonly<Record<string, Host>> = {
     hasFixedBirthTimes: false,
     listsDescriptors: true,
     showsLocks: false,
-    postsEveryAppend: true,
+    postsEveryWrite: true,
+    asksBeforeOpening: true,
+    evictsFiles: true,
     mountTable: undefined,
     spawnLimit: 10_240,
     collectorSignal: undefined,
@@ -77,6 +85,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     watchFlags: 0x4 | 0x20000 | 0x1000000 | 0x8000,
     fioclex: 0x20006601,
     descriptorAdvice: "Raise the limit with `ulimit -n` and `sysctl kern.maxfilesperproc`.",
+    fileTableLimit: "kern.maxfiles",
     privacyAdvice: "The app that runs Bun may need Full Disk Access, under Privacy & Security in System Settings.",
   },
   freebsd: {
@@ -89,7 +98,9 @@ const HOSTS: Readonly<Record<string, Host>> = {
     hasFixedBirthTimes: false,
     listsDescriptors: false,
     showsLocks: false,
-    postsEveryAppend: false,
+    postsEveryWrite: false,
+    asksBeforeOpening: false,
+    evictsFiles: false,
     mountTable: undefined,
     spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGUSR1",
@@ -104,6 +115,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     watchFlags: 0x4 | 0x8000 | 0x100000,
     fioclex: 0x20006601,
     descriptorAdvice: "Raise the limit with `ulimit -n` and `sysctl kern.maxfilesperproc`.",
+    fileTableLimit: "kern.maxfiles",
     privacyAdvice: undefined,
   },
   linux: {
@@ -116,7 +128,9 @@ const HOSTS: Readonly<Record<string, Host>> = {
     hasFixedBirthTimes: true,
     listsDescriptors: true,
     showsLocks: true,
-    postsEveryAppend: true,
+    postsEveryWrite: true,
+    asksBeforeOpening: false,
+    evictsFiles: false,
     mountTable: "/proc/self/mountinfo",
     spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGPWR",
@@ -131,6 +145,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     watchFlags: 0x800 | 0x100 | 0x80000,
     fioclex: 0x5451,
     descriptorAdvice: "Raise the limit with `ulimit -n`.",
+    fileTableLimit: "fs.file-max",
     privacyAdvice: undefined,
   },
 };

@@ -9,6 +9,7 @@
 
 import { after } from "../../src/loop/clock";
 import { EV, readKevent, SYSTEMS, viewOf, writeKevent } from "./abi";
+import { simulateSysctl } from "./file-table";
 import { errno, Refusal, readClock } from "./linux";
 import { Queue } from "./queue";
 
@@ -20,12 +21,13 @@ let unfreed = 0;
 /** How many of this thread's queues still hold descriptors, closed or not. */
 export const unfreedQueues = () => unfreed;
 
-/** The two calls of a simulated kernel, "darwin" or "freebsd". It opens nothing until the first `kqueue()`. */
+/** The calls of a simulated kernel, "darwin" or "freebsd". It opens nothing until the first `kqueue()`. */
 export function simulate(name) {
   const kernel = new Kernel(SYSTEMS[name]);
   return {
     kqueue: () => kernel.enter(() => kernel.kqueue()),
     kevent: (...args) => kernel.enter(() => kernel.kevent(...args)),
+    sysctlbyname: simulateSysctl(SYSTEMS[name]),
   };
 }
 

@@ -74,6 +74,10 @@ export class Queue {
     return this.#facilities.get(Kind);
   }
 
+  facilityIfAny(Kind) {
+    return this.#facilities.get(Kind);
+  }
+
   /** @throws a `Refusal`. */
   apply(change) {
     const { system } = this;

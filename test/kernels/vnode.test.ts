@@ -1,11 +1,21 @@
 import { describe, expect } from "bun:test";
-import { appendFileSync, chmodSync, closeSync, openSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import {
+  appendFileSync,
+  chmodSync,
+  closeSync,
+  openSync,
+  readFileSync,
+  renameSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { inotifyWatches, linuxOnly } from "../support/system";
+import { inotifyWatches, linuxOnly, needs, onLinux } from "../support/system";
 import { until } from "../support/until";
 import { ADD, CLEAR, closer, DELETE, ENABLE, open, openQueue, pipe, SYSTEMS, VNODE } from "./caller";
+import { canSwap, swap } from "./swap";
 
 const NOTES = ["delete", "write", "extend", "attrib", "link", "rename"];
 const bits = (names) => names.split(" ").reduce((mask, name) => mask | (1 << NOTES.indexOf(name)), 0);
@@ -106,6 +116,42 @@ describe.each(SYSTEMS)("$name vnodes", (system) => {
     sh(folder, "rmdir d/moved");
     expect(queue.isReadable()).toBe(true);
     expect(names(queue.poll())).toBe(system.pick("delete link", "delete"));
+  });
+
+  for (const [name, other] of [
+    ["d", "empty"],
+    ["f", "linked"],
+  ]) {
+    needs("Linux and renameat2", onLinux && canSwap)(
+      `on macOS, ${name} is renamed as the first of a swap, and deleted as the second`,
+      () => {
+        const { folder, queue } = watched(system, name);
+        swap(join(folder, name), join(folder, other));
+        expect(names(queue.poll())).toBe("rename");
+        swap(join(folder, name), join(folder, other));
+        expect(names(queue.poll())).toBe(system.pick("delete", "rename"));
+      },
+    );
+  }
+
+  linuxOnly("on FreeBSD, a clone posts only its writer's close", () => {
+    const folder = scratch();
+    sh(folder, "mkdir zfs; : > zfs/f; echo 1 > src");
+    const queue = openQueue(system);
+    queue.set({ ident: open(join(folder, "zfs/f")), filter: VNODE, flags: ADD | CLEAR, fflags: 0x27f });
+    sh(folder, "cat src >> zfs/f");
+    expect(queue.poll()).toMatchObject([{ fflags: system.pick(bits("write extend"), 0x200) }]);
+  });
+
+  linuxOnly("on FreeBSD, a writer's stale offset outlasts the registration that saw the truncation", () => {
+    const { path, queue, change } = watched(system, "f");
+    const writer = open(path, "a");
+    appendFileSync(writer, "three\n");
+    queue.poll();
+    truncateSync(path);
+    queue.set({ ...change, flags: DELETE }, change);
+    appendFileSync(writer, "x");
+    expect(names(queue.poll())).toBe(system.pick("write extend", ""));
   });
 
   linuxOnly("a bare EV_ENABLE wipes the mask", () => {

@@ -17,7 +17,8 @@ scenarios({
   },
   "a truncation alone is heard": { ...file, steps: [[": > f", "truncate f 3>0"]] },
   "a shorter rewrite is a truncation": { ...file, steps: [["printf a > f", "truncate f 3>1"]] },
-  "touch is an attrib": { ...file, only: KERNEL_BACKENDS, steps: [["touch -t 200101010000 f", "attrib f"]] },
+  // With -c, GNU's touch does as BSD's, and does not open the file for writing.
+  "touch is an attrib": { ...file, only: KERNEL_BACKENDS, steps: [["touch -c -t 200101010000 f", "attrib f"]] },
   "polling cannot tell touch from a write, and says write": {
     ...file,
     only: ["poll"],

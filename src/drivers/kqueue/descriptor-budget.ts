@@ -1,7 +1,9 @@
 // Who gets a descriptor, among all of a thread's watches: folders first, then the files that changed last.
 
 import { closeReleased, heldCount, releasingTogether } from "../../loop/held-files";
+import { nativeKernel } from "../../sys/bsd/kevent";
 import { close, descriptorLimit, openToWatch } from "../../sys/descriptors";
+import { type SystemError, systemError } from "../../sys/errors";
 import { host } from "../../sys/host";
 import { threadState } from "../../sys/thread-state";
 import { monotonicNow, wallNow } from "../../sys/time";
@@ -25,6 +27,8 @@ class DescriptorBudget {
   #limit = 0;
   /** How many descriptors this thread may hold. */
   #share = 0;
+  /** The same, by the system's table of open files as last read. */
+  #systemShare = Number.POSITIVE_INFINITY;
   /** We hold no number from here up. The kernel hands out the lowest free one, so this binds all threads together. */
   #ceiling = 0;
   /** How many files keep a descriptor however many folders there are, so that a file at work is always heard at once. */
@@ -48,11 +52,14 @@ class DescriptorBudget {
   }
 
   /** Why there is no room, and what to do about it. */
-  get advice(): string {
+  refusal(): SystemError {
+    if (this.#systemShare < this.#share) return systemError("ENFILE", "open");
     const { spawnLimit, descriptorAdvice } = host();
-    return this.#share < this.#limit / 2
-      ? `The rest of the descriptors below ${spawnLimit} are left to the application, which can pass no others to a child.`
-      : `The rest of the ${this.#limit} descriptors are left to the application. ${descriptorAdvice}`;
+    const advice =
+      this.#share < this.#limit / 2
+        ? `The rest of the descriptors below ${spawnLimit} are left to the application, which can pass no others to a child.`
+        : `The rest of the ${this.#limit} descriptors are left to the application. ${descriptorAdvice}`;
+    return systemError("EMFILE", "open", { advice });
   }
 
   /** Whether a folder may open a descriptor. Idle files make room for it. */
@@ -106,13 +113,16 @@ class DescriptorBudget {
   #hasRoom(isFile: boolean): boolean {
     const reserved = Math.min(this.#holders.size, this.#reserve);
     const usesReserve = isFile && reserved < this.#reserve;
-    if (!usesReserve && heldCount() - reserved >= this.#share) return false;
+    // Read each time, since others may be starting too. We leave a quarter of it, and beyond that as much as we hold.
+    const table = nativeKernel()?.fileTable();
+    if (table) this.#systemShare = table.size * 0.75 - table.inUse;
+    if (!usesReserve && heldCount() - reserved >= Math.min(this.#share, this.#systemShare)) return false;
     return lowestFree() < this.#ceiling - (usesReserve ? 0 : this.#reserve);
   }
 
   /** Whether there is more room than an eviction makes. That much is kept for the next that change. */
   #hasPlenty(): boolean {
-    return heldCount() < this.#share - 2 * this.#batch;
+    return heldCount() < Math.min(this.#share, this.#systemShare) - 2 * this.#batch;
   }
 
   /** Has the idlest of the files that changed no later than `time` polled, leaving `kept`. False if there were none. */

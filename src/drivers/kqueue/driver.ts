@@ -26,6 +26,7 @@ export class KqueueDriver implements Driver {
     const kind = file && kindOf(file);
     // Opening a FIFO or a device has effects, and a socket or a link cannot be opened.
     if (!file || (kind !== "file" && kind !== "directory")) return undefined;
+    if (kind === "directory" && interest === "self" && host().asksBeforeOpening) return this.#leaveUnopened(target);
     return new KqueueHandle(target, file, interest, this.#context);
   }
 
@@ -35,6 +36,15 @@ export class KqueueDriver implements Driver {
 
   close(): void {
     this.#context.truncated.close();
+    this.#context.fsEvents?.stop();
     reactor.release();
+  }
+
+  /** A subfolder's descriptor would add only its `attrib`. It is looked at with its parent's listing, and after a mount. */
+  #leaveUnopened(target: WatchTarget): Handle {
+    const close = (): void => void this.handles.delete(handle);
+    const handle: KernelHandle = { target, interest: "self", reach: "polled", lags: true, close };
+    this.handles.add(handle);
+    return handle;
   }
 }

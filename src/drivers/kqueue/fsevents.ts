@@ -1,20 +1,16 @@
 import type { FSWatcher } from "node:fs";
+import { after, type Timeout } from "../../loop/clock";
 import { nodeFs } from "../../sys/builtins";
-import { files } from "../../sys/disk/files";
-import { childPath, splitPath } from "../../sys/disk/names";
-import type { Inode, Stat } from "../../sys/disk/stat";
+import { ancestorsOf } from "../../sys/disk/names";
+import type { WatchTarget } from "../driver";
 
-/** Bun rebuilds the process's one stream for each watcher that comes or goes. */
+// Bun rebuilds the process's one stream, which the application's own `fs.watch` shares, for each watcher that comes or
+// goes. So there are few, and they outlast a moment in which no file is polled.
 const MOST_TREES = 32;
-
-export interface Hastened {
-  path(): string;
-  /** Has its probe look now, out of turn. */
-  hasten(): void;
-}
+const LINGER_MS = 30_000;
 
 interface Tree {
-  top: Hastened;
+  top: WatchTarget;
   watcher?: FSWatcher | undefined;
 }
 
@@ -25,21 +21,26 @@ interface Tree {
 export class FsEvents {
   /** By path: the watched folders that lie under no other. */
   readonly #trees = new Map<string, Tree>();
-  /** By inode, since FSEvents spells a name as the disk does, and we may not. */
-  readonly #polled = new Map<Inode, Hastened>();
-  #isStarted = false;
+  readonly #lingerMs: number;
+  #polledFiles = 0;
+  /** Runs while it listens though no file is polled. */
+  #linger: Timeout | undefined;
 
-  addFolder(folder: Hastened): void {
+  constructor(lingerMs: number = LINGER_MS) {
+    this.#lingerMs = lingerMs;
+  }
+
+  addFolder(folder: WatchTarget): void {
     const path = folder.path();
     const known = this.#trees.get(path);
     if (known) known.top = folder;
-    if (known || this.#trees.size >= MOST_TREES || this.#isUnderTree(path)) return;
+    if (known || this.#trees.size >= MOST_TREES || ancestorsOf(path).some((above) => this.#trees.has(above))) return;
     const tree = { top: folder };
     this.#trees.set(path, tree);
-    if (this.#isStarted) this.#listen(path, tree);
+    if (this.#polledFiles > 0 || this.#linger) listen(path, tree);
   }
 
-  deleteFolder(folder: Hastened): void {
+  deleteFolder(folder: WatchTarget): void {
     for (const [path, { top, watcher }] of this.#trees) {
       if (top !== folder) continue;
       watcher?.close();
@@ -47,42 +48,30 @@ export class FsEvents {
     }
   }
 
-  /** The first one starts the listening. */
-  addPolled(ino: Inode, file: Hastened): void {
-    this.#polled.set(ino, file);
-    if (this.#isStarted) return;
-    this.#isStarted = true;
-    for (const [path, tree] of this.#trees) this.#listen(path, tree);
+  /** It listens from when a file is polled until none has been for a while. */
+  countPolled(change: 1 | -1): void {
+    if (this.#polledFiles === 0 && !this.#linger) for (const [path, tree] of this.#trees) listen(path, tree);
+    this.#polledFiles += change;
+    this.#linger?.cancel();
+    this.#linger = this.#polledFiles === 0 ? after(this.#lingerMs, () => this.stop()) : undefined;
   }
 
-  deletePolled(ino: Inode, file: Hastened): void {
-    if (this.#polled.get(ino) === file) this.#polled.delete(ino);
+  stop(): void {
+    this.#linger?.cancel();
+    this.#linger = undefined;
+    for (const { watcher } of this.#trees.values()) watcher?.close();
   }
+}
 
-  #isUnderTree(path: string): boolean {
-    const [parent] = splitPath(path);
-    return parent !== path && (this.#trees.has(parent) || this.#isUnderTree(parent));
-  }
-
-  #listen(top: string, tree: Tree): void {
-    const onEvent = (_type: string, name: string | null): void => {
-      if (name) this.#hasten(childPath(top, name));
-    };
-    try {
-      tree.watcher = nodeFs().watch(top, { recursive: true, persistent: false }, onEvent);
-      tree.watcher.on("error", () => {});
-    } catch {
-      // The poll goes on alone.
-    }
-  }
-
-  #hasten(path: string): void {
-    let stat: Stat | undefined;
-    try {
-      stat = files().stat(path, false);
-    } catch {
-      // Its probe meets the same error in its turn.
-    }
-    if (stat) this.#polled.get(stat.ino)?.hasten();
+/** A name that the watcher does not know, as in a folder that it ignores, costs no look at the disk. */
+function listen(path: string, tree: Tree): void {
+  const onEvent = (_type: string, name: string | null): void => {
+    if (name) tree.top.handleAt?.(name)?.hasten?.();
+  };
+  try {
+    tree.watcher = nodeFs().watch(path, { recursive: true, persistent: false }, onEvent);
+    tree.watcher.on("error", () => {});
+  } catch {
+    // The poll goes on alone.
   }
 }

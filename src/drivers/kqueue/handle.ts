@@ -1,7 +1,8 @@
+import { NOTE_CLOSE_WRITE } from "../../kqueue/constants";
 import { isHeld } from "../../loop/held-files";
 import type { Reactor } from "../../loop/reactor";
-import { type Inode, kindOf, type Stat } from "../../sys/disk/stat";
-import { isDenied, isGone, isSystemError, type SystemError, systemError } from "../../sys/errors";
+import { kindOf, type Stat } from "../../sys/disk/stat";
+import { isDenied, isGone, isSystemError, type SystemError } from "../../sys/errors";
 import { host } from "../../sys/host";
 import { wallNow } from "../../sys/time";
 import { type Handle, Hint, type Interest, type KernelHandle, type WatchTarget } from "../driver";
@@ -9,15 +10,15 @@ import type { PollDriver } from "../poll";
 import type { PolledTarget, Probe } from "../probe";
 import type { Rounds } from "../rounds";
 import { budget, type Holder } from "./descriptor-budget";
-import type { FsEvents, Hastened } from "./fsevents";
-import { SilentAppends } from "./silent-appends";
-import { type VnodeListener, VnodeWatch } from "./vnode-watch";
+import type { FsEvents } from "./fsevents";
+import { SilentWrites } from "./silent-writes";
+import { hintFor, type VnodeListener, VnodeWatch } from "./vnode-watch";
 
 /** What the handles of one source share. */
 export interface KqueueContext {
   readonly reactor: Reactor;
   readonly poller: PollDriver;
-  /** The rounds of `SilentAppends`. */
+  /** The rounds of `SilentWrites`. */
   readonly truncated: Rounds;
   readonly fsEvents: FsEvents | undefined;
   /** Those that have a descriptor. */
@@ -29,19 +30,18 @@ export interface KqueueContext {
 }
 
 /** Watches a file or folder through a descriptor while the budget allows one, and polls it otherwise. */
-export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener, PolledTarget, Hastened {
+export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener, PolledTarget {
   readonly target: WatchTarget;
   readonly interest: Interest;
   changedAt: number;
   wasPolled = false;
   readonly #isFile: boolean;
-  readonly #ino: Inode;
   readonly #context: KqueueContext;
   /** It has one of these two, both while it is being evicted, and neither once it is closed. */
   #vnode: VnodeWatch | undefined;
   #probe: Probe | undefined;
-  #silentAppends: SilentAppends | undefined;
-  /** For `SilentAppends`, over the times without a descriptor: a writer's offset outlasts an eviction. */
+  #silentWrites: SilentWrites | undefined;
+  /** For `SilentWrites`, over the times without a descriptor: a writer's offset outlasts an eviction. */
   #largestSize: number;
 
   /** @throws if it is gone or may not be read. A step on the way to a path also throws if a limit was reached. */
@@ -50,7 +50,6 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
     this.interest = interest;
     this.changedAt = lastWritten(file);
     this.#isFile = kindOf(file) === "file";
-    this.#ino = file.ino;
     this.#largestSize = file.size;
     this.#context = context;
     // A path watch polls the whole path instead, which is one stat for all of its steps.
@@ -65,7 +64,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
       }
     } else if (mayBePolled) this.#poll(overBudget);
     else throw overBudget();
-    if (interest === "children") context.fsEvents?.addFolder(this);
+    if (interest === "children") context.fsEvents?.addFolder(target);
   }
 
   get reach(): "bare" | "polled" {
@@ -90,7 +89,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   close(): void {
     this.#stopPolling();
     this.stopListening();
-    if (this.interest === "children") this.#context.fsEvents?.deleteFolder(this);
+    if (this.interest === "children") this.#context.fsEvents?.deleteFolder(this.target);
   }
 
   hasten(): void {
@@ -134,10 +133,11 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
 
   // As the listener of its vnode.
 
-  hearKernel(hint: number): void {
+  hearKernel(notes: number): void {
+    const isCloned = this.#silentWrites?.observe(notes);
+    if (notes === NOTE_CLOSE_WRITE && !isCloned) return;
     this.changedAt = wallNow();
-    this.#silentAppends?.observe(hint);
-    this.target.hear(hint);
+    this.target.hear(hintFor(notes, !this.#isFile) | (isCloned ? Hint.WROTE : 0));
   }
 
   fail(error: unknown): void {
@@ -151,14 +151,14 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
     this.#poll(overBudget).takeOver(now);
     // This also notes the contents for the poll to compare with.
     if (this.takeHiddenWrite()) this.target.hear(Hint.WROTE);
-    this.#silentAppends?.flush();
+    this.#silentWrites?.flush();
   }
 
   stopListening(): void {
-    this.#largestSize = this.#silentAppends?.largestSize ?? this.#largestSize;
-    this.#silentAppends?.close();
+    this.#largestSize = this.#silentWrites?.largestSize ?? this.#largestSize;
+    this.#silentWrites?.close();
     this.#vnode?.close();
-    this.#vnode = this.#silentAppends = undefined;
+    this.#vnode = this.#silentWrites = undefined;
     this.#context.handles.delete(this);
     budget.deleteHolder(this);
   }
@@ -169,16 +169,15 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
     handles.add(this);
     if (!this.#isFile) return;
     budget.addHolder(this);
-    if (host().postsEveryAppend) return;
-    const size = Math.max(this.#largestSize, file.size);
-    this.#silentAppends = new SilentAppends(this.#vnode, size, this.target, truncated);
+    if (host().postsEveryWrite) return;
+    this.#silentWrites = new SilentWrites(this.#vnode.fd, this.#largestSize, this.target, truncated);
   }
 
   #poll(why: () => SystemError): Probe {
     this.#probe = this.#context.poller.watch(this, this.interest, true);
     this.wasPolled = true;
     budget.countWaiting(1);
-    if (this.#isFile) this.#context.fsEvents?.addPolled(this.#ino, this);
+    if (this.#isFile) this.#context.fsEvents?.countPolled(1);
     this.#context.onFull(this.target, why);
     return this.#probe;
   }
@@ -186,7 +185,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   #stopPolling(): void {
     if (!this.#probe) return;
     budget.countWaiting(-1);
-    this.#context.fsEvents?.deletePolled(this.#ino, this);
+    if (this.#isFile) this.#context.fsEvents?.countPolled(-1);
     this.#probe.close();
     this.#probe = undefined;
   }
@@ -210,9 +209,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   }
 }
 
-function overBudget(): SystemError {
-  return systemError("EMFILE", "open", { advice: budget.advice });
-}
+const overBudget = (): SystemError => budget.refusal();
 
 /** An mtime may lie in the future. A ctime alone would make all that a package manager has just linked look new. */
 function lastWritten({ mtime, ctime }: Stat): number {

@@ -3,6 +3,7 @@ import {
   EV_EOF,
   EVFILT_VNODE,
   NOTE_ATTRIB,
+  NOTE_CLOSE_WRITE,
   NOTE_DELETE,
   NOTE_EXTEND,
   NOTE_LINK,
@@ -15,21 +16,23 @@ import { type Held, hold, release } from "../../loop/held-files";
 import type { Listener, Reactor, Subscription } from "../../loop/reactor";
 import { files } from "../../sys/disk/files";
 import { kindOf, type Stat } from "../../sys/disk/stat";
+import { host } from "../../sys/host";
 import { Hint, type Interest } from "../driver";
 
-const PLACE = NOTE_RENAME | NOTE_REVOKE;
+// On macOS, the second of two folders that are swapped gets NOTE_DELETE alone.
+const PLACE = NOTE_RENAME | NOTE_DELETE | NOTE_REVOKE;
 // Truncation is NOTE_ATTRIB alone.
-const SELF = PLACE | NOTE_DELETE | NOTE_ATTRIB;
+const SELF = PLACE | NOTE_ATTRIB;
 const FILE = SELF | NOTE_WRITE | NOTE_EXTEND | NOTE_LINK;
 const FOLDER: Readonly<Record<Interest, number>> = {
   place: PLACE,
-  entry: PLACE | NOTE_DELETE | NOTE_WRITE,
+  entry: PLACE | NOTE_WRITE,
   removal: NOTE_WRITE,
   self: SELF,
   children: SELF | NOTE_WRITE,
 };
 
-function hintFor(notes: number, isFolder: boolean): number {
+export function hintFor(notes: number, isFolder: boolean): number {
   let hint: number = Hint.LOOK;
   if (notes & NOTE_WRITE) hint |= isFolder ? Hint.LISTING : Hint.WROTE;
   if (notes & (NOTE_ATTRIB | NOTE_LINK)) hint |= Hint.TOUCHED;
@@ -41,11 +44,11 @@ function hintFor(notes: number, isFolder: boolean): number {
 }
 
 export interface VnodeListener {
-  hearKernel(hint: number): void;
+  hearKernel(notes: number): void;
   fail(error: unknown): void;
 }
 
-/** A descriptor of a file or folder, and its EVFILT_VNODE events as hints. */
+/** A descriptor of a file or folder, and its EVFILT_VNODE notes. */
 export class VnodeWatch implements Listener {
   readonly #held: Held;
   readonly #fflags: number;
@@ -55,7 +58,8 @@ export class VnodeWatch implements Listener {
   /** @throws the refusal of open() or kevent(). */
   constructor(reactor: Reactor, path: string, file: Stat, interest: Interest, listener: VnodeListener) {
     this.#held = hold(path, file);
-    this.#fflags = kindOf(file) === "file" ? FILE : FOLDER[interest];
+    const closes = host().postsEveryWrite ? 0 : NOTE_CLOSE_WRITE;
+    this.#fflags = kindOf(file) === "file" ? FILE | closes : FOLDER[interest];
     this.#listener = listener;
     try {
       const { fd, stat } = this.#held;
@@ -82,7 +86,7 @@ export class VnodeWatch implements Listener {
 
   event({ flags, fflags }: KEvent): void {
     const notes = (fflags & this.#fflags) | (flags & EV_EOF ? NOTE_REVOKE : 0);
-    if (notes !== 0) this.#listener.hearKernel(hintFor(notes, this.#fflags !== FILE));
+    if (notes !== 0) this.#listener.hearKernel(notes);
   }
 
   fail(error: unknown): void {

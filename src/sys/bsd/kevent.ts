@@ -2,11 +2,11 @@ import { dlopen } from "bun:ffi";
 import { close, ownLingering, setCloseOnExec } from "../descriptors";
 import { check, systemError } from "../errors";
 import { host } from "../host";
-import { EINTR, errno, libcName } from "../libc";
+import { bind, EINTR, errno, libcName } from "../libc";
 import { Block, packKevent, packTimespec, type RawEvent, unpackKevent } from "../structs";
 import { DARWIN, FREEBSD, type KeventAbi } from "./abi";
 
-/** The two C functions. Like libc's, they return -1 and set errno when they fail. */
+/** The C functions. Like libc's, they return -1 and set errno when they fail. */
 export interface KeventCalls {
   kqueue(): number;
   kevent(
@@ -17,7 +17,10 @@ export interface KeventCalls {
     eventCount: number,
     timeout: Uint8Array | null,
   ): number;
+  sysctlbyname?(name: Uint8Array, value: Int32Array, length: BigUint64Array, newValue: null, newLength: 0): number;
 }
+
+const libc = bind({ sysctlbyname: { args: ["ptr", "ptr", "ptr", "ptr", "usize"], returns: "i32" } });
 
 export function loadKeventCalls(library: string): KeventCalls {
   return dlopen(library, {
@@ -80,6 +83,18 @@ export class Kernel {
     for (let i = 0; i < count; i++) events.push(unpackKevent(this.#events.view, i * size));
     return events;
   }
+
+  /** The table of open files that all processes share. Undefined where a sandbox hides it. */
+  fileTable(): { size: number; inUse: number } | undefined {
+    const [size, inUse] = [this.#sysctl("kern.maxfiles"), this.#sysctl(this.abi.openFiles)];
+    return size === undefined || inUse === undefined ? undefined : { size, inUse };
+  }
+
+  #sysctl(name: string): number | undefined {
+    const value = new Int32Array(1);
+    const result = this.#calls.sysctlbyname?.(Buffer.from(`${name}\0`), value, BigUint64Array.of(4n), null, 0);
+    return result === 0 ? value[0] : undefined;
+  }
 }
 
 let kernel: Kernel | undefined;
@@ -87,7 +102,7 @@ let kernel: Kernel | undefined;
 /** The kernel's own kqueue, or undefined on Linux. */
 export function nativeKernel(): Kernel | undefined {
   const { keventAbi } = host();
-  if (!kernel && keventAbi) useKernel(keventAbi, loadKeventCalls(libcName()));
+  if (!kernel && keventAbi) useKernel(keventAbi, { ...loadKeventCalls(libcName()), ...libc() });
   return kernel;
 }
 

@@ -1,4 +1,4 @@
-import { Hint, type WatchTarget } from "../../drivers/driver";
+import { type Handle, Hint, type WatchTarget } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
 import { PathWatch } from "../../drivers/path-watch";
 import { files } from "../../sys/disk/files";
@@ -141,6 +141,12 @@ class EntryTarget implements WatchTarget {
 
   takeHiddenWrite(): boolean {
     return this.#entry.takeHiddenWrite(true);
+  }
+
+  handleAt(path: string): Handle | undefined {
+    let entry: Entry | undefined = this.#entry;
+    for (const name of path.split("/")) entry = entry instanceof Folder ? entry.peek(name) : undefined;
+    return entry?.handle;
   }
 
   hear(hint: number, name?: string): void {

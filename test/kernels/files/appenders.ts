@@ -19,6 +19,14 @@ function appendOffset(info) {
   return Number.parseInt(flags, 8) & constants.O_APPEND ? Number(offset) : undefined;
 }
 
+/** By file. An offset belongs to the writer's open file, so it outlasts the knote that saw the truncation. */
+const sinceTruncation = new Map();
+
+/** What `staleAppenders` last found for a file, without those that have written since. */
+export function stillStale({ dev, ino }) {
+  return sinceTruncation.get(`${dev}:${ino}`)?.filter(({ hasWritten }) => !hasWritten()) ?? [];
+}
+
 /** The O_APPEND descriptors whose offset a truncation has left beyond the end of the file. */
 export function staleAppenders({ dev, ino, size }) {
   const group = groupOf("self");
@@ -33,5 +41,6 @@ export function staleAppenders({ dev, ino, size }) {
       if (offset > size) found.push({ offset, hasWritten: () => appendOffset(info) !== offset });
     }
   }
+  if (found.length > 0) sinceTruncation.set(`${dev}:${ino}`, found);
   return found;
 }

@@ -5,7 +5,7 @@
 // - A file that is truncated and written back longer, with the same bytes at its old end, counts as appended to.
 // - A truncation to the same, non-zero size counts as an overwrite.
 // Linux says nothing of writes through mmap, and a change of the access time alone looks like a read. It tells of an
-// unmount only once the file is closed, so NOTE_REVOKE is all but out of reach.
+// unmount only once the file is closed, so NOTE_REVOKE is left to `unmounts.ts`.
 
 /** What inotify has said of one inode since the last look. */
 export function noHints() {
@@ -15,6 +15,8 @@ export function noHints() {
     modified: false,
     attributes: false,
     moved: false,
+    /** The bit of the first rename from or to its name. */
+    firstMove: 0,
     /** Events were lost, so anything may have happened. */
     overflowed: false,
     /** For a folder: the renames that have only one end in it, by cookie. */

@@ -1,12 +1,17 @@
+import { lstatSync } from "node:fs";
 import { basename, dirname } from "node:path";
 import { CLOCK, libc, nameOf, POLL, Refusal, readClock } from "../linux";
-import { staleAppenders } from "./appenders";
+import { staleAppenders, stillStale } from "./appenders";
 import { infer, noHints } from "./infer";
 import { IN, Inotify } from "./inotify";
+import { isRevoked } from "./unmounts";
 
-const ENTRIES = IN.CREATE | IN.DELETE | IN.MOVED_FROM | IN.MOVED_TO;
+const MOVES = IN.MOVED_FROM | IN.MOVED_TO;
+const ENTRIES = IN.CREATE | IN.DELETE | MOVES;
 const ITSELF = IN.MODIFY | IN.ATTRIB | IN.MOVE_SELF;
 const SAMPLE_BYTES = 64;
+/** inotify cannot tell copy_file_range() from write(). So in a folder of this name, every write counts as a clone. */
+const CLONING_FOLDER = "/zfs/";
 
 /**
  * Tells a queue's knotes which operations are done to their files.
@@ -21,6 +26,7 @@ export class Vnodes {
   stirred = new Set();
   #all = new Set();
   #entry;
+  #hasSeenUnmount = false;
 
   constructor(queue) {
     this.system = queue.system;
@@ -39,6 +45,7 @@ export class Vnodes {
     this.#drain();
     const vnode = new Vnode(this, file, listener);
     this.#all.add(vnode);
+    if (this.#hasSeenUnmount) vnode.revokeIfUnmounted();
     return {
       hearAttributes: () => vnode.hearAttributes(),
       hearCloses: () => vnode.hearCloses(),
@@ -48,6 +55,12 @@ export class Vnodes {
         vnode.close();
       },
     };
+  }
+
+  revokeUnmounted() {
+    this.#hasSeenUnmount = true;
+    this.#drain();
+    for (const vnode of this.#all) vnode.revokeIfUnmounted();
   }
 
   isIdle() {
@@ -81,10 +94,11 @@ class Vnode {
   #listener;
   #hints = noHints();
   #last;
+  #path;
   #name;
   #stops;
   #stopParent;
-  #staleAppenders = [];
+  #staleAppenders;
 
   constructor(vnodes, file, listener) {
     this.#vnodes = vnodes;
@@ -97,6 +111,7 @@ class Vnode {
     this.#stops = [stop, isFolder ? undefined : vnodes.tally.listen(path, "", ITSELF, this.#counted)];
     this.#followParent();
     this.#last = this.#look(file.stat());
+    this.#staleAppenders = stillStale(file.first);
   }
 
   /**
@@ -125,8 +140,16 @@ class Vnode {
     if (this.#hints.attributes) this.#hints.linkChanges += 2;
   }
 
+  /** It posts nothing after this. */
+  revokeIfUnmounted() {
+    if (!isRevoked(this.#file.fd)) return;
+    this.#listener(new Set(["unmount"]));
+    this.#listener = () => {};
+  }
+
   report() {
     const hints = this.#hints;
+    const isSwapped = this.#vnodes.system.darwin && this.#isSecondOfSwap(hints);
     if ((hints.moved || hints.overflowed) && this.#file.stat()) this.#followParent();
     // With no watch on the folder that the file was in, one event may stand for several.
     if (!this.#stopParent || hints.moved) hints.writes *= 2;
@@ -135,8 +158,24 @@ class Vnode {
     this.#hints = noHints();
     if (stat) this.#last = this.#look(stat);
     const operations = stat ? infer(hints, before, this.#last, this.#bytesBefore) : new Set();
-    if (this.#vnodes.system.freebsd) this.#followAppenders(operations, hints, stat);
+    if (this.#vnodes.system.freebsd) this.#dropSilentWrites(operations, hints, stat);
+    if (isSwapped && operations.delete("rename")) operations.add("swapSecond");
     this.#listener(operations);
+  }
+
+  /** Another file came to its name before it left, and is still there. */
+  #isSecondOfSwap({ moved, firstMove }) {
+    if (!moved || firstMove !== IN.MOVED_TO) return false;
+    try {
+      return lstatSync(Buffer.from(this.#path, "latin1")).ino !== this.#file.first.ino;
+    } catch {
+      return false;
+    }
+  }
+
+  #dropSilentWrites(operations, hints, stat) {
+    this.#followAppenders(operations, hints, stat);
+    if (this.#path.includes(CLONING_FOLDER)) for (const write of ["append", "overwrite"]) operations.delete(write);
   }
 
   /**
@@ -177,14 +216,24 @@ class Vnode {
     const { news, tally } = this.#vnodes;
     const path = nameOf(fd);
     const stop = this.#stopParent;
+    this.#path = path;
     this.#name = basename(path);
-    // Each call has a listener of its own, so that stopping the old one leaves the new.
+    // Each call has listeners of its own, so that stopping the old ones leaves the new.
+    const moved = ({ mask }) => {
+      this.#hints.firstMove ||= mask & MOVES;
+      if (mask & IN.MOVED_TO) this.#hints.replacements++;
+    };
     if (first.isDirectory()) {
+      const parent = `/proc/self/fd/${fd}/..`;
       const removed = ({ mask }) => mask & IN.DELETE && this.hint();
-      this.#stopParent = news.listen(`/proc/self/fd/${fd}/..`, this.#name, IN.DELETE, removed);
+      const stopNews = news.listen(parent, this.#name, IN.DELETE, removed);
+      const stopTally = this.#vnodes.system.darwin ? tally.listen(parent, this.#name, MOVES, moved) : undefined;
+      this.#stopParent = () => {
+        stopNews?.();
+        stopTally?.();
+      };
     } else {
-      const replaced = ({ mask }) => mask & IN.MOVED_TO && this.#hints.replacements++;
-      this.#stopParent = tally.listen(dirname(path), this.#name, IN.MODIFY | IN.ATTRIB | ENTRIES, replaced);
+      this.#stopParent = tally.listen(dirname(path), this.#name, IN.MODIFY | IN.ATTRIB | ENTRIES, moved);
     }
     stop?.();
   }

@@ -14,6 +14,8 @@ const POSTS = {
   unlink: { darwin: [DELETE | LINK], freebsd: [DELETE] },
   renameOver: { darwin: [DELETE], freebsd: [DELETE] },
   rename: { darwin: [RENAME], freebsd: [RENAME] },
+  // The second of renamex_np's RENAME_SWAP, which lives on under the other name. FreeBSD has no such call.
+  swapSecond: { darwin: [DELETE], freebsd: [] },
   changeEntry: { darwin: [WRITE], freebsd: [WRITE] },
   changeSubfolder: { darwin: [WRITE | LINK], freebsd: [WRITE | LINK] },
   moveEntry: { darwin: [WRITE], freebsd: [WRITE | EXTEND] },

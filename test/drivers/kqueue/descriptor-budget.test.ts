@@ -1,7 +1,7 @@
 import { expect, test } from "bun:test";
-import { INDEX, PRELOAD, ROOT } from "../support/processes";
-import { inspect } from "../watch/inspect";
-import { inCrowdedTree, NEVER } from "./crowded-tree";
+import { INDEX, PRELOAD, ROOT } from "../../support/processes";
+import { inspect } from "../../watch/inspect";
+import { inCrowdedTree, NEVER } from "../crowded-tree";
 
 test("every folder has a descriptor, so names that come and go are heard without the poll", async () => {
   const { expected, events } = await inCrowdedTree(`

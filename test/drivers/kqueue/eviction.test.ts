@@ -1,15 +1,15 @@
 // The kernel's hint for a chmod must not vouch for a time in which the file had no descriptor.
 
 import { describe, expect, onTestFinished, spyOn, test } from "bun:test";
-import { Hint } from "../../src/drivers/driver";
-import { budget } from "../../src/drivers/kqueue/descriptor-budget";
-import { watch } from "../../src/index";
-import { reactor } from "../../src/loop/reactor";
-import { atEachLook } from "../support/looks";
-import { sh } from "../support/processes";
-import { scratch } from "../support/scratch";
-import { until } from "../support/until";
-import { record } from "../watch/scenario";
+import { Hint } from "../../../src/drivers/driver";
+import { budget } from "../../../src/drivers/kqueue/descriptor-budget";
+import { watch } from "../../../src/index";
+import { reactor } from "../../../src/loop/reactor";
+import { atEachLook } from "../../support/looks";
+import { sh } from "../../support/processes";
+import { scratch } from "../../support/scratch";
+import { until } from "../../support/until";
+import { record } from "../../watch/scenario";
 
 const CHMOD = "chmod 600 f";
 const OVERWRITE = "printf 2 1<> f";
