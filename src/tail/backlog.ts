@@ -180,6 +180,15 @@ export class Backlog {
     for (const file of this.#files) file.close();
   }
 
+  /** Closes the files, and rests where it has got to. The last batch must have been handed out. */
+  rest(): void {
+    this.#resting = this.progress(0, 0).positions;
+    this.close();
+    this.#files.length = 0;
+    this.#reached.clear();
+    this.#batch = undefined;
+  }
+
   #insert(file: LogFile, isReached: boolean, listenAt: string | undefined): void {
     this.#files.push(file);
     if (isReached) this.#reached.add(file);

@@ -8,12 +8,13 @@ import type { Stat } from "../sys/disk/stat";
 import { Backlog } from "./backlog";
 import { beforeAnyFile, type Position, type Progress } from "./checkpoint";
 import { CopyCheck, settledFolderTime } from "./copy-check";
-import { fingerprintOf, matches } from "./fingerprint";
+import { fingerprintOf, matches, readHead, WINDOW } from "./fingerprint";
 import { LogFile } from "./log-file";
 import { LogPath } from "./log-path";
 import { type OpenFile, refreshed } from "./open-file";
 import type { Item } from "./read/items";
 import type { LineRules } from "./read/lines";
+import { isStale } from "./read/stale";
 import type { Start } from "./read/start";
 import { RotationCheck, type RotationContext } from "./rotation/check";
 import { newestSiblingTime } from "./rotation/listing";
@@ -39,6 +40,8 @@ export interface FollowerSettings {
 const MOST_OPEN = 128;
 /** A file that turns up in another folder may be any log's, so `tailAll` knows one that was read only by how it ended. */
 const ENDS_KEPT = 8;
+/** If so many new descriptors in a row are stale at once, the next will be too. */
+const MOST_REOPENINGS = 8;
 
 /** Keeps the backlog in step with the log's path. Hints only wake it: the offsets decide what is read. */
 export class Follower {
@@ -51,6 +54,9 @@ export class Follower {
   readonly #port: Pick<Port<Item>, "wake" | "fail">;
   #isResuming = false;
   #isCheckDue = false;
+  /** Whether a descriptor has gone stale. The next `take` then goes on as from a checkpoint. */
+  #isReopenDue = false;
+  #reopenings = 0;
   /** `isForeign` may have other logs opened in the middle of a check, and this one asked to close for them. */
   #isChecking = false;
   /** The check that waits for its siblings to settle or be inflated. Nothing is read meanwhile. */
@@ -92,14 +98,14 @@ export class Follower {
    * - `ended`: it has no file, and none is at the path.
    */
   get state(): "busy" | "holding" | "idle" | "ended" {
-    if (this.#pending || this.#isCheckDue) return "busy";
+    if (this.#pending || this.#isCheckDue || this.#isReopenDue) return "busy";
     if (this.#backlog.newest) return this.#backlog.state;
     return this.#logPath.absence === "unreadable" ? "idle" : "ended";
   }
 
   /** Whether `take` would do nothing before the next `wake`. */
   get isDrained(): boolean {
-    return !this.#isCheckDue && this.#backlog.isDrained;
+    return !this.#isCheckDue && !this.#isReopenDue && this.#backlog.isDrained;
   }
 
   get isEnded(): boolean {
@@ -149,7 +155,7 @@ export class Follower {
   canResume(atAnyCost: boolean): boolean {
     const canReopen = ({ file }: LogFile): boolean =>
       file !== undefined && (file.isInflated ? atAnyCost : refreshed(file).stat.links > 0);
-    return !this.#isChecking && !this.#pending && this.#backlog.files.every(canReopen);
+    return !this.#isChecking && !this.#pending && this.#unlessStale(() => this.#backlog.files.every(canReopen), true);
   }
 
   /**
@@ -157,7 +163,11 @@ export class Follower {
    * waits for a rotator, or for a file to be inflated.
    */
   check(isOwnerDue: boolean): boolean {
-    if (this.#pending || this.#isChecking) return false;
+    if (this.#pending || this.#isChecking || this.#isReopenDue) return false;
+    return this.#unlessStale(() => this.#checkIfChanged(isOwnerDue), false);
+  }
+
+  #checkIfChanged(isOwnerDue: boolean): boolean {
     this.#drivers.drain();
     const newest = this.#backlog.newest;
     const current = newest?.isRetired === false ? newest : undefined;
@@ -191,6 +201,11 @@ export class Follower {
   }
 
   take(): readonly Item[] {
+    return this.#unlessStale(() => this.#take(), NOTHING);
+  }
+
+  #take(): readonly Item[] {
+    if (this.#isReopenDue && !this.#pending) return this.#drainAndReopen();
     this.#backlog.commit();
     const mayHaveMissedCopy = this.#copyCheck.mayHaveMissedCopy(this.#backlog.newest);
     if (this.#isCheckDue || mayHaveMissedCopy) this.#check(mayHaveMissedCopy);
@@ -198,7 +213,28 @@ export class Follower {
     const items = this.#backlog.take();
     // Not while the newest file waits for an older one. Each look wakes the consumer, whose pull would look again.
     if (this.#backlog.batchFile === this.#backlog.newest) this.#copyCheck.hasLooked = false;
+    this.#reopenings = 0;
     return items;
+  }
+
+  /** Hands out what the descriptors still give. A resume then finds the files again, or their copies, or gives a `gap`. */
+  #drainAndReopen(): readonly Item[] {
+    const backlog = this.#backlog;
+    const items = this.#unlessStale(() => {
+      backlog.commit();
+      const { newest } = backlog;
+      if (newest?.file && newest.head.length < WINDOW) newest.extendHead(readHead(newest.file.fd));
+      newest?.touch();
+      return backlog.take();
+    }, undefined);
+    this.#port.wake();
+    if (items && (items.length > 0 || backlog.batchFile?.isDirty)) return items;
+    backlog.rest();
+    this.#isReopenDue = false;
+    this.#isResuming = true;
+    this.#reopenings++;
+    this.#check(false);
+    return NOTHING;
   }
 
   /** The file offset at which each of the `count` items of the last batch starts, and then where the last one ends. */
@@ -214,13 +250,16 @@ export class Follower {
   /** Whether all that a file holds is the start of one that it has open, be that read yet or not. */
   hasSourceOf({ fd, stat: { size } }: OpenFile): boolean {
     const whole = fingerprintOf(fd, size);
-    return size > 0 && this.#backlog.files.some(({ file }) => file !== undefined && matches(file.fd, whole));
+    const isSource = ({ file }: LogFile): boolean => file !== undefined && matches(file.fd, whole);
+    return size > 0 && this.#unlessStale(() => this.#backlog.files.some(isSource), false);
   }
 
   /** Whether this is its newest file, and holds nothing that has not been read. */
   hasSeen(stat: Stat): boolean {
     const newest = this.#backlog.newest;
-    return newest?.is({ stat }) === true && newest.hasSeen(stat.size) && newest.isIntact();
+    return (
+      newest?.is({ stat }) === true && newest.hasSeen(stat.size) && this.#unlessStale(() => newest.isIntact(), false)
+    );
   }
 
   /** Where the log has got to, given how many items of the last batch have not been handed out. */
@@ -238,7 +277,8 @@ export class Follower {
   #hear(hint: number): void {
     this.#copyCheck.hasLooked = false;
     this.#port.wake();
-    if (!(hint & ~Hint.WROTE) || this.#isCheckDue || this.#backlog.stage !== "following") return;
+    // What a poll finds may be more than a write: on 9p, a new file at the path has the status of the open one.
+    if (hint === Hint.WROTE || this.#isCheckDue || this.#backlog.stage !== "following") return;
     this.#isCheckDue = true;
     // Without waiting for the consumer: a file that is open cannot be compressed or deleted from under it.
     inTurn(() =>
@@ -250,7 +290,7 @@ export class Follower {
 
   /** Sees whether the path still names the newest file. With `thorough`, looks at the siblings even if it does. */
   #check(thorough: boolean, strict = false): void {
-    if (this.#pending || this.#closing.signal.aborted) return;
+    if (this.#pending || this.#isReopenDue || this.#closing.signal.aborted) return;
     this.#drivers.drain();
     this.#isCheckDue = false;
     this.#isLastCheck = this.#atEnd !== undefined;
@@ -260,6 +300,7 @@ export class Follower {
     this.#isChecking = true;
     try {
       check = new RotationCheck(this.#context, this.#isResuming, strict);
+      check.checkDescriptor();
       const hasOlderFiles = this.#isResuming && this.#backlog.resting.length > 1;
       if (check.isUnmoved && !thorough && !hasOlderFiles) {
         check.stay();
@@ -294,10 +335,10 @@ export class Follower {
   async #concludeLater(check: RotationCheck, folderTime: number | undefined): Promise<void> {
     const { signal } = this.#closing;
     this.#pending = check;
-    await check.prepare(signal).catch(this.#port.fail);
+    await check.prepare(signal).catch((error) => this.#noteStale(error) || this.#port.fail(error));
     if (signal.aborted) return;
     this.#pending = undefined;
-    this.#guarded(() => this.#conclude(check, folderTime));
+    if (!this.#isReopenDue) this.#guarded(() => this.#conclude(check, folderTime));
     check.close();
     this.#port.wake();
     if (!this.#isCheckDue) return;
@@ -318,7 +359,24 @@ export class Follower {
     try {
       work();
     } catch (error) {
-      this.#port.fail(error);
+      if (!this.#noteStale(error)) this.#port.fail(error);
     }
+  }
+
+  #unlessStale<T>(work: () => T, otherwise: T): T {
+    try {
+      return work();
+    } catch (error) {
+      if (this.#noteStale(error)) return otherwise;
+      throw error;
+    }
+  }
+
+  /** Returns whether opening the files anew may be the cure for an error, and if so has that done. */
+  #noteStale(error: unknown): boolean {
+    if (!isStale(error) || this.#reopenings === MOST_REOPENINGS) return false;
+    this.#isReopenDue = true;
+    this.#port.wake();
+    return true;
   }
 }

@@ -8,6 +8,7 @@ import { readLink } from "../sys/disk/portable-files";
 import { type Stat, sameFile } from "../sys/disk/stat";
 import { isDenied, isSystemError } from "../sys/errors";
 import { type OpenFile, openFile } from "./open-file";
+import { isStale } from "./read/stale";
 
 const MOST_OPENINGS = 8;
 
@@ -89,7 +90,7 @@ export class LogPath {
       const now = files().stat(this.path, true);
       return file ? sameFile(file.stat, now) : now === undefined;
     } catch (error) {
-      if (isDenied(error)) return false;
+      if (isDenied(error) || isStale(error)) return false;
       throw error;
     }
   }

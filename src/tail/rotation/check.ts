@@ -10,6 +10,7 @@ import { LogFile } from "../log-file";
 import type { LogPath } from "../log-path";
 import { identityOf, type OpenFile, refreshed } from "../open-file";
 import type { LineRules } from "../read/lines";
+import { checkSameFile } from "../read/stale";
 import { FRESH, type Start } from "../read/start";
 import { Describer } from "./describe";
 import { messageOf } from "./doubts";
@@ -92,6 +93,12 @@ export class RotationCheck {
     if (!this.#current) return this.#currentHasLeft || !this.#siblings?.isSettled;
     // After a rename, the next files would pass for its copies. After a truncation, its copy may not be listed.
     return this.#wasIntact && (this.#currentHasLeft || !continues(this.#current, this.#position));
+  }
+
+  /** Throws if the newest file only seems to be the one at the path. */
+  checkDescriptor(): void {
+    const [open, current] = [this.#last?.file, this.#current];
+    if (open && current && sameFile(open.stat, current.stat)) checkSameFile(open.fd, current.fd, this.#position.offset);
   }
 
   /** Opens the siblings. Returns false if they need `prepare` before they can be judged. */
@@ -283,7 +290,8 @@ export class RotationCheck {
     const { backlog, rules } = this.#context;
     const current = this.#current as OpenFile;
     if (backlog.reinstate(current)) return true;
-    const end = backlog.finished.findLast((one) => continues(current, one));
+    const ends = this.#last ? backlog.finished : [...backlog.finished, this.#position];
+    const end = ends.findLast((one) => continues(current, one));
     if (end) this.#appendCurrent(new LogFile(current, end, rules), isNext && backlog.isAllReached);
     return end !== undefined;
   }

@@ -12,7 +12,7 @@ const MESSAGES = {
   copied: "was copied to % and truncated. Any lines between the two are lost.",
   "no copy": "was truncated, and no copy of it was found. Any lines that had not been read are lost.",
   "older file gone": "was rotated, and an older file is gone, with any lines written to it late.",
-  "checkpoint's file gone": `is not the checkpoint's file, nor is that beside it. Any lines after the checkpoint are lost. ${ADVICE}`,
+  "checkpoint's file gone": `is not the file that was being read, nor is that beside it. Any lines past the last read or checkpoint are lost. ${ADVICE}`,
   unreadable: "was rotated through %, which cannot be read. Its lines are skipped.",
   count: `was rotated through more files than were found, and their lines are lost. ${ADVICE}`,
   unsettled: "was rotated, and the rotator kept renaming its files, so one may have been missed.",
