@@ -17,8 +17,7 @@ export interface Args<Name extends string> {
 
 /** `parseArgs` only cuts the tokens: its strict mode refuses `-n -5`, and its errors take several lines. */
 export function parse<Name extends string>(args: readonly string[], options: Options<Name>, hint?: string): Args<Name> {
-  const given = new Map<string, string[]>();
-  const order: string[] = [];
+  const given: { name: string; value: string }[] = [];
   const operands: string[] = [];
   let rest: string[] | undefined;
   for (const token of parseArgs({ args: [...args], options, strict: false, tokens: true }).tokens) {
@@ -34,18 +33,17 @@ export function parse<Name extends string>(args: readonly string[], options: Opt
       if (options[name as Name].type === "boolean") {
         if (value !== undefined) throw usageError(`${rawName} takes no value.`);
       } else if (!value || (!inlineValue && /^-\D/.test(value))) throw usageError(`${rawName} needs a value.`);
-      given.set(name, [...(given.get(name) ?? []), value ?? ""]);
-      order.push(name);
+      given.push({ name, value: value ?? "" });
     }
   }
+  const all = (name: Name): string[] => given.filter((one) => one.name === name).map(({ value }) => value);
   return {
     operands,
     rest,
-    has: (name) => given.has(name),
-    all: (name) => given.get(name) ?? [],
-    last: (name) => given.get(name)?.at(-1),
-    lastOf: (names) =>
-      names.toSorted((a, b) => order.lastIndexOf(a) - order.lastIndexOf(b)).findLast((name) => given.has(name)),
+    all,
+    has: (name) => all(name).length > 0,
+    last: (name) => all(name).at(-1),
+    lastOf: (names) => given.flatMap((one) => names.filter((name) => name === one.name)).at(-1),
   };
 }
 

@@ -21,6 +21,16 @@ export function codeOf(error: unknown): string | undefined {
   return (error as NodeJS.ErrnoException | undefined)?.code;
 }
 
+/** Undefined if the system refuses, as for a file that has gone or may not be read. */
+export function unlessRefused<T>(call: () => T): T | undefined {
+  try {
+    return call();
+  } catch (error) {
+    if (codeOf(error)) return undefined;
+    throw error;
+  }
+}
+
 export function statusOf(error: unknown): number {
   return error instanceof Failure ? error.status : Status.failed;
 }

@@ -5,7 +5,7 @@ import { describe, Failure, Status, statusOf, usageError } from "./failure";
 import { HELP } from "./help";
 import { flush, say, write } from "./output";
 import { runCommand } from "./run/command";
-import { type Stop, Stopper } from "./stop";
+import { Stop } from "./stop";
 import { tailCommand } from "./tail/command";
 import { quoted } from "./text";
 import { waitCommand } from "./wait";
@@ -33,15 +33,15 @@ async function run([name, ...args]: readonly string[], stop: Stop): Promise<numb
   );
 }
 
-let stopper: Stopper | undefined;
+let stop: Stop | undefined;
 try {
-  stopper = new Stopper();
-  process.exitCode = await run(process.argv.slice(2), stopper);
+  stop = new Stop();
+  process.exitCode = await run(process.argv.slice(2), stop);
 } catch (error) {
   if (!(error instanceof Failure && error.status === Status.ok)) say(describe(error));
   process.exitCode = statusOf(error);
 }
-await (stopper?.within(flush()) ?? flush());
-await stopper?.passOn();
+await (stop?.within(flush()) ?? flush());
+await stop?.passOn();
 // A write to a stalled pipe may still be under way.
 process.exit();

@@ -4,7 +4,7 @@ import { fstatSync } from "../sys/fs";
 import { codeOf } from "./failure";
 import { STDOUT, say } from "./output";
 
-export type StopSignal = "SIGINT" | "SIGTERM";
+type StopSignal = "SIGINT" | "SIGTERM";
 
 /** Not SIGHUP: catching it would undo `nohup`. */
 const STOP_SIGNALS: readonly StopSignal[] = ["SIGINT", "SIGTERM"];
@@ -15,17 +15,9 @@ const GRACE_MS = 1000;
 const SAME_PRESS_MS = 1000;
 
 /** How a command learns that it is to end. */
-export interface Stop {
-  /** Resolves with the signal, or with nothing if the output's reader has gone. */
-  readonly asked: Promise<StopSignal | undefined>;
-  /** Waits for `work`, but not for long once the end has been asked for. */
-  within(work: Promise<unknown>): Promise<void>;
-  /** Has a closed pipe ask for the end even while nothing is written, as in `tail log | head -1`. */
-  watchOutput(): void;
-}
-
-export class Stopper implements Stop {
+export class Stop {
   readonly #request = Promise.withResolvers<StopSignal | undefined>();
+  /** Resolves with the signal, or with nothing if the output's reader has gone. */
   readonly asked: Promise<StopSignal | undefined> = this.#request.promise;
   readonly #overdue = this.asked.then(() => Bun.sleep(GRACE_MS));
   readonly #signals = signals(STOP_SIGNALS);
@@ -39,10 +31,16 @@ export class Stopper implements Stop {
     });
   }
 
+  get isAsked(): boolean {
+    return Bun.peek.status(this.asked) !== "pending";
+  }
+
+  /** Waits for `work`, but not for long once the end has been asked for. */
   async within(work: Promise<unknown>): Promise<void> {
     await Promise.race([work, this.#overdue]);
   }
 
+  /** Has a closed pipe ask for the end even while nothing is written, as in `tail log | head -1`. */
   watchOutput(): void {
     const output = fstatSync(STDOUT);
     if (!output.isFIFO() && !output.isSocket()) return;

@@ -53,6 +53,7 @@ const PLAIN = {
       ["cd a; ln -s me@host .#f; : > '#f#'", []],
       ["cd a; echo idea > f___jb_tmp___; mv f f___jb_old___; mv f___jb_tmp___ f", ["a/f"]],
       [": > movie.swf", ["movie.swf"]],
+      ["mkdir __pycache__; : > __pycache__/m.pyc; mkfifo pipe", []],
     ],
   },
   "-e keeps to some extensions, also in folders that come, move and go": {
@@ -66,6 +67,17 @@ const PLAIN = {
       ["mv a.js a.ts", ["a.ts"]],
       ["mv a.ts js2", ["a.ts", "js2/a.ts"]],
       ["rm -r js2", ["js2/a.ts"]],
+    ],
+  },
+  "a link counts as what it leads to": {
+    setup: `mkdir ../lib ../next; : > ../lib/a.ts; : > ../next/b.ts; : > ../c.ts
+      ln -s ../lib lib; ln -s ../c.ts c.ts; ln -s . here; ln -s .. up; ln -s loop loop`,
+    args: ["-e", "ts"],
+    steps: [
+      ["echo x > ../lib/a.ts; : > ../lib/a.js; ln -s nowhere d.js", ["lib/a.ts"]],
+      ["echo x > ../c.ts", ["c.ts"]],
+      ["echo y > ../new; mv ../new ../c.ts", ["c.ts"]],
+      ["ln -sfn ../next lib", ["lib/a.ts", "lib/b.ts"]],
     ],
   },
   "attributes count when they change": {
@@ -155,6 +167,21 @@ const IGNORED = {
       [": > ../main/.git/info/exclude", ["out"]],
     ],
   },
+  "behind a link, the rules of that place hold": {
+    setup: `git init -q; git init -q ../lib; echo out > ../lib/.gitignore; echo /dist > .gitignore
+      mkdir dist; ln -s dist public; ln -s ../lib lib`,
+    steps: [
+      [": > dist/f; : > ../lib/out; : > ../lib/f", ["lib/f"]],
+      [": > ../lib/.gitignore", ["lib/.gitignore", "lib/out"]],
+    ],
+  },
+  "a tracked file that a new rule matches still counts": {
+    setup: "git init -q; mkdir -p a/b; : > a/b/f; git add .; : > a/b/g",
+    steps: [
+      ["echo a > .gitignore", [".gitignore"]],
+      ["echo x > a/b/f; echo x > a/b/g", ["a/b/f"]],
+    ],
+  },
   "git checkout": {
     setup: `git init -q; echo '*.gen' > .gitignore; : > a; git add .; git commit -qm one; git branch one
       mkdir d; : > d/b; : > c.gen; echo x > a; git add -f .; git commit -qm two; git branch two`,
@@ -210,6 +237,17 @@ withGitOnLinux("any name reaches git and the command whole, and stays on its lin
   expect(run.err()).toStartWith("bun-kqueue: Watching '.'\nbun-kqueue: Changed: 'a\\nb\\xff'\n");
 });
 
+withGitOnLinux("a repository's folder may have any name", async () => {
+  const enter = `cd "$(printf 'a%%\\\\ \\377')"*`;
+  const setup = `mkdir "$(printf 'a%%\\\\ \\377\\nb')"; ${enter}; git init -q; echo out > .gitignore`;
+  const folder = "a%\\ \xff\nb";
+  const steps = [
+    [`${enter}; : > out; : > f`, [`${folder}/f`]],
+    [`${enter}; git add -f out`, [`${folder}/out`]],
+  ];
+  await play({ setup, steps });
+});
+
 withGitOnLinux("an ignored tree gets no watches, whenever it comes", async () => {
   const trees = (name) => `for i in 1 2 3 4 5 6 7 8 9; do mkdir -p ${name}/$i/1 ${name}/$i/2 ${name}/$i/3; done`;
   const setup = `git init -q; printf 'old\\nnew\\n' > .gitignore; ${trees("old")}; ${trees("later")}`;
@@ -245,6 +283,8 @@ test.each([
   [["--restart"], "echo x >> src/out; exec sleep 60", "'src/out'", "./src/out"],
   [[], "mkdir -p gen/a; echo x >> gen/a/1; echo x >> gen/2", "'gen/", "./gen"],
   [[], ": > src/run-$$.log", "'src/run-", "./src/run-*.log"],
+  [[], "mkdir -p out/$$; : > out/$$/a.js", "'out/", "./out/*"],
+  [[], "rm -rf dist; mkdir dist; echo $$ > dist/a.js", "'dist/a.js'", "./dist/a.js"],
 ])("%j `%s` is told once what to ignore, and that ends the loop", async (more, text, path, glob) => {
   const { folder } = project("mkdir src; : > src/main");
   const command = ["--", "sh", "-c", `echo ran; ${text}`];
@@ -261,6 +301,19 @@ test.each([
   sh(folder, "echo x > src/main");
   await cured.prints("ran\nran\n");
   expect((await cured.stop()).err).toStartWith("bun-kqueue: Watching '.'\nbun-kqueue: Changed: 'src/main'\n");
+});
+
+test("with --clear, the advice goes when the loop has", async () => {
+  const { folder } = project("mkdir src; : > loop");
+  const terminal = onTerminal(join(folder, "src"), [
+    ...["run", "--clear", "--", "sh", "-c"],
+    "if [ -e ../loop ]; then echo x >> out; else echo calm; exit 1; fi",
+  ]);
+  await terminal.shows("--ignore");
+  sh(folder, "rm loop");
+  await terminal.shows("exited with 1");
+  sh(folder, "ln -s nowhere src/f");
+  await terminal.shows("Changed: 'f'\ncalm\n");
 });
 
 test("saves between runs are no loop", async () => {

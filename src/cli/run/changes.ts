@@ -1,4 +1,5 @@
 import { accumulator, type WatchEvent, type Watcher, type WatchOptions, watch } from "../../index";
+import { isWithin } from "../../sys/disk/names";
 import { type FileState, hasSameContents, stateOf } from "./file-state";
 
 /** A save is often several changes, and a checkout many, so a run waits until none has come for this long. */
@@ -41,8 +42,6 @@ export class Changes implements Disposable {
   readonly #watchers = new Map<Target, Watcher>();
   /** All that counts. Events do not say what a moved folder holds, or whether an `attrib` changed anything. */
   readonly #known = new Map<string, FileState>();
-  /** The paths that were named, whose links are followed. */
-  readonly #roots = new Set<string>();
   readonly #pending = new Map<string, Pending>();
   /** Names that a file has left without `--events` asking for that. One that comes there is a `write`. */
   readonly #vacated = new Set<string>();
@@ -60,9 +59,8 @@ export class Changes implements Disposable {
   async add(target: Target): Promise<void> {
     const watcher = watch(target.paths, { ...target.options(), initial: true });
     this.#watchers.set(target, watcher);
-    for (const path of watcher.paths) this.#roots.add(path);
     const { value: listing } = await watcher.batches().next();
-    for (const { path, kind } of listing ?? []) this.#known.set(path, this.#look(path, kind));
+    for (const { path, kind } of listing ?? []) this.#known.set(path, look(path, kind));
     void this.#hear(target, watcher);
   }
 
@@ -100,7 +98,7 @@ export class Changes implements Disposable {
   }
 
   filesIn(folder: string): string[] {
-    return this.#knownIn(folder).filter((path) => !this.#known.get(path)?.isFolder);
+    return this.#knownIn(folder).filter((path) => this.#known.get(path)?.kind !== "directory");
   }
 
   close(): void {
@@ -127,13 +125,13 @@ export class Changes implements Disposable {
     else if (type === "rename") {
       for (const from of kind === "directory" ? this.#knownIn(event.from) : [event.from]) {
         const to = path + from.slice(event.from.length);
-        const now = this.#look(to, this.#known.get(from)?.isFolder ? "directory" : "file");
+        const now = look(to, this.#known.get(from)?.kind ?? kind);
         this.#note(target, type, from, undefined);
         this.#note(target, type, to, now);
       }
-    } else if (type === "create") this.#note(target, type, path, this.#look(path, kind));
+    } else if (type === "create") this.#note(target, type, path, look(path, kind));
     else if (this.#options.events?.includes(type) ?? true) {
-      const [before, now] = [this.#known.get(path), this.#look(path, kind)];
+      const [before, now] = [this.#known.get(path), look(path, kind)];
       const isTouched = now.isTouchedFolder && now.changedAt !== before?.changedAt;
       if (now.stamp !== before?.stamp) this.#note(target, type, path, now);
       else if (type === "write" ? !hasSameContents(path, before) : isTouched) this.#note(target, type, path, before);
@@ -145,7 +143,7 @@ export class Changes implements Disposable {
     const before = this.#known.get(path);
     if (now) this.#known.set(path, now);
     else this.#known.delete(path);
-    if ((now ?? before)?.isFolder && !countsFolders) return;
+    if ((now ?? before)?.kind === "directory" && !countsFolders) return;
     const isRefilled = this.#vacated.delete(path);
     if (events && !events.includes(isRefilled && !events.includes(type) ? "write" : type)) {
       if (!now) this.#vacated.add(path);
@@ -161,24 +159,23 @@ export class Changes implements Disposable {
   #net(): Pending[] {
     for (const { path, before, target } of this.#pending.values()) {
       const now = this.#known.get(path);
-      const isAsBefore = now ? now !== before && now.isFolder && now.stamp === before?.stamp : !before;
-      if (isAsBefore || (target.isIgnoredNow?.(path) && stateOf(path))) this.#pending.delete(path);
+      const isAsBefore = now ? now !== before && now.kind === "directory" && now.stamp === before?.stamp : !before;
+      if (isAsBefore || (target.isIgnoredNow?.(path) && stateOf(path, false))) this.#pending.delete(path);
     }
     return [...this.#pending.values()];
   }
 
-  /** If it has gone meanwhile, an event is on its way. */
-  #look(path: string, kind: WatchEvent["kind"]): FileState {
-    return stateOf(path, this.#roots.has(path)) ?? { stamp: "", isFolder: kind === "directory", changedAt: 0 };
-  }
-
   #knownIn(folder: string): string[] {
-    const prefix = `${folder}/`;
-    return [...this.#known.keys().filter((path) => path === folder || path.startsWith(prefix))];
+    return [...this.#known.keys().filter((path) => isWithin(path, folder))];
   }
 
   #fail(error: unknown): void {
     this.#failure ??= { error };
     this.close();
   }
+}
+
+/** A link that the watcher follows has its target's kind. If the file has gone meanwhile, an event is on its way. */
+function look(path: string, kind: WatchEvent["kind"]): FileState {
+  return stateOf(path, kind !== "symlink") ?? { kind, stamp: "", changedAt: 0 };
 }

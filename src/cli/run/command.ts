@@ -1,7 +1,7 @@
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { pathBytes } from "../../index";
-import { fs, writeAll } from "../../sys/fs";
+import { fs } from "../../sys/fs";
 import { checkPaths, parse } from "../args";
 import { usageError } from "../failure";
 import { say, toTerminal, write } from "../output";
@@ -9,13 +9,11 @@ import type { Stop } from "../stop";
 import { quoted } from "../text";
 import { Changes } from "./changes";
 import { GitRules } from "./git-rules";
-import type { Job } from "./job";
+import { runJob } from "./job";
 import { LoopFinder } from "./loops";
 import { announce, DASHES_HINT, readOptions, type Settings, WATCH_OPTIONS } from "./options";
 import { pathFrom } from "./paths";
 import { Program } from "./program";
-import { rerun } from "./rerun";
-import { restart } from "./restart";
 import { targetFor } from "./target";
 
 const OPTIONS = {
@@ -34,6 +32,8 @@ export async function runCommand(argv: readonly string[], stop: Stop): Promise<n
   if (!args.rest) throw usageError("Name a command after --, as in: bun-kqueue run -- bun test.");
   const paths = args.operands.length > 0 ? args.operands : ["."];
   checkPaths(paths, "");
+  const glob = paths.find((path) => path.includes("*") && !fs.existsSync(path));
+  if (glob) throw usageError(`${quoted(glob)} is not a path. Name its folder, and choose files with -e or --ignore.`);
   const settings = readOptions(args);
   const endings = args.all("ext").flatMap((list) => list.split(",").map(toEnding));
   const program = new Program(args.rest);
@@ -46,31 +46,29 @@ export async function runCommand(argv: readonly string[], stop: Stop): Promise<n
   using git = args.has("no-git-ignore") ? undefined : new GitRules(settings.watch.backend, () => changes.rescan());
   // One watcher each, since an `ignore` function is not told which path it is asked for.
   for (const root of roots) await changes.add(targetFor(root, settings, endings, git));
-  announce(paths, settings);
 
   const folder = fs.mkdtempSync(join(tmpdir(), "bun-kqueue-run-"));
   using _ = { [Symbol.dispose]: () => fs.rmSync(folder, { recursive: true, force: true }) };
   const list = join(folder, "changes");
   program.env["BUN_KQUEUE_CHANGES"] = list;
   const loops = new LoopFinder(changes, roots);
-  let loopWarning: string | undefined;
+  let hasWarned = false;
   const beforeRun = (): void => {
     const changed = changes.take();
     // A cleaner of old temporary files may have removed it.
     fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-    const fd = fs.openSync(list, "w");
-    writeAll(fd, pathBytes(changed.map(({ path }) => `${path}\0`).join("")));
-    fs.closeSync(fd);
+    fs.writeFileSync(list, pathBytes(changed.map(({ path }) => `${path}\0`).join("")));
     if (program.lastRun.startedAt === 0) return;
     if (clears) void write(CLEAR).catch(() => {});
     const names = changed.slice(0, MOST_NAMED).map(({ path }) => quoted(pathFrom(here, path)));
     const more = changed.length > MOST_NAMED ? ` and ${changed.length - MOST_NAMED} more` : "";
     say(changed.length > 0 ? `Changed: ${names.join(", ")}${more}` : "A file came and went.");
     // It is said once, unless that has been wiped off the screen.
-    const isSaid = loopWarning !== undefined && !clears;
-    loopWarning ??= loops.check(changed, program.lastRun);
-    if (loopWarning && !isSaid) say(loopWarning);
+    const warning = hasWarned && !clears ? undefined : loops.check(changed, program.lastRun);
+    if (warning) say(warning);
+    hasWarned ||= warning !== undefined;
   };
+  announce(paths, settings);
   return await runJob({ program, changes, runsAtOnce: true, beforeRun }, settings, stop);
 }
 
@@ -88,17 +86,12 @@ export async function runAfterChanges(
   announce(paths, settings);
   const beforeRun = (): void => void changes.take();
   const beforeRestart = (): void => say(`Restarting ${program.name}`);
-  return await runJob({ program, changes, runsAtOnce: false, beforeRun, beforeRestart }, settings, stop);
-}
-
-function runJob(job: Job, { isServer, once, stopTimeoutMs }: Settings, stop: Stop): Promise<number> {
-  void stop.asked.then(() => job.changes.close());
-  return isServer ? restart(job, stopTimeoutMs, stop) : rerun(job, once, stop);
+  return await runJob({ program, changes, runsAtOnce: settings.isServer, beforeRun, beforeRestart }, settings, stop);
 }
 
 /** Takes `ts`, `.ts` and `*.ts`. */
 function toEnding(text: string): string {
   const extension = text.trim().replace(/^\*?\./, "");
-  if (/^[^/*]+$/.test(extension)) return `.${extension}`;
+  if (/^[^/*?[\]{}\s|]+$/.test(extension)) return `.${extension}`;
   throw usageError(`--ext needs extensions, such as ts,tsx, not ${quoted(text)}.`);
 }

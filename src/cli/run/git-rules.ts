@@ -1,9 +1,11 @@
 import { homedir } from "node:os";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { type Watcher, type WatchOptions, watch } from "../../index";
+import { ancestorsOf, childPath, decodeName, isWithin, splitPath } from "../../sys/disk/names";
+import { unlessRefused } from "../failure";
 import { stateOf } from "./file-state";
 import { askGit, Repository } from "./git";
-import { folderOf, nameOf } from "./paths";
+import { realFolder } from "./paths";
 
 const XDG_FOLDER = join(process.env["XDG_CONFIG_HOME"] || join(homedir(), ".config"), "git");
 const USER_CONFIGS = [process.env["GIT_CONFIG_GLOBAL"] || join(homedir(), ".gitconfig"), join(XDG_FOLDER, "config")];
@@ -14,7 +16,7 @@ interface WorkTree {
   readonly repository?: Repository;
 }
 
-/** What git ignores, in whichever repository a path lies, and when that changes. Paths are real ones. */
+/** What git ignores, in whichever repository a path really lies, and when that changes. */
 export class GitRules implements Disposable {
   readonly #onChange: () => void;
   /** By folder: the nearest at or above it. */
@@ -31,19 +33,21 @@ export class GitRules implements Disposable {
     void this.#hearRuleFiles();
   }
 
-  ignores(path: string): boolean {
-    const [folder, name] = [folderOf(path), nameOf(path)];
+  ignores(spelled: string): boolean {
+    const [parent, name] = splitPath(spelled);
+    const folder = realFolder(parent);
+    const path = childPath(folder, name);
     const tree = this.#enter(folder);
     const isNewRepository = name === ".git" && tree?.top !== folder;
     if (isNewRepository || (name === ".gitignore" && tree && this.#follow(path))) this.#reloadSoon();
     return tree?.repository?.ignores(path) ?? false;
   }
 
-  ignoresAllIn(folder: string): boolean {
-    // No watch lists these folders, so nothing else would find a .gitignore that comes later.
+  ignoresAllIn(spelled: string): boolean {
+    const folder = realFolder(spelled);
     const tree = this.#enter(folder);
-    for (let above = folder; tree && above !== tree.top; above = folderOf(above))
-      this.#follow(join(folderOf(above), ".gitignore"));
+    // No watch lists these folders, so nothing else would find a .gitignore that comes later.
+    for (const above of ancestorsOf(folder)) if (tree && isWithin(above, tree.top)) this.#follow(`${above}/.gitignore`);
     return tree?.repository?.ignoresAllIn(folder) ?? false;
   }
 
@@ -56,18 +60,19 @@ export class GitRules implements Disposable {
   #enter(folder: string): WorkTree | undefined {
     if (this.#folders.has(folder)) return this.#folders.get(folder);
     const isTop = stateOf(`${folder}/.git`) !== undefined;
-    const tree = isTop ? this.#open(folder) : folder === "/" ? undefined : this.#enter(folderOf(folder));
+    const tree = isTop ? this.#open(folder) : folder === "/" ? undefined : this.#enter(splitPath(folder)[0]);
     if (tree && stateOf(`${folder}/.gitignore`)) this.#follow(`${folder}/.gitignore`);
     this.#folders.set(folder, tree);
     return tree;
   }
 
   #open(top: string): WorkTree {
-    const pathOf = (...args: string[]): string | undefined => {
-      const line = Buffer.from(askGit(top, ...args)[0] ?? "", "latin1").toString();
-      return line ? resolve(top, line.slice(0, -1)) : undefined;
+    const pathOf = (...args: string[]): string => {
+      const line = Buffer.from(askGit(top, ...args)[0] ?? "", "latin1");
+      const path = decodeName(line, 0, Math.max(0, line.length - 1));
+      return path && !path.startsWith("/") ? childPath(top, path) : path;
     };
-    const own = (name: string): string | undefined => pathOf("rev-parse", "--git-path", name);
+    const own = (name: string): string => pathOf("rev-parse", "--git-path", name);
     const index = own("index");
     if (!index) {
       // `git init` or `git clone` may be half done.
@@ -89,11 +94,8 @@ export class GitRules implements Disposable {
     const before = stateOf(file)?.changedAt;
     // Another watcher may be in the middle of a listing, whose buffers all watchers share.
     queueMicrotask(() => {
-      try {
-        this.#ruleFiles.add(file);
-      } catch {
-        // What may not be read has no rules for git either.
-      }
+      // What may not be read has no rules for git either.
+      if (!this.#ruleFiles.closed) unlessRefused(() => this.#ruleFiles.add(file));
       if (stateOf(file)?.changedAt !== before) this.#reloadSoon();
     });
     return true;

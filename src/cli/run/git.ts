@@ -1,13 +1,18 @@
 import { EV_ADD, EVFILT_READ, KQueue, pathBytes } from "../../index";
+import { ancestorsOf } from "../../sys/disk/names";
 import { closeSync, readSync, writeAll } from "../../sys/fs";
-import { codeOf } from "../failure";
+import { unlessRefused } from "../failure";
 import { pathFrom } from "./paths";
 
 /** A git that is silent for this long is given up, as it may be reading a FIFO. */
 const PATIENCE_MS = 30_000;
 
-/** A hook's variables would name another repository, and a repository's own monitor is a program of its choice. */
-const GIT = `unset GIT_DIR GIT_WORK_TREE GIT_INDEX_FILE; GIT_FLUSH=1 exec git -c core.fsmonitor= "$@" <&3 >&3`;
+/**
+ * The folder comes in octal, as an argument cannot hold a name that is not UTF-8. A hook's variables would name another
+ * repository, and a repository's own monitor is a program of its choice.
+ */
+const GIT = `cd "$(printf "$0/.")" || exit; unset GIT_DIR GIT_WORK_TREE GIT_INDEX_FILE
+GIT_FLUSH=1 exec git -c core.fsmonitor= "$@" <&3 >&3`;
 
 /** A git process that is talked to without leaving the call, since `watch` needs its `ignore` answered at once. */
 class Git implements Disposable {
@@ -15,9 +20,10 @@ class Git implements Disposable {
   readonly #queue = new KQueue();
   readonly #buffer = Buffer.allocUnsafe(65536);
 
-  constructor(cwd: string, args: readonly string[]) {
+  constructor(folder: string, args: readonly string[]) {
+    const octal = Array.from(pathBytes(folder), (byte) => `\\${byte.toString(8)}`).join("");
     const stdio = ["ignore", "ignore", "ignore", "socket-fd"] as const;
-    const child = Bun.spawn(["/bin/sh", "-c", GIT, "git", ...args], { cwd, detached: true, stdio: [...stdio] });
+    const child = Bun.spawn(["/bin/sh", "-c", GIT, octal, ...args], { cwd: "/", detached: true, stdio: [...stdio] });
     this.#socket = child.stdio[3] as number;
     this.#queue.set({ ident: this.#socket, filter: EVFILT_READ, flags: EV_ADD });
   }
@@ -43,35 +49,32 @@ class Git implements Disposable {
 /** What git ignores in one working tree, by the rules as they were when it was first asked. Without git, nothing. */
 export class Repository implements Disposable {
   readonly #top: string;
-  /** Files, and the folders that lead to them. Rules do not apply to these. */
-  readonly #tracked = new Set<string>();
-  readonly #trackedDespiteRules: string;
+  readonly #trackedDespiteRules: string[];
+  /** Those files, and the folders that lead to them. */
+  readonly #exempt: Set<string>;
   #checker: Git | undefined;
 
   constructor(top: string) {
     this.#top = top;
     this.#trackedDespiteRules = this.#listTrackedDespiteRules();
-    for (let path of askGit(top, "ls-files", "-z")) {
-      for (; path && !this.#tracked.has(path); path = path.slice(0, Math.max(0, path.lastIndexOf("/"))))
-        this.#tracked.add(path);
-    }
+    this.#exempt = new Set(this.#trackedDespiteRules.flatMap((name) => [`/${name}`, ...ancestorsOf(`/${name}`)]));
   }
 
   ignores(path: string): boolean {
-    return !this.#tracked.has(this.#nameOf(path)) && this.#matches(this.#nameOf(path));
+    return !this.#exempt.has(`/${this.#nameOf(path)}`) && this.#matches(this.#nameOf(path));
   }
 
   /** Whether a rule such as `dist/` or `dist/*` covers a folder. A `*` with exceptions for its sources does not. */
   ignoresAllIn(folder: string): boolean {
     if (folder === this.#top) return false;
     const name = this.#nameOf(folder);
-    const isSource = (path: string): boolean => path.startsWith(`${name}/`) && path[name.length + 1] !== ".";
-    return this.#matches(name) || (this.#matches(`${name}/`) && !this.#tracked.values().some(isSource));
+    const hasSources = (): boolean => askGit(folder, "ls-files", "-z").some((file) => /^[^.]/.test(file));
+    return this.#matches(name) || (this.#matches(`${name}/`) && !hasSources());
   }
 
   /** Whether a new index gives other answers. Most do not, and editors have git write one all the time. */
   isOutdatedByIndex(): boolean {
-    return this.#listTrackedDespiteRules() !== this.#trackedDespiteRules;
+    return !Bun.deepEquals(this.#listTrackedDespiteRules(), this.#trackedDespiteRules);
   }
 
   [Symbol.dispose](): void {
@@ -84,31 +87,25 @@ export class Repository implements Disposable {
   }
 
   #matches(name: string): boolean {
-    try {
+    const answer = unlessRefused(() => {
       // With the index, each answer would take a pass over it. The `./` keeps a leading colon from being magic.
       this.#checker ??= new Git(this.#top, ["check-ignore", "--no-index", "--stdin", "-z", "-v", "-n"]);
-      const [, , pattern, echo] = this.#checker.ask(`./${name}\0`, 4);
-      if (echo !== undefined) return pattern !== "" && !pattern?.startsWith("!");
-    } catch (error) {
-      if (!codeOf(error)) throw error;
-    }
+      return this.#checker.ask(`./${name}\0`, 4);
+    });
+    const [, , pattern, echo] = answer ?? [];
+    if (echo !== undefined) return pattern !== "" && !pattern?.startsWith("!");
     // git ends at a path that it does not like, such as one whose folder has just become a link.
     this[Symbol.dispose]();
     return false;
   }
 
-  #listTrackedDespiteRules(): string {
-    return askGit(this.#top, "ls-files", "-z", "--cached", "--ignored", "--exclude-standard").join("\0");
+  #listTrackedDespiteRules(): string[] {
+    return askGit(this.#top, "ls-files", "-z", "--cached", "--ignored", "--exclude-standard");
   }
 }
 
 /** All that a git command prints, cut at its zero bytes. Empty if it fails. */
 export function askGit(folder: string, ...args: string[]): string[] {
-  try {
-    using git = new Git(folder, args);
-    return git.ask("");
-  } catch (error) {
-    if (codeOf(error)) return [];
-    throw error;
-  }
+  using git = unlessRefused(() => new Git(folder, args));
+  return unlessRefused(() => git?.ask("")) ?? [];
 }

@@ -1,11 +1,12 @@
+import { ancestorsOf, isWithin, splitPath } from "../../sys/disk/names";
 import { quoted } from "../text";
 import type { Change, Changes } from "./changes";
-import { folderOf, nameOf, pathFrom } from "./paths";
+import { pathFrom } from "./paths";
 import type { Program } from "./program";
 
 const RUNS_IN_A_LOOP = 5;
-/** File times come from a clock that lags by up to a tick. */
-const TICK_MS = 10;
+/** What a run has sent through a pipe, as to `tee`, is written a little after its end. */
+const PIPE_LAG_MS = 20;
 
 /**
  * Finds the paths by which runs set themselves off. The kernel does not say who wrote a file, so the sign is a change
@@ -24,11 +25,11 @@ export class LoopFinder {
 
   /** Takes the changes that call for the next run. Returns what to tell the user, if there is a loop. */
   check(changes: readonly Change[], { startedAt, endedAt }: Program["lastRun"]): string | undefined {
-    const during = changes.filter(({ firstAt }) => firstAt >= startedAt - TICK_MS && firstAt <= endedAt);
-    const delay = (during[0]?.firstAt ?? Number.NaN) - startedAt;
+    const during = changes.filter(({ firstAt }) => firstAt <= endedAt + PIPE_LAG_MS);
+    const delay = Math.max(0, (during[0]?.firstAt ?? Number.NaN) - startedAt);
     const isAlike = Math.abs(delay - (this.#streak.at(-1)?.delay ?? Number.NaN)) <= 250 + delay / 4;
     const paths = new Set(during.map(({ path }) => path));
-    this.#streak = [...(isAlike ? this.#streak : []), { delay, paths }];
+    this.#streak = [...(isAlike ? this.#streak.slice(1 - RUNS_IN_A_LOOP) : []), { delay, paths }];
     if (this.#streak.length < RUNS_IN_A_LOOP) return undefined;
 
     const [first = ""] = paths;
@@ -40,18 +41,17 @@ export class LoopFinder {
 
   /** One of several files stands for a folder that has no others, and a name that never comes twice for its like. */
   #globFor(path: string, isOneOfSeveral: boolean): string {
-    const root = this.#roots.find((one) => pathFrom(one, path) !== path) ?? folderOf(path);
+    const root = this.#roots.find((one) => pathFrom(one, path) !== path) ?? splitPath(path)[0];
     const literal = (whole: string): string => `./${pathFrom(root, whole).replace(/[*?[\]{}\\\p{C}]/gu, "?")}`;
-    if (!this.#streak.every(({ paths }) => paths.has(path))) {
-      const [, stem = "", extension = ""] = /^([^-_.\d]*[-_.](?=.*[.\d]))?.*?(\.[a-z]+)?$/s.exec(nameOf(path)) ?? [];
-      return `${literal(`${folderOf(path)}/${stem}`)}*${extension}`;
-    }
     const isWritten = (file: string): boolean => this.#streak.some(({ paths }) => paths.has(file));
-    let widest = path;
-    for (let up = folderOf(path); isOneOfSeveral && up !== root; up = folderOf(up)) {
-      if (!this.#changes.filesIn(up).every(isWritten)) break;
-      widest = up;
+    for (const step of [path, ...ancestorsOf(path)].filter((one) => one.length > root.length).reverse()) {
+      if (!this.#streak.every(({ paths }) => paths.values().some((one) => isWithin(one, step)))) {
+        const [folder, name] = splitPath(step);
+        const [, stem = "", extension = ""] = /^([^-_.\d]*[-_.](?=.*[.\d]))?.*?(\.[a-z]+)?$/s.exec(name) ?? [];
+        return `${literal(`${folder}/${stem}`)}*${extension}`;
+      }
+      if (isOneOfSeveral && this.#changes.filesIn(step).every(isWritten)) return literal(step);
     }
-    return literal(widest);
+    return literal(path);
   }
 }

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "../../sys/fs";
-import { codeOf } from "../failure";
+import { codeOf, unlessRefused } from "../failure";
 
 /** No kernel says when a group has emptied, so what is left of one after its leader is polled. */
 const ENDING_POLL_MS = 10;
@@ -30,7 +30,6 @@ export class ProcessGroup {
   readonly gone: Promise<void>;
   readonly #timeoutMs: number;
   readonly #ending = Promise.withResolvers<void>();
-  #isEnding = false;
   #isGone = false;
 
   /** `spawn` starts the leader, in a new group. */
@@ -60,34 +59,29 @@ export class ProcessGroup {
   }
 
   get isEnding(): boolean {
-    return this.#isEnding;
+    return Bun.peek.status(this.#ending.promise) !== "pending";
   }
 
   /** Sends SIGTERM, and SIGKILL after the timeout. */
   async end(): Promise<"ended" | "killed"> {
-    this.#isEnding = true;
     this.#ending.resolve();
     this.signal("SIGTERM");
     // A stopped process would not act on SIGTERM.
     this.signal("SIGCONT");
     if (await this.#isGoneWithin(this.#timeoutMs)) return "ended";
-    this.kill();
+    this.signal("SIGKILL");
     await this.#isGoneWithin(AFTER_KILL_MS);
     return "killed";
-  }
-
-  kill(): void {
-    this.signal("SIGKILL");
   }
 
   async #untilGone(): Promise<void> {
     await this.leader.exited;
     while (this.signal(0) && !hasOnlyZombies(this.leader.pid)) {
-      if (this.#isEnding) await Bun.sleep(ENDING_POLL_MS);
+      if (this.isEnding) await Bun.sleep(ENDING_POLL_MS);
       else await Promise.race([Bun.sleep(RUNNING_POLL_MS), this.#ending.promise]);
     }
     // A member may have forked and ended while /proc was being listed, and its child would be left running.
-    this.kill();
+    this.signal("SIGKILL");
     this.#isGone = true;
   }
 
@@ -112,19 +106,16 @@ export class ProcessGroup {
 
 /** In a container whose first process reaps no orphans, they stay in their group for good. Only Linux tells. */
 function hasOnlyZombies(group: number): boolean {
-  const members = unlessFailing(() => readdirSync("/proc"), [])
-    .filter((name) => /^\d+$/.test(name))
-    .map((pid) => unlessFailing(() => readFileSync(`/proc/${pid}/stat`, "latin1"), ""))
-    // After the name come the state, the parent and the group, and as the 18th field the number of threads.
-    .map((stat) => stat.slice(stat.lastIndexOf(")") + 2).split(" "))
-    .filter((fields) => Number(fields[2]) === group);
-  return members.length > 0 && members.every((fields) => fields[0] === "Z" && Number(fields[17]) <= 1);
+  const pids = unlessRefused(() => readdirSync("/proc"))?.filter((name) => /^\d+$/.test(name)) ?? [];
+  const members = pids.map(processInfo).filter((one) => one?.group === group);
+  return members.length > 0 && members.every((one) => one?.isZombie);
 }
 
-function unlessFailing<T>(read: () => T, otherwise: T): T {
-  try {
-    return read();
-  } catch {
-    return otherwise;
-  }
+/** From Linux's /proc. `foreground` is the group that has the process's terminal. */
+export function processInfo(pid: string): { group: number; foreground: number; isZombie: boolean } | undefined {
+  const stat = unlessRefused(() => readFileSync(`/proc/${pid}/stat`, "latin1"));
+  if (!stat) return undefined;
+  const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  const [state, group, foreground, threads] = [0, 2, 5, 17].map((at) => fields[at]);
+  return { group: Number(group), foreground: Number(foreground), isZombie: state === "Z" && Number(threads) <= 1 };
 }

@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from "../../sys/fs";
-import { codeOf, describe, Failure, Status, usageError } from "../failure";
+import { codeOf, describe, Failure, Status, unlessRefused, usageError } from "../failure";
 import { quoted } from "../text";
 
 /** The command after `--`. */
@@ -21,7 +21,7 @@ export class Program {
     this.name = quoted(name);
     if (Bun.which(name)) return;
     if (name.includes("/") && existsSync(name)) throw new Failure(`${this.name} is not executable.`, Status.cannotRun);
-    const hint = /\s/.test(name) ? " It runs without a shell: use -- sh -c '...' for one." : "";
+    const hint = /[\s=]/.test(name) ? " It runs without a shell: use -- sh -c '...' for one." : "";
     throw new Failure(`The command ${this.name} was not found.${hint}`, Status.notFound);
   }
 
@@ -54,11 +54,7 @@ export class Program {
  * the run is for. Only Linux tells what was there before.
  */
 function startingEnvironment(): Record<string, string | undefined> {
-  try {
-    const entries = readFileSync("/proc/self/environ", "utf8").split("\0");
-    const names = new Set(entries.map((entry) => entry.split("=", 1)[0]));
-    return Object.fromEntries(Object.entries(process.env).filter(([name]) => names.has(name)));
-  } catch {
-    return { ...process.env };
-  }
+  const entries = unlessRefused(() => readFileSync("/proc/self/environ", "utf8"))?.split("\0");
+  const names = new Set(entries?.map((entry) => entry.split("=", 1)[0]));
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !entries || names.has(name)));
 }

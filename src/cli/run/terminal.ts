@@ -1,6 +1,7 @@
 import { isatty } from "node:tty";
 import { signals } from "../../index";
 import { toTerminal, write } from "../output";
+import { processInfo } from "./process-group";
 
 const TERMINAL = [0, 1, 2].find(isatty);
 
@@ -50,16 +51,11 @@ async function readModes(): Promise<string> {
 
 /** A terminal that does not control this process has no foreground group, and stops nobody. */
 async function isInForeground(): Promise<boolean> {
-  // A container may have no `ps`. After the name in /proc come the state, the parent, the group and three more.
-  const [own, foreground] = await Bun.file("/proc/self/stat")
-    .text()
-    .then((stat) =>
-      stat
-        .slice(stat.lastIndexOf(")") + 2)
-        .split(" ")
-        .filter((_, at) => at === 2 || at === 5),
-    )
-    .catch(async () => (await outputOf("ps", "-o", "pgid=", "-o", "tpgid=", "-p", `${process.pid}`)).split(/\s+/));
+  // A container may have no `ps`.
+  const info = processInfo("self");
+  const [own, foreground] = info
+    ? [info.group, info.foreground]
+    : (await outputOf("ps", "-o", "pgid=", "-o", "tpgid=", "-p", `${process.pid}`)).split(/\s+/);
   return own === foreground || Number(foreground) <= 0;
 }
 

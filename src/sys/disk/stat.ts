@@ -69,7 +69,7 @@ export interface Files {
 
 const S_IFMT = 0o170000;
 
-export function kindOf({ mode }: Stat): Kind {
+export function kindOf({ mode }: Pick<Stat, "mode">): Kind {
   const type = mode & S_IFMT;
   return type === 0o100000 ? "file" : type === 0o040000 ? "directory" : type === 0o120000 ? "symlink" : "other";
 }
