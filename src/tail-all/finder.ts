@@ -9,7 +9,6 @@ import { wallNow } from "../sys/time";
 import type { WatchEvent } from "../watch/events";
 import { WatchFeed } from "../watch/feed";
 import type { IsIgnored } from "../watch/filters/ignore";
-import { scopeOf } from "../watch/roots";
 import { originsOf } from "./names";
 import type { Pattern } from "./pattern";
 import { scanUnlessRefused, statOf } from "./peek";
@@ -156,11 +155,11 @@ export class Finder {
       // A log says so itself.
       if (code !== "unreadable" || !this.#names.has(path)) drivers.notify(code, path, message);
     };
-    const scope = scopeOf([root], { recursive: group.some(({ isDeep }) => isDeep), followSymlinks: true, ignore });
+    const scope = { recursive: group.some(({ isDeep }) => isDeep), followSymlinks: true, ignore };
     const events = ["create", "write", "rename", "delete"] as const;
     const options = { backend, pollInterval, onNotice, events, initial: true, allowMissing: true, namesOnly: true };
     let feed: WatchFeed | undefined;
-    feed = new WatchFeed(scope, options, { wake: () => feed && this.#wake(feed), finish() {}, fail });
+    feed = new WatchFeed([root], { ...scope, ...options }, { wake: () => feed && this.#wake(feed), finish() {}, fail });
     this.#feeds.push(feed);
     this.#woken.add(feed);
   }

@@ -1,7 +1,6 @@
 import { wrongValue } from "../args/checks";
 import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
-import type { FollowOptions } from "../drivers/options";
 import { after, inMicrotask, type Timeout } from "../loop/clock";
 import { hasBacklog } from "../loop/direct-reader";
 import { type Feed, type Held, NOTHING, type Port } from "../loop/feed";
@@ -10,23 +9,19 @@ import { isWithin } from "../sys/disk/names";
 import { monotonicNow, wallNow } from "../sys/time";
 import type { WatchEvent } from "./events";
 import { Debouncer } from "./filters/debounce";
-import type { IsIgnored } from "./filters/ignore";
+import { compileIgnore, type IsIgnored } from "./filters/ignore";
 import { TypeFilter } from "./filters/types";
+import type { WatchOptions } from "./options";
 import { Outbox } from "./outbox";
 import { Reconciler } from "./reconcile/reconciler";
 import { Resumption, store } from "./reconcile/resume";
-import { addRoot, openRoots, removeRoot } from "./reconcile/root-changes";
+import { addRoot, removeRoot } from "./reconcile/root-changes";
 import { WrittenFiles } from "./reconcile/written-files";
-import { Roots, type Scope } from "./roots";
+import { Roots } from "./roots";
 import { beginSlice, complete, elsewhere, Jobs, type Sliced } from "./slices";
 
-export interface FeedOptions extends FollowOptions {
+export interface FeedOptions extends WatchOptions {
   readonly events: readonly WatchEvent["type"][];
-  readonly initial?: boolean | undefined;
-  readonly background?: boolean | undefined;
-  readonly since?: Uint8Array | undefined;
-  readonly debounce?: number | undefined;
-  readonly maxWait?: number | undefined;
   /** For `tailAll`, which hears its logs itself. Files get no handles, and a write in place may go untold. */
   readonly namesOnly?: boolean | undefined;
 }
@@ -36,14 +31,8 @@ const MOST_BACKLOG_TURNS = 32;
 /** After `end()`. A pass may leave work for the next, but a writer that goes on must not keep them coming. */
 const MOST_LAST_PASSES = 8;
 
-/** Carries what an `ignore` function threw past the code that would take it for an error of the disk's. */
-class Thrown {
-  readonly error: unknown;
-
-  constructor(error: unknown) {
-    this.error = error;
-  }
-}
+/** Has what an `ignore` function threw as its `cause`. Unwrapped, an `ENOENT` of its own would pass for the scan's. */
+class IgnoreError extends Error {}
 
 /** One watch, from its drivers to its events: reconcile, debounce, filter. */
 export class WatchFeed implements Feed<WatchEvent> {
@@ -72,14 +61,15 @@ export class WatchFeed implements Feed<WatchEvent> {
   /** By the wall clock. */
   #closedAt: number | undefined;
 
-  constructor(scope: Scope, options: FeedOptions, port: Port<WatchEvent>) {
-    const { since, background, debounce, namesOnly = false } = options;
+  constructor(paths: readonly string[], options: FeedOptions, port: Port<WatchEvent>) {
+    const { since, background, debounce, namesOnly = false, recursive = false, followSymlinks = false } = options;
     const fail = (error: unknown): void => this.#fail(error);
     this.ready = this.#readiness.promise;
     this.ready.catch(() => {});
     this.#port = port;
     this.#options = options;
-    this.#roots = new Roots({ ...scope, isIgnored: scope.isIgnored && guarded(scope.isIgnored) });
+    const isIgnored = compileIgnore(options.ignore, recursive);
+    this.#roots = new Roots(paths, recursive, followSymlinks, isIgnored && guarded(isIgnored));
     this.#resumption = since && new Resumption(since, this.#roots);
     this.#stage = since ? "loading" : "opening";
     if (!since) this.#work(() => this.#roots.pickRoots());
@@ -108,8 +98,7 @@ export class WatchFeed implements Feed<WatchEvent> {
 
   take(most: number): readonly WatchEvent[] {
     const outbox = this.#outbox;
-    this.#isWorking = true;
-    try {
+    return this.#work(() => {
       if (!this.#jobs.isBusy && !outbox.hasReady) this.#pull();
       if (this.#batch !== "none") {
         this.#batch = outbox.count > 0 ? "due" : "held";
@@ -122,11 +111,7 @@ export class WatchFeed implements Feed<WatchEvent> {
       else if (events.length === 0 && !this.isIdle()) this.#port.wake();
       if (this.#options.debounce && !outbox.hasReady) this.#awaitDue();
       return events;
-    } catch (error) {
-      throw unwrapped(error);
-    } finally {
-      this.#isWorking = false;
-    }
+    });
   }
 
   hold(wanted: number): Held {
@@ -268,7 +253,11 @@ export class WatchFeed implements Feed<WatchEvent> {
       this.#stage = "opening";
       yield* this.#reconciler.pass(() => resumption.checkDigests(this.#reconciler));
       this.#resumption = undefined;
-    } else yield* openRoots(this.#reconciler, roots, this.#options.initial ?? false);
+    } else {
+      const { initial = false } = this.#options;
+      const listing = { tellsName: initial, tellsContents: initial, isStrict: true };
+      for (const root of roots) yield* this.#reconciler.list(...this.#reconciler.anchors.placeOf(root), listing);
+    }
     yield* this.#filter("new");
     this.#stage = "open";
     this.#readiness.resolve();
@@ -336,11 +325,11 @@ function guarded(isIgnored: IsIgnored): IsIgnored {
     try {
       return isIgnored(path, kind, mayLead);
     } catch (error) {
-      throw new Thrown(error);
+      throw new IgnoreError("ignore threw", { cause: error });
     }
   };
 }
 
 function unwrapped(error: unknown): unknown {
-  return error instanceof Thrown ? error.error : error;
+  return error instanceof IgnoreError ? error.cause : error;
 }

@@ -1,28 +1,8 @@
 import { files } from "../sys/disk/files";
 import { ancestorsOf, childPath } from "../sys/disk/names";
 import { type Kind, kindOf } from "../sys/disk/stat";
-import { compileIgnore, type IsIgnored, type Matcher } from "./filters/ignore";
+import type { IsIgnored } from "./filters/ignore";
 import { Anchor, type Folder } from "./snapshot/entry";
-
-/** What a watch takes in. */
-export interface Scope {
-  readonly paths: readonly string[];
-  readonly recursive: boolean;
-  readonly followSymlinks: boolean;
-  /** Undefined if nothing is left out. */
-  readonly isIgnored: IsIgnored | undefined;
-}
-
-export interface ScopeOptions {
-  readonly recursive?: boolean | undefined;
-  readonly followSymlinks?: boolean | undefined;
-  readonly ignore?: Matcher | readonly Matcher[] | undefined;
-}
-
-export function scopeOf(paths: readonly string[], options: ScopeOptions): Scope {
-  const { recursive = false, followSymlinks = false } = options;
-  return { paths, recursive, followSymlinks, isIgnored: compileIgnore(options.ignore, recursive) };
-}
 
 /** How much of a path the root above it would report: all that the path's own watch would, only its name, or nothing. */
 export type Coverage = "all" | "name" | "none";
@@ -41,7 +21,7 @@ export class Roots {
   readonly #under = new Map<string, Set<string>>();
 
   /** No path is a root yet. */
-  constructor({ paths, recursive, followSymlinks, isIgnored }: Scope) {
+  constructor(paths: readonly string[], recursive: boolean, followSymlinks: boolean, isIgnored: IsIgnored | undefined) {
     this.recursive = recursive;
     this.followSymlinks = followSymlinks;
     this.#isIgnored = isIgnored;

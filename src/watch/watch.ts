@@ -1,35 +1,11 @@
-import { boolean, checkOptions, duration, listOf, oneOf, refuseListener, wrongType, wrongValue } from "../args/checks";
+import { refuseListener, wrongValue } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
-import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
 import { Outlet, type Port } from "../loop/outlet";
 import type { Source } from "../loop/source";
 import { quote } from "../sys/errors";
 import { EVENT_TYPES, type WatchEvent } from "./events";
 import { WatchFeed } from "./feed";
-import { checkIgnore, type Matcher } from "./filters/ignore";
-import { scopeOf } from "./roots";
-
-/** Options for `watch`. */
-export interface WatchOptions<Type extends WatchEvent["type"] = WatchEvent["type"]> extends FollowOptions {
-  /** The types to report, which also narrows the yielded type. Default: all. */
-  events?: readonly Type[] | undefined;
-  /** Begin with a `create` for everything that is there, the watched path included. Default false. */
-  initial?: boolean | undefined;
-  /** Return at once, and list in slices until `ready`. Default false: all is listed and armed on return. */
-  background?: boolean | undefined;
-  /** What `snapshot()` returned for the same paths. The watch begins with the net changes since then. */
-  since?: Uint8Array | undefined;
-  /** Watch a folder's whole tree, and not only its children. Default false. */
-  recursive?: boolean | undefined;
-  /** What to leave out. An ignored folder is neither entered nor watched. */
-  ignore?: Matcher | readonly Matcher[] | undefined;
-  /** Follow the links inside a folder. Default false. The watched path itself is always followed. */
-  followSymlinks?: boolean | undefined;
-  /** Hold a path's events until it has been quiet for this many milliseconds, then report the net change. */
-  debounce?: number | undefined;
-  /** With `debounce`: the longest that a busy path is held, in milliseconds. Default: no limit. */
-  maxWait?: number | undefined;
-}
+import { checkWatchOptions, type WatchOptions } from "./options";
 
 /** What `watch` returns. */
 export interface Watcher<Event extends WatchEvent = WatchEvent> extends Source<Event> {
@@ -56,21 +32,6 @@ export interface Watcher<Event extends WatchEvent = WatchEvent> extends Source<E
   /** What the consumer has been told so far, as bytes to store and pass as `since`. It also works after `close()`. */
   snapshot(): Uint8Array;
 }
-
-const OPTIONS = {
-  events: listOf(oneOf(EVENT_TYPES)),
-  initial: boolean,
-  background: boolean,
-  since: (value: unknown, name: string): void => {
-    if (!(value instanceof Uint8Array)) throw wrongType(name, "the Uint8Array that snapshot() returned", value);
-  },
-  recursive: boolean,
-  ignore: checkIgnore,
-  followSymlinks: boolean,
-  debounce: duration,
-  maxWait: duration,
-  ...FOLLOW_OPTIONS,
-};
 
 /**
  * Watches files and folders by name: through atomic saves, deletion and re-creation, a moved ancestor and a swapped
@@ -101,17 +62,13 @@ export function watch(
   const paths = Object.freeze((Array.isArray(path) ? path : [path]).map((one) => absolutePath(one, "watch: the path")));
   const [first] = paths;
   if (first === undefined) throw wrongValue("watch: the list of paths is empty.");
-  checkOptions("watch", options, OPTIONS);
-  if (options.maxWait !== undefined && options.debounce === undefined)
-    throw wrongValue("watch: maxWait needs debounce.");
-  if (options.since && options.initial) throw wrongValue("watch: since cannot be used together with initial.");
+  checkWatchOptions(options);
   const { allowMissing } = options;
   for (const one of paths) checkFollowable(one, allowMissing, "watch");
   const events = Object.freeze(EVENT_TYPES.filter((type) => options.events?.includes(type) ?? true));
-  const scope = scopeOf(paths, options);
   let feed!: WatchFeed;
   const outlet = Outlet.open({ events }, options.signal, (port: Port<WatchEvent>) => {
-    feed = new WatchFeed(scope, { ...options, events }, port);
+    feed = new WatchFeed(paths, { ...options, events }, port);
     return feed;
   });
   // Made when it is asked for, or ten thousand `add` calls would each copy the list.

@@ -1,4 +1,4 @@
-import { EVENT_TYPES, type Report, type WatchEvent, writeEvent } from "../events";
+import { type Report, type WatchEvent, writeEvent } from "../events";
 
 /** How many names that files have left are remembered, besides the watched paths themselves. */
 const MOST_VACATED = 4096;
@@ -8,7 +8,6 @@ const MOST_VACATED = 4096;
  * `write` if the consumer pulls in between. So where the arrival itself is not asked for, it is told as a `write`.
  */
 export class TypeFilter {
-  readonly #picksAll: boolean;
   readonly #types: readonly WatchEvent["type"][];
   readonly #remembers: boolean;
   readonly #paths: ReadonlySet<string>;
@@ -17,7 +16,6 @@ export class TypeFilter {
   readonly #vacatedNames = new Map<string, number>();
 
   constructor(types: readonly WatchEvent["type"][], paths: ReadonlySet<string>) {
-    this.#picksAll = types.length === EVENT_TYPES.length;
     this.#types = types;
     this.#remembers = types.includes("write") && !(types.includes("create") && types.includes("rename"));
     this.#paths = paths;
@@ -35,14 +33,12 @@ export class TypeFilter {
 
   /** False if `pick` would leave the event out, whatever came before it. */
   mayPick({ type }: WatchEvent): boolean {
-    return (
-      this.#picksAll || this.#types.includes(type) || (this.#remembers && (type === "create" || type === "rename"))
-    );
+    return this.#types.includes(type) || (this.#remembers && (type === "create" || type === "rename"));
   }
 
   /** The event to hand out for a report, if any. */
   pick({ event, size, isRestored }: Report): WatchEvent | undefined {
-    const picked = this.#picksAll || this.#types.includes(event.type) ? event : undefined;
+    const picked = this.#types.includes(event.type) ? event : undefined;
     if (!this.#remembers || event.kind !== "file" || isRestored) return picked;
     const { type, path } = event;
     if (type === "delete" || type === "rename") this.vacate(type === "rename" ? event.from : path, size);

@@ -1,34 +1,89 @@
+import { Hint } from "../../drivers/driver";
+import type { DriverSet } from "../../drivers/driver-set";
 import { ancestorsOf, childPath, splitPath } from "../../sys/disk/names";
-import type { Roots } from "../roots";
-import { Anchor, type Entry, Folder } from "../snapshot/entry";
-import type { Table } from "../snapshot/table";
+import { kindOf } from "../../sys/disk/stat";
+import { outermostFirst, type Roots } from "../roots";
+import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
+import type { EntryHandles } from "./entry-handles";
+import { type PendingHints, withoutAnswered } from "./pending-hints";
+import type { Tree } from "./tree";
 
 /**
  * Where the roots are in the snapshot. One that lies in another has a tree of its own, and its events still have to
  * keep their place among those of the folders above it.
  */
 export class Anchors {
-  readonly #table: Table;
+  readonly #tree: Tree;
   readonly #roots: Roots;
+  readonly #pending: PendingHints;
+  readonly #handles: EntryHandles;
+  readonly #drivers: DriverSet;
   readonly #byPath = new Map<string, Anchor>();
 
-  constructor(table: Table, roots: Roots) {
-    this.#table = table;
+  constructor(tree: Tree, roots: Roots, pending: PendingHints, handles: EntryHandles, drivers: DriverSet) {
+    this.#tree = tree;
     this.#roots = roots;
+    this.#pending = pending;
+    this.#handles = handles;
+    this.#drivers = drivers;
   }
 
   /** The anchor and the name that a root has, or is to have. */
   placeOf(root: string): [anchor: Anchor, name: string] {
     const [path, name] = splitPath(root);
-    const anchor = this.#byPath.get(path) ?? this.#table.addAnchor(path);
+    const anchor = this.#byPath.get(path) ?? this.#tree.table.addAnchor(path);
     this.#byPath.set(path, anchor);
     return [anchor, name];
   }
 
-  dropIfUnused(anchor: Anchor): void {
-    if (anchor.size > 0 || anchor.pathWatches?.size || anchor.hints?.size) return;
+  /** Forgets the place of a path that is no longer a root, once its entry has gone. */
+  forget(root: string): void {
+    const [anchor, name] = this.placeOf(root);
+    this.#handles.dropPathWatch(anchor, name);
+    this.#pending.drop(anchor, name);
+    anchor.unreadable?.delete(name);
+    if (anchor.size > 0 || anchor.pathWatches?.size || this.#pending.has(anchor)) return;
     this.#byPath.delete(anchor.path);
-    this.#table.remove(anchor);
+    this.#tree.table.remove(anchor);
+  }
+
+  /** Makes roots of those of the paths that no root covers. The next pass looks at them. */
+  promoteUncovered(paths: Iterable<string>): void {
+    for (const path of outermostFirst(paths)) {
+      if (this.#roots.roots.has(path) || this.#roots.coverageOf(path) === "all") continue;
+      const [anchor, name] = this.placeOf(path);
+      const entry = this.heldAt(path);
+      this.#roots.setRoot(path, true);
+      this.#handles.pathWatch(anchor, name);
+      if (entry) this.transfer(entry, anchor);
+      this.#pending.mark(anchor, name, Hint.NAME);
+    }
+  }
+
+  /** Moves an entry between a root's tree and an anchor. It keeps its path and its hints, so no change is lost. */
+  transfer(entry: Entry, to: Folder): void {
+    const [tree, pending] = [this.#tree, this.#pending];
+    const { name, stat } = entry;
+    const from = entry.parent as Folder;
+    // This also moves the entry's `writeHint` to its folder, where it is read below.
+    pending.markScan(to, Scan.NONE);
+    tree.table.move(entry, to, name);
+    this.#handles.dropPathWatch(from, name);
+    // A file gets its own handle now, since its old folder's may be about to close. A directory has to be entered anew.
+    const isWritten = kindOf(stat) === "file" && tree.refresh(entry, stat, Hint.LOOK, false);
+    if (kindOf(stat) === "directory" && !(entry instanceof Folder)) entry.markDead();
+    this.#drivers.drain();
+    pending.mark(to, name, Hint.NAME | withoutAnswered(pending.hintFor(from, name), isWritten ? Hint.WROTE : 0));
+    pending.drop(from, name);
+    // `ignore` sees paths relative to the root, which is another now.
+    const folders = entry instanceof Folder && this.#roots.mayIgnoreIn(entry.path) ? [entry] : [];
+    for (const folder of folders) {
+      pending.markScan(folder, Scan.THOROUGH);
+      for (let row = folder.first; row; row = tree.table.nextSibling(row)) {
+        const child = tree.table.peek(row);
+        if (child instanceof Folder) folders.push(child);
+      }
+    }
   }
 
   rootAt(path: string): Entry | undefined {

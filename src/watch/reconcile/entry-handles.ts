@@ -21,11 +21,6 @@ export class EntryHandles {
     this.#pending = pending;
   }
 
-  /** Gives a folder a fresh handle. List it after this: a file made between a listing and the handle would be missed. */
-  coverFolder(folder: Folder): void {
-    this.#attach(folder);
-  }
-
   /** Whether a child needs a handle of its own. A folder's hears only what is done through the names in that folder. */
   isNeeded(folder: Folder, child: Stat): boolean {
     const isFile = kindOf(child) === "file";
@@ -47,11 +42,29 @@ export class EntryHandles {
       if (entry.hasKernelWatch) this.#drivers.drain();
       entry.setHandle(undefined);
     } else if (afresh || this.isLacking(entry)) {
-      this.#attach(entry);
+      this.attach(entry);
       if (entry.hasKernelWatch) this.#readAgain(entry);
     }
     entry.handle?.noted?.();
     return entry.takeHiddenWrite(entry.handle?.reach === "polled");
+  }
+
+  /** Gives an entry a new handle. List a folder after this: a file made between a listing and the handle would be missed. */
+  attach(entry: Entry): void {
+    const target = new EntryTarget(entry, this.#pending, this.#namesOnly);
+    const interest = entry instanceof Folder ? "children" : "self";
+    const result = this.#drivers.listen(target, interest);
+    const before = this.#refused.get(entry);
+    this.#refused.delete(entry);
+    // Once it has its own handle, its folder's hints about it are dropped. A write from before would go with them.
+    if (interest === "self" && !entry.hasKernelWatch && entry.parent?.handle?.reach === "named") this.#drivers.drain();
+    if (typeof result !== "string") return void entry.setHandle(result);
+    if (result !== "polled") this.#refused.set(entry, result);
+    // A folder's own notice comes when it cannot be listed.
+    if (result === "denied" && before !== result && interest === "self") this.#drivers.sayUnreadable(entry.path);
+    if (result === "denied" && interest === "children" && !this.#needsHandle(entry)) entry.setHandle(undefined);
+    else if (entry.handle?.reach !== "polled") entry.setHandle(this.#drivers.poll(target, interest, result));
+    if (result === "gone" && before !== result) this.#pending.hear(entry, Hint.NAME);
   }
 
   /** The path watch for a name whose link is followed. */
@@ -79,23 +92,6 @@ export class EntryHandles {
 
   #needsHandle(entry: Entry): boolean {
     return entry.isFollowed || this.isNeeded(entry.parent as Folder, entry.stat);
-  }
-
-  #attach(entry: Entry): void {
-    const target = new EntryTarget(entry, this.#pending, this.#namesOnly);
-    const interest = entry instanceof Folder ? "children" : "self";
-    const result = this.#drivers.listen(target, interest);
-    const before = this.#refused.get(entry);
-    this.#refused.delete(entry);
-    // Once it has its own handle, its folder's hints about it are dropped. A write from before would go with them.
-    if (interest === "self" && !entry.hasKernelWatch && entry.parent?.handle?.reach === "named") this.#drivers.drain();
-    if (typeof result !== "string") return void entry.setHandle(result);
-    if (result !== "polled") this.#refused.set(entry, result);
-    // A folder's own notice comes when it cannot be listed.
-    if (result === "denied" && before !== result && interest === "self") this.#drivers.sayUnreadable(entry.path);
-    if (result === "denied" && interest === "children" && !this.#needsHandle(entry)) entry.setHandle(undefined);
-    else if (entry.handle?.reach !== "polled") entry.setHandle(this.#drivers.poll(target, interest, result));
-    if (result === "gone" && before !== result) this.#pending.hear(entry, Hint.NAME);
   }
 
   #readAgain(entry: Entry): void {

@@ -3,6 +3,7 @@ import { childPath, isWithin } from "../../sys/disk/names";
 import { kindOf, type Stat, sameFile } from "../../sys/disk/stat";
 import { quote } from "../../sys/errors";
 import { Anchor, Folder } from "../snapshot/entry";
+import type { Table } from "../snapshot/table";
 import type { EntryHandles } from "./entry-handles";
 
 /**
@@ -14,12 +15,14 @@ const MOST_PATHS = 64;
 /** Decides which folders are entered, so that links lead neither in circles nor to countless copies of a tree. */
 export class Links {
   readonly #recursive: boolean;
+  readonly #table: Table;
   readonly #handles: EntryHandles;
   readonly #drivers: DriverSet;
   #saidLimit = false;
 
-  constructor(recursive: boolean, handles: EntryHandles, drivers: DriverSet) {
+  constructor(recursive: boolean, table: Table, handles: EntryHandles, drivers: DriverSet) {
     this.#recursive = recursive;
+    this.#table = table;
     this.#handles = handles;
     this.#drivers = drivers;
   }
@@ -43,9 +46,8 @@ export class Links {
   /** Whether a link is over the limit. If so, the way to its target is no longer watched. */
   refuses(folder: Folder, name: string, target: Stat | undefined): boolean {
     if (!target || !this.#recursive || kindOf(target) !== "directory" || folder.peek(name)?.is(target)) return false;
-    let paths = 0;
-    for (const twin of folder.table.twins(target)) if (twin instanceof Folder) paths++;
-    if (paths < MOST_PATHS) return false;
+    const folders = this.#table.twins(target).filter((entry) => entry instanceof Folder);
+    if (folders.toArray().length < MOST_PATHS) return false;
     this.#handles.dropPathWatch(folder, name);
     if (!this.#saidLimit) {
       const path = childPath(folder.path, name);

@@ -1,38 +1,47 @@
 import { Hint } from "../../drivers/driver";
-import { files, targetOf } from "../../sys/disk/files";
+import type { DriverSet } from "../../drivers/driver-set";
+import { files } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf } from "../../sys/disk/stat";
-import { isSpent, type Sliced } from "../slices";
+import type { Roots } from "../roots";
 import type { Entry } from "../snapshot/entry";
-import type { Reconciler } from "./reconciler";
 import type { ScanResult } from "./scanner";
+import type { Tree } from "./tree";
 
 /** The roots that are not there: where they went, and the notice that they are waited for. */
 export class MissingRoots {
-  readonly #reconciler: Reconciler;
+  readonly #roots: Roots;
+  readonly #tree: Tree;
+  readonly #drivers: DriverSet;
   readonly #paths = new Set<string>();
   /** Those of them that the kernel does not watch for. */
   readonly #polled = new Set<string>();
 
-  constructor(reconciler: Reconciler) {
-    this.#reconciler = reconciler;
+  constructor(roots: Roots, tree: Tree, drivers: DriverSet) {
+    this.#roots = roots;
+    this.#tree = tree;
+    this.#drivers = drivers;
+  }
+
+  get polled(): ReadonlySet<string> {
+    return this.#polled;
   }
 
   /** Sees each look at a root, before the matcher does. */
   check(result: ScanResult): void {
-    const { roots, drivers, tree } = this.#reconciler;
     const { folder, name, stat } = result;
     const entry = folder.child(name);
     if (stat && entry?.is(stat)) return;
-    const newName = entry && newNameOf(entry, result, drivers.hasNames);
+    const newName = entry && newNameOf(entry, result, this.#drivers.hasNames);
     if (entry && newName) {
       const newPath = childPath(folder.path, newName);
       // If the new name is watched too, the matcher pairs the two.
-      if (!roots.roots.has(newPath) && roots.coverageOf(newPath) === "none") tree.renameAway(entry, newPath);
+      if (!this.#roots.roots.has(newPath) && this.#roots.coverageOf(newPath) === "none")
+        this.#tree.renameAway(entry, newPath);
     }
     const path = childPath(folder.path, name);
     if (stat) return void this.forget(path);
-    if (!this.#paths.has(path)) drivers.sayWaiting(path);
+    if (!this.#paths.has(path)) this.#drivers.sayWaiting(path);
     this.#paths.add(path);
     if (folder.pathWatches?.get(name)?.isPolled) this.#polled.add(path);
   }
@@ -40,15 +49,6 @@ export class MissingRoots {
   forget(path: string): void {
     this.#paths.delete(path);
     this.#polled.delete(path);
-  }
-
-  /** The poll of a missing root may come after that of a file which was renamed to it, making a delete and a create. */
-  *markReturned(): Sliced {
-    const { anchors, pending } = this.#reconciler;
-    for (const path of this.#polled) {
-      if (targetOf(path)) pending.mark(...anchors.placeOf(path), Hint.NAME);
-      if (isSpent()) yield;
-    }
   }
 }
 

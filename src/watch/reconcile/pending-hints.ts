@@ -1,11 +1,12 @@
 import { Hint } from "../../drivers/driver";
 import { Queue } from "../queue";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
+import type { Row } from "../snapshot/rows";
 
 /** How many names that are not in the snapshot a folder keeps hints for, before it settles for a listing. */
 const MOST_UNKNOWN_NAMES = 1024;
 
-/** Where hints gather until the consumer pulls. They merge by name, so it grows with the tree and not with time. */
+/** Keeps all hints until the consumer pulls. They merge by name, so it grows with the tree and not with time. */
 export class PendingHints {
   /** The folders that have something to look at. */
   readonly dirty = new Set<Folder>();
@@ -15,6 +16,10 @@ export class PendingHints {
    * Whoever takes an entry from here takes over its `writeHint`, and clears it.
    */
   readonly written = new Queue<Entry>();
+  /** By folder and name: the hints since the folder's last scan. */
+  readonly #byFolder = new WeakMap<Folder, Map<string, number>>();
+  /** Those that the scans under way have taken. A snapshot in mid-pass would otherwise lose their writes. */
+  #taken: [Folder, Map<string, number>][] = [];
   /** Most writes are to the same file as the last. Not kept through a pass, which may let go of the entry. */
   #lastWritten: Entry | undefined;
   /** The folders that may have moved, so that a look by path may have seen another. */
@@ -42,7 +47,50 @@ export class PendingHints {
   }
 
   removeReader(): void {
-    this.#readers--;
+    if (--this.#readers === 0) this.#taken = [];
+  }
+
+  hintFor(folder: Folder, name: string): number {
+    return this.#byFolder.get(folder)?.get(name) ?? 0;
+  }
+
+  /** Keeps a hint for the folder's next scan, and schedules none. */
+  add(folder: Folder, name: string, hint: number): void {
+    const hints = this.#byFolder.get(folder);
+    if (hints) hints.set(name, (hints.get(name) ?? 0) | hint);
+    else this.#byFolder.set(folder, new Map([[name, hint]]));
+  }
+
+  drop(folder: Folder, name: string): void {
+    const hints = this.#byFolder.get(folder);
+    if (hints?.delete(name) && hints.size === 0) this.#byFolder.delete(folder);
+  }
+
+  /** Takes out of a name's hint what an event on its way has reported. */
+  dropAnswered(folder: Folder, name: string, answered: number): void {
+    const hints = this.#byFolder.get(folder);
+    if (hints?.has(name)) hints.set(name, withoutAnswered(this.hintFor(folder, name), answered));
+  }
+
+  has(folder: Folder): boolean {
+    return this.#byFolder.has(folder);
+  }
+
+  /** Hands a folder's hints to its scan, which has to `add` those that it cannot follow up. */
+  take(folder: Folder): ReadonlyMap<string, number> | undefined {
+    const hints = this.#byFolder.get(folder);
+    if (hints && this.#byFolder.delete(folder)) this.#taken.push([folder, hints]);
+    return hints;
+  }
+
+  /** The files that have a write's hint, among these entries and in these folders. */
+  writtenRows(entries: readonly Entry[]): Set<Row> {
+    const rows = new Set(entries.filter(({ writeHint }) => writeHint & Hint.WROTE).map(({ row }) => row));
+    const folders = entries.filter((entry) => entry instanceof Folder);
+    for (const [folder, hints] of [...this.#taken, ...folders.map((one) => [one, this.#byFolder.get(one)] as const)]) {
+      for (const [name, hint] of hints ?? []) if (hint & Hint.WROTE) rows.add(folder.rowOf(name));
+    }
+    return rows;
   }
 
   /** Takes a hint from an entry's own handle: about the entry, or about its `child`. */
@@ -62,13 +110,13 @@ export class PendingHints {
     if (hint & Hint.LOST) this.overflowed = true;
     const entry = hint & Hint.NAME ? folder.peek(name) : undefined;
     if (entry instanceof Folder) this.shifted.add(entry);
-    addHint(folder, name, hint);
+    this.add(folder, name, hint);
     this.markScan(folder, Scan.NONE);
   }
 
   markScan(folder: Folder, scan: number): void {
     this.#fileWritten();
-    folder.scan = Math.max(folder.scan, scan);
+    folder.requireScan(scan);
     this.dirty.add(folder);
     this.#wake();
   }
@@ -80,7 +128,8 @@ export class PendingHints {
     if (child !== undefined && (entry?.parent !== target || entry.name !== child)) {
       entry = this.#lastWritten = target instanceof Folder ? target.child(child) : undefined;
     }
-    if (!entry || entry instanceof Folder || entry.parent?.hints || (entry !== target && entry.handle)) return false;
+    if (!entry || entry instanceof Folder || (entry !== target && entry.handle)) return false;
+    if (entry.parent && this.#byFolder.has(entry.parent)) return false;
     if (!entry.writeHint) this.written.push(entry);
     entry.writeHint |= Hint.WROTE;
     this.#wake();
@@ -90,7 +139,7 @@ export class PendingHints {
   #fileWritten(): void {
     for (let entry = this.written.shift(); entry; entry = this.written.shift()) {
       if (entry.parent) {
-        addHint(entry.parent, entry.name, entry.writeHint);
+        this.add(entry.parent, entry.name, entry.writeHint);
         this.dirty.add(entry.parent);
       }
       entry.writeHint = 0;
@@ -104,20 +153,15 @@ export class PendingHints {
       // The folder's hint may be about an earlier file of this name. The entry's own handle reports on the right one.
       if (!(hint & Hint.NAME)) return;
       hint = Hint.NAME;
-    } else if (hint & Hint.ARRIVED && !((folder.hints?.get(name) ?? 0) & Hint.LEFT)) {
+    } else if (hint & Hint.ARRIVED && !(this.hintFor(folder, name) & Hint.LEFT)) {
       hint |= Hint.UNLINKED;
     }
     this.mark(folder, name, hint);
-    const { hints } = folder;
+    const hints = this.#byFolder.get(folder);
     if (!hints || hints.size <= 2 * folder.size + MOST_UNKNOWN_NAMES) return;
     for (const unknown of hints.keys()) if (!folder.rowOf(unknown)) hints.delete(unknown);
     this.markScan(folder, Scan.NAMES);
   }
-}
-
-export function addHint(folder: Folder, name: string, hint: number): void {
-  folder.hints ??= new Map();
-  folder.hints.set(name, (folder.hints.get(name) ?? 0) | hint);
 }
 
 /**

@@ -1,21 +1,21 @@
 import { Hint } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
+import { targetOf } from "../../sys/disk/files";
 import { quote, type SystemError } from "../../sys/errors";
 import type { Report } from "../events";
 import { outermostFirst, type Roots } from "../roots";
 import { isSpent, type Sliced } from "../slices";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
 import type { Row } from "../snapshot/rows";
-import { Tree } from "../snapshot/tree";
 import { Anchors } from "./anchors";
 import { BlockedFolders } from "./blocked-folders";
 import { EntryHandles } from "./entry-handles";
 import { Links } from "./links";
 import { MissingRoots } from "./missing-roots";
-import { addHint, PendingHints, withoutAnswered } from "./pending-hints";
+import { PendingHints } from "./pending-hints";
 import { RenameMatcher } from "./rename-matcher";
-import { promoteUncovered } from "./root-changes";
 import { type Findings, Scanner } from "./scanner";
+import { Tree } from "./tree";
 
 export interface ReconcilerOptions {
   readonly namesOnly: boolean;
@@ -36,7 +36,7 @@ export class Reconciler {
   readonly roots: Roots;
   readonly drivers: DriverSet;
   readonly pending: PendingHints;
-  readonly handles: EntryHandles;
+  readonly #handles: EntryHandles;
   readonly tree: Tree;
   readonly anchors: Anchors;
   readonly #links: Links;
@@ -47,9 +47,8 @@ export class Reconciler {
   /** The folders to scan in this round and in the next. */
   #round = new Set<Folder>();
   #nextRound = new Set<Folder>();
-  /** The folders that this pass has scanned, and the hints that it has taken from them. */
+  /** The folders that this pass has scanned. */
   #visited: Folder[] = [];
-  #taken: [Folder, Map<string, number>][] = [];
   /** Folders with hints that could not be followed up, because they were not at their path. */
   readonly #movedFolders = new Set<Folder>();
   /** The paths at which a link or a folder has arrived, with a watched path at or under each. */
@@ -60,22 +59,21 @@ export class Reconciler {
     this.roots = roots;
     this.drivers = drivers;
     this.pending = new PendingHints(wake, namesOnly);
-    this.handles = new EntryHandles(drivers, this.pending, namesOnly);
-    this.tree = new Tree(this.handles, {
+    this.#handles = new EntryHandles(drivers, this.pending, namesOnly);
+    this.tree = new Tree(this.#handles, {
       report,
       onLeaving: (directory) => this.#deleteRootsUnder(directory),
       onArrival: (path) => roots.leadsToCovered(path) && this.#arrivals.add(path),
     });
-    this.anchors = new Anchors(this.tree.table, roots);
-    this.#links = new Links(roots.recursive, this.handles, drivers);
+    this.anchors = new Anchors(this.tree, roots, this.pending, this.#handles, drivers);
+    this.#links = new Links(roots.recursive, this.tree.table, this.#handles, drivers);
     this.#blocked = new BlockedFolders(drivers, this.pending);
-    this.#missingRoots = new MissingRoots(this);
-    this.#scanner = new Scanner(roots, this.handles, this.#links, {
+    this.#missingRoots = new MissingRoots(roots, this.tree, drivers);
+    this.#scanner = new Scanner(roots, this.tree.table, this.pending, this.#handles, this.#links, {
       isMissing: (entry) => this.#matcher.missing.has(entry),
-      onNewAccess: (folder) => this.pending.hear(folder, Hint.LOOK),
       onUnreadable: (folder, name, error) => this.#block(folder, name, error),
     });
-    this.#matcher = new RenameMatcher(this.tree, roots, this.#links, {
+    this.#matcher = new RenameMatcher(this.tree, roots, this.pending, this.#links, {
       findsRenames: true,
       visit: (folder) => this.#nextRound.add(folder),
       onOpening: (kind, directory) => this.#reopen(kind, directory),
@@ -95,7 +93,6 @@ export class Reconciler {
     if (tree.table.needsTrim) yield* tree.table.trim();
     tree.forgetAnswered();
     this.#visited = [];
-    this.#taken = [];
     pending.removeReader();
   }
 
@@ -104,7 +101,7 @@ export class Reconciler {
     const { pending, tree } = this;
     const outer = { isSilent: tree.isSilent, isStrict: this.#isStrict, hasReaders: pending.hasReaders };
     const folders: Folder[] = [];
-    const matcher = new RenameMatcher(tree, this.roots, this.#links, {
+    const matcher = new RenameMatcher(tree, this.roots, this.pending, this.#links, {
       findsRenames: false,
       // One that has been listed is visited for the sake of a file's other names. The next pass sees to that.
       visit: (folder) => (folder.first || folder.handle ? pending.markScan(folder, Scan.NONE) : folders.push(folder)),
@@ -140,25 +137,15 @@ export class Reconciler {
     }
   }
 
-  /** Forgets all but the entry of a path that is no longer a root. */
-  leave(root: string): void {
-    const [anchor, name] = this.anchors.placeOf(root);
-    this.handles.dropPathWatch(anchor, name);
-    anchor.hints?.delete(name);
-    anchor.unreadable?.delete(name);
+  forgetRoot(root: string): void {
+    this.anchors.forget(root);
     this.#missingRoots.forget(root);
-    this.anchors.dropIfUnused(anchor);
   }
 
   /** The files for which a write has been heard, and may not have been reported. */
   unreportedWrites(): Set<Row> {
-    const entries = [...this.tree.table.entries()];
-    const rows = new Set(entries.filter(({ writeHint }) => writeHint & Hint.WROTE).map(({ row }) => row));
+    const rows = this.pending.writtenRows([...this.tree.table.entries()]);
     for (const [{ row }, hint] of this.#matcher.missing) if (hint & Hint.WROTE) rows.add(row);
-    const folders = entries.filter((entry) => entry instanceof Folder);
-    for (const [folder, hints] of [...this.#taken, ...folders.map((folder) => [folder, folder.hints] as const)]) {
-      for (const [name, hint] of hints ?? []) if (hint & Hint.WROTE) rows.add(folder.rowOf(name));
-    }
     return rows;
   }
 
@@ -174,11 +161,11 @@ export class Reconciler {
     for (const entry of this.tree.table.entries()) {
       if (entry instanceof Folder) {
         for (const name of entry.pathWatches?.keys() ?? []) {
-          this.handles.dropPathWatch(entry, name);
+          this.#handles.dropPathWatch(entry, name);
           if (isSpent()) yield;
         }
       }
-      this.handles.uncover(entry);
+      this.#handles.uncover(entry);
       if (isSpent()) yield;
     }
     this.drivers.close();
@@ -210,7 +197,11 @@ export class Reconciler {
   *#settleMissing(): Sliced {
     const { missing } = this.#matcher;
     const first = [...missing.keys()];
-    yield* this.#missingRoots.markReturned();
+    // A missing root may be polled after the file that was renamed to it, which would give a delete and a create.
+    for (const path of this.#missingRoots.polled) {
+      if (targetOf(path)) this.pending.mark(...this.anchors.placeOf(path), Hint.NAME);
+      if (isSpent()) yield;
+    }
     yield* this.#settle();
     yield* this.#matcher.delete(first);
     for (const [entry, hint] of missing) {
@@ -227,7 +218,7 @@ export class Reconciler {
     this.#arrivals.clear();
     const known = roots.roots.size;
     for (const path of outermostFirst(paths)) {
-      if (roots.paths.has(path)) promoteUncovered(this, [path]);
+      if (roots.paths.has(path)) this.anchors.promoteUncovered([path]);
       if (isSpent()) yield;
     }
     if (roots.roots.size === known) return;
@@ -237,7 +228,6 @@ export class Reconciler {
 
   *#scan(folder: Folder): Sliced {
     this.#visited.push(folder);
-    if (folder.hints) this.#taken.push([folder, folder.hints]);
     this.#blocked.folders.delete(folder);
     this.#movedFolders.delete(folder);
     const found = yield* this.#scanner.scan(folder);
@@ -246,7 +236,7 @@ export class Reconciler {
     if (!folder.parent || this.#blocked.folders.has(folder)) return;
     // The folder is not at its path. Its parent's scan tells whether it was renamed or deleted.
     this.#movedFolders.add(folder);
-    addHint(folder.parent, folder.name, Hint.NAME);
+    this.pending.add(folder.parent, folder.name, Hint.NAME);
     // One that has moved too has asked its own parent. Asking again would climb a deep tree once for each level.
     if (!this.#movedFolders.has(folder.parent)) this.#nextRound.add(folder.parent);
   }
@@ -274,11 +264,9 @@ export class Reconciler {
   }
 
   #dropAnsweredHints(): Sliced {
-    return this.tree.visitAnswered(({ hints }, row, answered) => {
-      if (!hints) return;
-      const name = this.tree.table.rows.name(row);
-      const hint = hints.get(name);
-      if (hint !== undefined) hints.set(name, withoutAnswered(hint, answered));
+    const { pending, tree } = this;
+    return tree.visitAnswered((folder, row, hints) => {
+      if (pending.has(folder)) pending.dropAnswered(folder, tree.table.rows.name(row), hints);
     });
   }
 

@@ -1,15 +1,14 @@
 import { Hint } from "../../drivers/driver";
-import { files } from "../../sys/disk/files";
-import { childPath, isWithin } from "../../sys/disk/names";
+import { childPath, encodeName, isWithin } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import type { Roots } from "../roots";
 import { isSpent, type Sliced } from "../slices";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
 import type { Row } from "../snapshot/rows";
-import type { Tree } from "../snapshot/tree";
 import type { Links } from "./links";
-import { addHint } from "./pending-hints";
+import type { PendingHints } from "./pending-hints";
 import type { ScanResult } from "./scanner";
+import type { Tree } from "./tree";
 
 export interface MatchRules {
   /** False in a first listing. A file that has come there from another watched path is still owed its `delete`. */
@@ -36,15 +35,17 @@ export class RenameMatcher {
   readonly missing = new Map<Entry, number>();
   readonly #tree: Tree;
   readonly #roots: Roots;
+  readonly #pending: PendingHints;
   readonly #links: Links;
   readonly #rules: MatchRules;
   /** Files that were seen under a new name, and have to wait until all of the round's results are in. */
   readonly #waiting = new Set<Arrival>();
   readonly #waitingByInode = new Map<Stat["ino"], Arrival>();
 
-  constructor(tree: Tree, roots: Roots, links: Links, rules: MatchRules) {
+  constructor(tree: Tree, roots: Roots, pending: PendingHints, links: Links, rules: MatchRules) {
     this.#tree = tree;
     this.#roots = roots;
+    this.#pending = pending;
     this.#links = links;
     this.#rules = rules;
   }
@@ -56,7 +57,7 @@ export class RenameMatcher {
 
   take(result: ScanResult): void {
     const { folder, name, stat, hint } = result;
-    const { table } = folder;
+    const { table } = this.#tree;
     const row = folder.rowOf(name);
     const hadEntry = table.peek(row) !== undefined;
     const entry = row ? table.entry(row, name) : undefined;
@@ -85,8 +86,7 @@ export class RenameMatcher {
       table.rows.free(row);
       return void this.take(result);
     }
-    const entered = this.#tree.createFrom(row, folder, stat, this.#links.enters(folder, stat));
-    if (entered) this.#rules.visit(entered);
+    this.#createFrom(row, folder, stat);
   }
 
   /** Ends a round of results. */
@@ -148,7 +148,11 @@ export class RenameMatcher {
   #create({ folder, name, stat: target, link }: Arrival): void {
     // The scan has checked the limit too, but the links that it found together had yet to count.
     const stat = link && this.#links.refuses(folder, name, target) ? link : target;
-    const entered = this.#tree.create(folder, name, stat, this.#links.enters(folder, stat));
+    this.#createFrom(this.#tree.table.rows.allocate(encodeName(name), stat), folder, stat);
+  }
+
+  #createFrom(row: Row, folder: Folder, stat: Stat): void {
+    const entered = this.#tree.create(row, folder, stat, this.#links.enters(folder, stat));
     if (entered) this.#rules.visit(entered);
   }
 
@@ -156,6 +160,7 @@ export class RenameMatcher {
   #sourceOf({ folder, stat }: Arrival): Entry | undefined {
     const enters = this.#links.enters(folder, stat);
     const fits = (twin: Entry): boolean => twin instanceof Folder === enters && !isWithin(folder.path, twin.path);
+    const hasMoved = (twin: Entry): boolean => !this.#wasUnlinked(twin) && !twin.isAtPath();
     const missing = this.#missingTwins(stat).filter(fits).take(MOST_TWINS).toArray();
     return (
       missing.find((twin) => twin.parent === folder) ??
@@ -173,18 +178,16 @@ export class RenameMatcher {
 
   *#rename(entry: Entry, { folder, name, stat, hint }: Arrival): Sliced {
     const parent = entry.parent as Folder;
-    const earlier = (this.missing.get(entry) ?? 0) | (parent.hints?.get(entry.name) ?? 0);
+    const earlier = (this.missing.get(entry) ?? 0) | this.#pending.hintFor(parent, entry.name);
     if (!this.missing.delete(entry)) {
       // The old name was not seen to go. If its folder moved instead, the name is still there, and must be found again.
-      addHint(parent, entry.name, Hint.NAME);
-      this.#rules.visit(parent);
+      this.#revisit(parent, entry.name, Hint.NAME);
     }
     if (entry instanceof Folder) yield* this.#rejudge(entry, folder, name);
     yield* this.#tree.rename(entry, folder, name);
     this.#tree.update(entry, stat, hint | earlier, true);
     // A second rename since the scan was hinted under the old name, so the new name would never be checked.
-    addHint(folder, name, Hint.LOOK);
-    this.#rules.visit(folder);
+    this.#revisit(folder, name, Hint.LOOK);
     if (entry instanceof Folder) this.#rules.onOpening("moved", entry);
   }
 
@@ -203,7 +206,7 @@ export class RenameMatcher {
       else if (isSpent()) yield;
     }
     if (!moving.ignored) return;
-    moving.scan = Math.max(moving.scan, Scan.NAMES);
+    moving.requireScan(Scan.NAMES);
     this.#rules.visit(moving);
   }
 
@@ -211,19 +214,17 @@ export class RenameMatcher {
   #lookAtTwins(stat: Stat): void {
     if (stat.links < 2 || kindOf(stat) !== "file") return;
     for (const twin of this.#tree.table.twins(stat).take(MOST_TWINS)) {
-      if (twin.handle || !twin.parent) continue;
-      addHint(twin.parent, twin.name, Hint.NAME);
-      this.#rules.visit(twin.parent);
+      if (!twin.handle && twin.parent) this.#revisit(twin.parent, twin.name, Hint.NAME);
     }
   }
-}
 
-function hasMoved(entry: Entry): boolean {
-  // It was deleted with its folder, and a new file has reused its inode number. That would pass for a rename.
-  if (!entry.hasKernelWatch && (entry.parent?.hints?.get(entry.name) ?? 0) & Hint.UNLINKED) return false;
-  try {
-    return !entry.is(files().stat(entry.path, entry.isFollowed && kindOf(entry.stat) !== "symlink"));
-  } catch {
-    return false;
+  #revisit(folder: Folder, name: string, hint: number): void {
+    this.#pending.add(folder, name, hint);
+    this.#rules.visit(folder);
+  }
+
+  /** A new file may have reused the inode number of such a one, which would pass for a rename. */
+  #wasUnlinked({ parent, name, hasKernelWatch }: Entry): boolean {
+    return !hasKernelWatch && parent !== undefined && (this.#pending.hintFor(parent, name) & Hint.UNLINKED) !== 0;
   }
 }

@@ -13,9 +13,8 @@ import { isSpent, type Sliced } from "../slices";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
 import { damaged, LONGEST_PATH, Mark, refusal, SnapshotReader, SnapshotWriter } from "../snapshot/format";
 import { Flag, type Row } from "../snapshot/rows";
-import { addHint } from "./pending-hints";
 import type { Reconciler } from "./reconciler";
-import { promoteUncovered, removeRoot } from "./root-changes";
+import { removeRoot } from "./root-changes";
 
 export interface StoreOptions {
   readonly unsent: Unsent;
@@ -106,7 +105,7 @@ export class Resumption {
 
   /** Fills the empty snapshot, with no handle yet. @throws a `TypeError` for a record that makes no sense. */
   *load(reconciler: Reconciler): Sliced {
-    const { roots } = reconciler;
+    const { roots, anchors, pending } = reconciler;
     for (const root of this.#reader.header.roots) roots.setRoot(root, true);
     const folders: Folder[] = [];
     while (this.#reader.next()) {
@@ -115,10 +114,8 @@ export class Resumption {
     }
     // A path may have been on its way out, and a changed `ignore` may leave one uncovered.
     for (const root of [...roots.roots]) if (!roots.paths.has(root)) yield* removeRoot(reconciler, root);
-    promoteUncovered(reconciler, roots.paths);
-    for (const root of roots.roots) {
-      reconciler.pending.mark(...reconciler.anchors.placeOf(root), Hint.NAME | Hint.UNSURE);
-    }
+    anchors.promoteUncovered(roots.paths);
+    for (const root of roots.roots) pending.mark(...anchors.placeOf(root), Hint.NAME | Hint.UNSURE);
   }
 
   /** Ends the first pass. */
@@ -131,7 +128,7 @@ export class Resumption {
     }
   }
 
-  #loadRecord({ roots, anchors, tree: { table } }: Reconciler, folders: Folder[]): void {
+  #loadRecord({ roots, anchors, pending, tree: { table } }: Reconciler, folders: Folder[]): void {
     const { parent, marks, digest, stat } = this.#reader;
     let name: NameBytes = this.#reader.name;
     let folder = folders[parent - 1];
@@ -150,11 +147,11 @@ export class Resumption {
     const row = table.rows.allocate(name, stat);
     if (isEntered) {
       const entered = table.insertFolder(row, folder);
-      entered.scan = Scan.AFTER_LOSS;
+      entered.requireScan(Scan.AFTER_LOSS);
       folders.push(entered);
     } else table.insert(row, folder);
     if (kindOf(stat) !== "file") return;
-    if (marks & Mark.WRITTEN) addHint(folder, table.rows.name(row), Hint.WROTE);
+    if (marks & Mark.WRITTEN) pending.add(folder, table.rows.name(row), Hint.WROTE);
     else if (marks & Mark.DIGEST) this.unchecked.set(table.entry(row), digest);
   }
 

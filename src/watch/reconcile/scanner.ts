@@ -7,9 +7,10 @@ import type { Roots } from "../roots";
 import { elsewhere, isSpent, type Sliced } from "../slices";
 import { Anchor, type Entry, type Folder, Scan } from "../snapshot/entry";
 import { Flag, type Row } from "../snapshot/rows";
+import type { Table } from "../snapshot/table";
 import type { EntryHandles } from "./entry-handles";
 import type { Links } from "./links";
-import { addHint } from "./pending-hints";
+import type { PendingHints } from "./pending-hints";
 
 /** What one name stood for when it was looked at. */
 export interface ScanResult {
@@ -23,22 +24,16 @@ export interface ScanResult {
 }
 
 /** What one folder's scan has found. Files that are as the snapshot has them may be left out. */
-export class Findings {
+export interface Findings {
   readonly folder: Folder;
-  readonly results: ScanResult[] = [];
+  readonly results: ScanResult[];
   /** Names that are new and have no hint. They are many, so each is a row that is in no folder yet. */
-  readonly fresh: Row[] = [];
-  failures: [name: string, error: SystemError][] | undefined;
-
-  constructor(folder: Folder) {
-    this.folder = folder;
-  }
+  readonly fresh: Row[];
+  failures?: [name: string, error: SystemError][];
 }
 
 export interface ScanRules {
   isMissing(entry: Entry): boolean;
-  /** Told when a folder's mode or owner is not the snapshot's. */
-  onNewAccess(folder: Folder): void;
   /** Told when a name, or the folder itself as ".", cannot be looked at. It keeps its hints for another try. */
   onUnreadable(folder: Folder, name: string, error: SystemError): void;
 }
@@ -46,12 +41,23 @@ export interface ScanRules {
 /** Looks at the disk where the hints point. It changes no entry. */
 export class Scanner {
   readonly #roots: Roots;
+  readonly #table: Table;
+  readonly #pending: PendingHints;
   readonly #handles: EntryHandles;
   readonly #links: Links;
   readonly #rules: ScanRules;
 
-  constructor(roots: Roots, handles: EntryHandles, links: Links, rules: ScanRules) {
+  constructor(
+    roots: Roots,
+    table: Table,
+    pending: PendingHints,
+    handles: EntryHandles,
+    links: Links,
+    rules: ScanRules,
+  ) {
     this.#roots = roots;
+    this.#table = table;
+    this.#pending = pending;
     this.#handles = handles;
     this.#links = links;
     this.#rules = rules;
@@ -62,10 +68,10 @@ export class Scanner {
    * proves nothing: it keeps its hints, and the result is undefined.
    */
   *scan(folder: Folder): Sliced<Findings | undefined> {
-    const { hints, scan, handle } = folder;
-    folder.hints = undefined;
-    folder.scan = Scan.NONE;
-    const found = new Findings(folder);
+    const { handle } = folder;
+    const hints = this.#pending.take(folder);
+    const scan = folder.takeScan();
+    const found: Findings = { folder, results: [], fresh: [] };
     try {
       let isRoutine = scan === Scan.NONE;
       if (!isRoutine) yield* this.#list(found, scan, hints);
@@ -85,20 +91,20 @@ export class Scanner {
       if (!isSystemError(error)) throw error;
       if (!isGone(error) && this.#isReachable(folder)) this.#rules.onUnreadable(folder, ".", error);
     }
-    for (const row of found.fresh) folder.table.rows.free(row);
+    for (const row of found.fresh) this.#table.rows.free(row);
     for (const [name, hint] of hints ?? []) {
-      addHint(folder, name, hint | (folder.pathWatches?.has(name) ? Hint.NAME : 0));
+      this.#pending.add(folder, name, hint | (folder.pathWatches?.has(name) ? Hint.NAME : 0));
       if (isSpent()) yield;
     }
     // inotify takes a path, so a watch from this scan may be on another folder that has come there.
     const isHandleNew = folder.handle !== handle && folder.hasKernelWatch;
-    folder.scan = Math.max(folder.scan, scan, isHandleNew ? Scan.THOROUGH : Scan.NONE);
+    folder.requireScan(isHandleNew ? Math.max(scan, Scan.THOROUGH) : scan);
     return undefined;
   }
 
   /** Looks at one name. It leaves the folder's hints alone, and does not check that the folder is at its path. */
   scanName(folder: Folder, name: string): Findings {
-    const found = new Findings(folder);
+    const found: Findings = { folder, results: [], fresh: [] };
     this.#lookAt(found, name, Hint.NAME);
     return this.#accept(found);
   }
@@ -110,12 +116,12 @@ export class Scanner {
     return found;
   }
 
-  *#list(found: Findings, scan: number, hints: Map<string, number> | undefined): Sliced {
+  *#list(found: Findings, scan: number, hints: ReadonlyMap<string, number> | undefined): Sliced {
     const { folder } = found;
-    const { table } = folder;
+    const table = this.#table;
     const common = scan === Scan.NAMES ? Hint.LOOK : scan === Scan.THOROUGH ? Hint.NAME : Hint.NAME | Hint.UNSURE;
     if (scan !== Scan.NAMES || this.#handles.isLacking(folder)) {
-      this.#handles.coverFolder(folder);
+      this.#handles.attach(folder);
       // For a new watch, Linux marks each name of the folder that it has cached. That alone can fill a slice.
       if (isLarge(folder)) yield;
     }
@@ -152,7 +158,7 @@ export class Scanner {
   /** Without a `name`, no rule concerns the file. Then no object is made for one that is new or unchanged. */
   #lookAtListed(found: Findings, listing: Listing, name: string | undefined, hint: number, isSpecial: boolean): void {
     const { folder } = found;
-    const { table } = folder;
+    const table = this.#table;
     const row = table.find(folder, listing.nameBytes());
     const entry = row ? table.peek(row) : undefined;
     if (row) table.rows.setFlag(row, Flag.UNLISTED, false);
@@ -171,14 +177,14 @@ export class Scanner {
       const link = stat && own && stat !== own ? { ...own } : undefined;
       found.results.push({ folder, name: name ?? listing.name(), hint, stat: stat && { ...stat }, link });
     } catch (error) {
-      fail(found, name ?? listing.name(), hint, error);
+      this.#fail(found, name ?? listing.name(), hint, error);
     }
   }
 
   /** A listing can miss a name that is being replaced, so each absence is checked. */
-  *#lookAtUnlisted(found: Findings, names: Set<string>, common: number, hints?: Map<string, number>): Sliced {
+  *#lookAtUnlisted(found: Findings, names: Set<string>, common: number, hints?: ReadonlyMap<string, number>): Sliced {
     const { folder, results } = found;
-    const { table } = folder;
+    const table = this.#table;
     for (let row = folder.first; row; row = table.nextSibling(row)) {
       if (!table.rows.hasFlag(row, Flag.UNLISTED)) continue;
       names.add(table.rows.name(row));
@@ -209,15 +215,22 @@ export class Scanner {
       found.results.push(result);
       return result;
     } catch (error) {
-      return void fail(found, name, hint, error);
+      return void this.#fail(found, name, hint, error);
     }
+  }
+
+  #fail(found: Findings, name: string, hint: number, error: unknown): void {
+    if (!isSystemError(error)) throw error;
+    found.failures ??= [];
+    found.failures.push([name, error]);
+    this.#pending.add(found.folder, name, hint | Hint.NAME);
   }
 
   /** Whether the folder is at a path. It also reports a chmod between the folder's stat and its handle, which has no hint. */
   #isAt(folder: Folder, path: string): boolean {
     const stat = files().stat(path, true);
     if (!folder.is(stat)) return false;
-    if (!sameAccess(folder.stat, stat)) this.#rules.onNewAccess(folder);
+    if (!sameAccess(folder.stat, stat)) this.#pending.hear(folder, Hint.LOOK);
     return true;
   }
 
@@ -270,13 +283,6 @@ export class Scanner {
 /** Whether it may have thousands of names. A folder's `size` counts bytes on most filesystems, and names on ZFS. */
 function isLarge(folder: Folder): boolean {
   return folder.size > 0 ? folder.size >= 4096 : folder.stat.size >= 8192;
-}
-
-function fail(found: Findings, name: string, hint: number, error: unknown): void {
-  if (!isSystemError(error)) throw error;
-  found.failures ??= [];
-  found.failures.push([name, error]);
-  addHint(found.folder, name, hint | Hint.NAME);
 }
 
 /**

@@ -1,14 +1,23 @@
 import type { Handle } from "../../drivers/driver";
 import type { PathWatch } from "../../drivers/path-watch";
 import { digestOf } from "../../loop/held-files";
+import { files } from "../../sys/disk/files";
 import { childPath, encodeName } from "../../sys/disk/names";
-import { blankStat, isFresh, kindOf, type Stat, sameFile } from "../../sys/disk/stat";
-import { Flag, type Row } from "./rows";
-import type { Table } from "./table";
+import { blankStat, isFresh, kindOf, type NameBytes, type Stat, sameFile } from "../../sys/disk/stat";
+import { Flag, type Row, type Rows } from "./rows";
+
+/** What an entry may read of its `Table`. */
+interface Lookup {
+  readonly rows: Rows;
+  readonly moves: number;
+  find(folder: Folder, name: NameBytes): Row;
+  peek(row: Row): Entry | undefined;
+  entry(row: Row, name?: string): Entry;
+}
 
 /** A file as the consumer has been told of it: a row of the `Table`, with what does not fit in one. */
 export class Entry {
-  readonly table: Table;
+  protected readonly table: Lookup;
   /** 0 once it has left the snapshot. */
   row: Row;
   /** Undefined once it has left the snapshot. */
@@ -25,7 +34,7 @@ export class Entry {
   /** The value of `table.moves` for which `#path` holds. */
   #pathMoves = -1;
 
-  constructor(table: Table, row: Row, parent: Folder | undefined, name: string) {
+  constructor(table: Lookup, row: Row, parent: Folder | undefined, name: string) {
     this.table = table;
     this.row = row;
     this.parent = parent;
@@ -92,6 +101,15 @@ export class Entry {
     return !this.isDead && sameFile(this.stat, stat);
   }
 
+  /** False only if its path shows another file, or none. An error is left for the next scan to report. */
+  isAtPath(): boolean {
+    try {
+      return this.is(files().stat(this.path, this.isFollowed && kindOf(this.stat) !== "symlink"));
+    } catch {
+      return true;
+    }
+  }
+
   setHandle(handle: Handle | undefined): void {
     this.handle?.close();
     this.handle = handle;
@@ -135,9 +153,7 @@ export class Folder extends Entry {
   first: Row = 0;
   last: Row = 0;
   size = 0;
-  /** By name: the hints that have come since the last look. */
-  hints: Map<string, number> | undefined = undefined;
-  scan: number = Scan.THOROUGH;
+  protected scan: number = Scan.THOROUGH;
   /** By name: the way to what each followed link leads to. */
   pathWatches: Map<string, PathWatch> | undefined = undefined;
   /** The names that are there and left out. */
@@ -152,6 +168,17 @@ export class Folder extends Entry {
   /** Whether it comes from a stored snapshot, and has yet to be compared with the disk. */
   get isRestored(): boolean {
     return this.scan === Scan.AFTER_LOSS && !this.handle;
+  }
+
+  /** Has its next scan read at least this much. It schedules none. */
+  requireScan(scan: number): void {
+    this.scan = Math.max(this.scan, scan);
+  }
+
+  takeScan(): number {
+    const { scan } = this;
+    this.scan = Scan.NONE;
+    return scan;
   }
 
   /** 0 if it has no such child. */
@@ -179,5 +206,5 @@ export class Folder extends Entry {
 
 /** Stands for the folder that watched paths lie in, and has only them as children. It is never listed. */
 export class Anchor extends Folder {
-  override scan: number = Scan.NONE;
+  protected override scan: number = Scan.NONE;
 }

@@ -2,12 +2,12 @@ import { Hint } from "../../drivers/driver";
 import { childPath, encodeName } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { type Report, writeEvent } from "../events";
-import { compare } from "../reconcile/compare";
-import type { EntryHandles } from "../reconcile/entry-handles";
 import { isSpent, type Sliced } from "../slices";
-import { type Entry, Folder } from "./entry";
-import { Flag, type Row } from "./rows";
-import { Table } from "./table";
+import { type Entry, Folder } from "../snapshot/entry";
+import { Flag, type Row } from "../snapshot/rows";
+import { Table } from "../snapshot/table";
+import { compare } from "./compare";
+import type { EntryHandles } from "./entry-handles";
 
 const ANSWERS_ALL = Flag.ANSWERS_WRITE | Flag.ANSWERS_UNLINK;
 
@@ -37,13 +37,8 @@ export class Tree {
     this.#hooks = hooks;
   }
 
-  /** The name must be free. With `enter`, it returns the new `Folder`. */
-  create(folder: Folder, name: string, stat: Stat, enter: boolean): Folder | undefined {
-    return this.createFrom(this.table.rows.allocate(encodeName(name), stat), folder, stat, enter);
-  }
-
-  /** The same, for a file that has its row already. `stat` is not kept. */
-  createFrom(row: Row, folder: Folder, stat: Stat, enter: boolean): Folder | undefined {
+  /** Puts a new row in a folder, where its name must be free. With `enter`, it returns the new `Folder`. */
+  create(row: Row, folder: Folder, stat: Stat, enter: boolean): Folder | undefined {
     const kind = kindOf(stat);
     const entered = this.#add(row, folder, stat, enter);
     if (kind !== "file" && !enter) this.#hooks.onArrival(childPath(folder.path, this.table.rows.name(row)));
