@@ -42,18 +42,17 @@ const anyInteger = integer(Number.MIN_SAFE_INTEGER);
 const count = integer(0);
 
 /** What each filter takes. A bit beyond `notes` would mean different things to different kernels. */
-const FILTERS: Readonly<Record<number, { ident: Check; notes: number; data: Check }>> = {
-  [EVFILT_READ]: { ident: descriptor, notes: NOTE_LOWAT, data: anyInteger },
-  [EVFILT_WRITE]: { ident: descriptor, notes: NOTE_LOWAT, data: anyInteger },
-  [EVFILT_VNODE]: { ident: descriptor, notes: (NOTE_REVOKE * 2 - 1) | NOTE_CLOSE_WRITE, data: anyInteger },
+const FILTERS: Readonly<Record<number, { ident: Check; notes: number }>> = {
+  [EVFILT_READ]: { ident: descriptor, notes: NOTE_LOWAT },
+  [EVFILT_WRITE]: { ident: descriptor, notes: NOTE_LOWAT },
+  [EVFILT_VNODE]: { ident: descriptor, notes: (NOTE_REVOKE * 2 - 1) | NOTE_CLOSE_WRITE },
   [EVFILT_PROC]: {
     ident: integer(1, INT_MAX),
     notes: NOTE_EXIT | NOTE_EXITSTATUS | NOTE_FORK | NOTE_EXEC | NOTE_SIGNAL,
-    data: anyInteger,
   },
-  [EVFILT_SIGNAL]: { ident: checkSignal, notes: 0, data: anyInteger },
-  [EVFILT_TIMER]: { ident: count, notes: TIMER_UNITS | NOTE_ABSOLUTE, data: count },
-  [EVFILT_USER]: { ident: count, notes: NOTE_FFCTRLMASK | NOTE_FFLAGSMASK | NOTE_TRIGGER, data: anyInteger },
+  [EVFILT_SIGNAL]: { ident: checkSignal, notes: 0 },
+  [EVFILT_TIMER]: { ident: count, notes: TIMER_UNITS | NOTE_ABSOLUTE },
+  [EVFILT_USER]: { ident: count, notes: NOTE_FFCTRLMASK | NOTE_FFLAGSMASK | NOTE_TRIGGER },
 };
 
 const FLAGS = EV_ADD | EV_DELETE | EV_ENABLE | EV_DISABLE | EV_ONESHOT | EV_CLEAR | EV_RECEIPT | EV_DISPATCH;
@@ -84,7 +83,7 @@ export function checkedChange(given: unknown): Change {
   if (flags & EV_ADD && flags & EV_DELETE) throw invalid("EV_ADD and EV_DELETE exclude each other.");
   // An event's fflags may be a socket's errno, and mean nothing to a deletion.
   if (flags & EV_DELETE) return { ...change, filter, flags, fflags: 0, data: 0 };
-  rules.data(data, "KQueue: data");
+  if (filter === EVFILT_TIMER) count(data, "KQueue: data");
   const stray = (fflags & ~rules.notes) >>> 0;
   if (stray) throw invalid(`${filterName(filter)} has no fflags 0x${stray.toString(16)}.`);
   const units = filter === EVFILT_TIMER ? fflags & TIMER_UNITS : 0;

@@ -1,11 +1,10 @@
 import { abortSignal, checkOptions, duration, integer, iterable, ranged } from "../args/checks";
 import { EV_DISABLE, EV_DISPATCH, EV_ERROR, EV_RECEIPT, EVFILT_READ } from "../kqueue/constants";
 import { type Change, type KEvent, Queue } from "../kqueue/queue";
-import { after, type Timeout } from "../loop/clock";
+import { after } from "../loop/clock";
 import { type Feed, Outlet, type Port } from "../loop/outlet";
 import { type Subscription, subscribe } from "../loop/reactor";
 import { isSystemError, systemError } from "../sys/errors";
-import { monotonicNow } from "../sys/time";
 import { checkedChange } from "./change";
 
 /** Options for `KQueue.wait`. */
@@ -97,8 +96,11 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
       signal: abortSignal,
     });
     const { maxEvents = 64, timeout, signal } = options ?? {};
-    using events = this.#events(maxEvents, signal, timeout);
-    const { done, value } = await events.batches().next();
+    using events = this.#events(maxEvents, signal);
+    if (timeout === 0) events.end();
+    const timer = timeout ? after(timeout, () => events.end()) : undefined;
+    const next = events.batches().next();
+    const { done, value } = await next.finally(() => timer?.cancel());
     return done ? [] : value;
   }
 
@@ -119,13 +121,11 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
     return this.#events(1);
   }
 
-  #events(max: number, signal?: AbortSignal, timeout?: number): Outlet<KEvent> {
+  #events(max: number, signal?: AbortSignal): Outlet<KEvent> {
     this.#checkOpen();
     return Outlet.open({}, signal, (port: Port<KEvent>): Feed<KEvent> => {
-      const deadline = monotonicNow() + (timeout ?? Number.POSITIVE_INFINITY);
       let subscription: Subscription | undefined;
-      let timer: Timeout | undefined;
-      /** After the `end()` of a merge: the registrations that have reported. A level-triggered one would go on for ever. */
+      /** After `end()`: the registrations that have reported. A level-triggered one would go on for ever. */
       let reported: Set<string> | undefined;
       this.#waits.add(port);
       return {
@@ -139,20 +139,13 @@ export class KQueue implements Disposable, AsyncIterable<KEvent> {
             reported.add(key);
           }
           if (events.length > 0 || reported) return events;
-          const left = deadline - monotonicNow();
-          timer?.cancel();
-          if (left <= 0) port.finish();
-          else {
-            if (timeout !== undefined) timer = after(left, port.wake);
-            const registration = { ident: this.fd, filter: EVFILT_READ, flags: EV_DISPATCH | EV_DISABLE };
-            subscription ??= subscribe(registration, { event: port.wake, fail: port.fail });
-            subscription.enable();
-          }
+          const registration = { ident: this.fd, filter: EVFILT_READ, flags: EV_DISPATCH | EV_DISABLE };
+          subscription ??= subscribe(registration, { event: port.wake, fail: port.fail });
+          subscription.enable();
           return events;
         },
         release: () => {
           this.#waits.delete(port);
-          timer?.cancel();
           subscription?.cancel();
         },
       };

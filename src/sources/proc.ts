@@ -79,7 +79,7 @@ export function proc(pid: number, options?: ProcOptions): ProcSource {
       if (fflags & NOTE_EXIT) port.finish(take());
       else port.wake();
     };
-    const mask = events.reduce((bits, type) => bits | NOTES[type], NOTE_EXIT);
+    const mask = events.reduce((bits, type) => bits | NOTES[type], NOTE_EXIT | NOTE_EXITSTATUS);
     const subscription = attach(pid, mask, { event, fail: port.fail });
     if (!subscription) event({ fflags: NOTE_EXIT, data: 0 });
     const end = (): void => {
@@ -91,18 +91,12 @@ export function proc(pid: number, options?: ProcOptions): ProcSource {
 }
 
 /** Undefined for a zombie on macOS, which refuses those. */
-function attach(
-  pid: number,
-  mask: number,
-  listener: Listener,
-  withStatus = true,
-): ReturnType<typeof subscribe> | undefined {
+function attach(pid: number, fflags: number, listener: Listener): ReturnType<typeof subscribe> | undefined {
   try {
-    const fflags = withStatus ? mask | NOTE_EXITSTATUS : mask;
     return subscribe({ ident: pid, filter: EVFILT_PROC, flags: EV_CLEAR, fflags }, listener);
   } catch (error) {
     // macOS gives the status only to those who may signal the process.
-    if (withStatus && hasCode(error, "EACCES")) return attach(pid, mask, listener, false);
+    if (fflags & NOTE_EXITSTATUS && hasCode(error, "EACCES")) return attach(pid, fflags & ~NOTE_EXITSTATUS, listener);
     if (!hasCode(error, "ESRCH")) throw error;
     if (isRefusedZombie(pid)) return undefined;
     throw systemError("ESRCH", error.syscall, { advice: `There is no process ${pid}.` });

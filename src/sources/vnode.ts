@@ -51,8 +51,6 @@ interface Target {
   readonly fd: number;
   readonly file: Stat;
   readonly path?: string;
-  /** For when the source fails to open, and for when it ends. */
-  abandon(): void;
   release(): void;
 }
 
@@ -92,14 +90,14 @@ export function vnode(pathOrFd: string | URL | number, options?: VnodeOptions): 
     const fields = { fd: target.fd, path: target.path, events };
     return Outlet.open(fields, options?.signal, (port: Port<VnodeEvent>) => follow(target, events, port));
   } catch (error) {
-    target.abandon();
+    if (target.path) target.release();
     throw error;
   }
 }
 
 function borrow(fd: number, closeFd: boolean | undefined): Target {
   const file = checkOpenDescriptor(fd, "vnode");
-  return { fd, file, abandon() {}, release: () => closeFd && closeIfSame(fd, file) };
+  return { fd, file, release: () => closeFd && closeIfSame(fd, file) };
 }
 
 function open(path: string, attempts = 100): Target {
@@ -111,7 +109,7 @@ function open(path: string, attempts = 100): Target {
   }
   try {
     const held = hold(path, file);
-    return { fd: held.fd, file, path, abandon: () => release(held), release: () => release(held) };
+    return { fd: held.fd, file, path, release: () => release(held) };
   } catch (error) {
     // Another file took the name between the look and the open.
     if (hasCode(error, "ESTALE") && attempts > 1) return open(path, attempts - 1);

@@ -16,7 +16,7 @@ import { Outbox } from "./outbox";
 import { Reconciler } from "./reconcile/reconciler";
 import { Resumption, store } from "./reconcile/resume";
 import { addRoot, removeRoot } from "./reconcile/root-changes";
-import { WrittenFiles } from "./reconcile/written-files";
+import { reportWrites } from "./reconcile/written-files";
 import { Roots } from "./roots";
 import { beginSlice, complete, elsewhere, Jobs, type Sliced } from "./slices";
 
@@ -42,7 +42,6 @@ export class WatchFeed implements Feed<WatchEvent> {
   readonly #roots: Roots;
   readonly #outbox: Outbox;
   readonly #reconciler: Reconciler;
-  readonly #written: WrittenFiles;
   /** No event goes out while a job is under way, since each is taken to cover the writes until the job's end. */
   readonly #jobs: Jobs;
   readonly #readiness = Promise.withResolvers<void>();
@@ -80,7 +79,6 @@ export class WatchFeed implements Feed<WatchEvent> {
     drivers.isListing = () => this.#jobs.isBusy;
     const report = this.#outbox.add.bind(this.#outbox);
     this.#reconciler = new Reconciler(this.#roots, drivers, { namesOnly, report, wake: port.wake });
-    this.#written = new WrittenFiles(this.#reconciler);
     try {
       // The roots as they are now: `add` lists its own, and a second silent listing would swallow a change.
       const opening = this.#open([...this.#roots.roots]);
@@ -232,7 +230,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     if (this.#hasEnded) return;
     const { pending, tree } = this.#reconciler;
     if (pending.written.length > 0 && !hasBacklog()) {
-      this.#written.pull();
+      reportWrites(this.#reconciler);
       // The commonest case ends here.
       if (pending.dirty.size === 0 && !this.#options.debounce && !tree.table.needsTrim) return;
     }
@@ -284,7 +282,7 @@ export class WatchFeed implements Feed<WatchEvent> {
   /** A pull drains the kernel's queue, so it waits while a long one is taken in slices, though not for ever. */
   *#pullAfterBacklog(): Sliced {
     for (let turns = 0; turns < MOST_BACKLOG_TURNS && hasBacklog(); turns++) yield;
-    if (this.#reconciler.pending.written.length > 0) this.#written.pull();
+    if (this.#reconciler.pending.written.length > 0) reportWrites(this.#reconciler);
     else yield* this.#pass();
   }
 

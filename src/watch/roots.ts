@@ -59,11 +59,6 @@ export class Roots {
     return this.#under.has(path) || (this.#paths.has(path) && !this.#roots.has(path));
   }
 
-  /** Whether a root is this folder, or lies above it. */
-  isInRoot(folder: string): boolean {
-    return this.#roots.has(folder) || ancestorsOf(folder).some((above) => this.#roots.has(above));
-  }
-
   /** False if nothing under a folder can be left out. */
   mayIgnoreIn(folder: string): boolean {
     return this.#isIgnored !== undefined || this.#under.has(folder);

@@ -1,16 +1,19 @@
 import { Hint } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
+import { files, targetOf } from "../../sys/disk/files";
 import { ancestorsOf, childPath, splitPath } from "../../sys/disk/names";
 import { kindOf } from "../../sys/disk/stat";
 import { outermostFirst, type Roots } from "../roots";
+import { isSpent, type Sliced } from "../slices";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
 import type { EntryHandles } from "./entry-handles";
 import { type PendingHints, withoutAnswered } from "./pending-hints";
+import type { ScanResult } from "./scanner";
 import type { Tree } from "./tree";
 
 /**
- * Where the roots are in the snapshot. One that lies in another has a tree of its own, and its events still have to
- * keep their place among those of the folders above it.
+ * Where the roots are in the snapshot, and which are missing. One that lies in another has a tree of its own, and its
+ * events still have to keep their place among those of the folders above it.
  */
 export class Anchors {
   readonly #tree: Tree;
@@ -19,6 +22,8 @@ export class Anchors {
   readonly #handles: EntryHandles;
   readonly #drivers: DriverSet;
   readonly #byPath = new Map<string, Anchor>();
+  readonly #missing = new Set<string>();
+  readonly #missingAndPolled = new Set<string>();
 
   constructor(tree: Tree, roots: Roots, pending: PendingHints, handles: EntryHandles, drivers: DriverSet) {
     this.#tree = tree;
@@ -42,6 +47,7 @@ export class Anchors {
     this.#handles.dropPathWatch(anchor, name);
     this.#pending.drop(anchor, name);
     anchor.unreadable?.delete(name);
+    this.#stopWaiting(root);
     if (anchor.size > 0 || anchor.pathWatches?.size || this.#pending.has(anchor)) return;
     this.#byPath.delete(anchor.path);
     this.#tree.table.remove(anchor);
@@ -120,12 +126,70 @@ export class Anchors {
 
   /** Moves the anchors that have to wait for what is above them from this round's folders to a later one's. */
   postponeInner(round: Set<Folder>, later: Set<Folder>): void {
-    if (this.#roots.roots.size < 2) return;
+    const { roots } = this.#roots;
+    if (roots.size < 2) return;
     const ranks = Array.from(round, (folder) => {
-      const isInner = folder instanceof Anchor && this.#roots.isInRoot(folder.path);
+      const isInner =
+        folder instanceof Anchor && [folder.path, ...ancestorsOf(folder.path)].some((up) => roots.has(up));
       return { folder, rank: isInner ? folder.path.length : 0 };
     });
     const least = ranks.reduce((lowest, { rank }) => Math.min(lowest, rank), Number.POSITIVE_INFINITY);
     for (const { folder, rank } of ranks) if (rank > least && round.delete(folder)) later.add(folder);
+  }
+
+  /** Sees each look at a root before the matcher does, to tell where a missing one went and that it is waited for. */
+  check(result: ScanResult): void {
+    const { folder, name, stat } = result;
+    const entry = folder.child(name);
+    if (stat && entry?.is(stat)) return;
+    const newName = entry && newNameOf(entry, result, this.#drivers.hasNames);
+    if (entry && newName) {
+      const newPath = childPath(folder.path, newName);
+      // If the new name is watched too, the matcher pairs the two.
+      if (!this.#roots.roots.has(newPath) && this.#roots.coverageOf(newPath) === "none")
+        this.#tree.renameAway(entry, newPath);
+    }
+    const path = childPath(folder.path, name);
+    if (stat) return void this.#stopWaiting(path);
+    if (!this.#missing.has(path)) this.#drivers.sayWaiting(path);
+    this.#missing.add(path);
+    if (folder.pathWatches?.get(name)?.isPolled) this.#missingAndPolled.add(path);
+  }
+
+  /** A missing root may be polled after the file that was renamed to it, which would give a delete and a create. */
+  *markReturned(): Sliced {
+    for (const path of this.#missingAndPolled) {
+      if (targetOf(path)) this.#pending.mark(...this.placeOf(path), Hint.NAME);
+      if (isSpent()) yield;
+    }
+  }
+
+  #stopWaiting(root: string): void {
+    this.#missing.delete(root);
+    this.#missingAndPolled.delete(root);
+  }
+}
+
+/** The name in its own folder that a watched file has been renamed to, if it has. That folder is not in the snapshot. */
+function newNameOf(entry: Entry, { folder, name, hint }: ScanResult, hasNames: boolean): string | undefined {
+  const pathWatch = folder.pathWatches?.get(name);
+  const told = pathWatch?.renamedTo;
+  if (pathWatch) pathWatch.renamedTo = undefined;
+  const isTrusted = entry.hasKernelWatch && !(hint & Hint.LOST);
+  if (entry.isDead || kindOf(entry.stat) === "directory" || (isTrusted && !(hint & Hint.LEFT))) return undefined;
+  try {
+    // If the path is a link, it is the link's target that went, and the path is still there.
+    const own = files().stat(entry.path, false);
+    if (own && kindOf(own) === "symlink") return undefined;
+    if (told !== undefined && entry.is(files().stat(childPath(folder.path, told), false))) return told;
+    if (told === undefined && isTrusted && hasNames) return undefined;
+    const names: string[] = [];
+    files().scan(folder.path, (other, listed) => {
+      if ((listed.ino ?? entry.stat.ino) === entry.stat.ino && entry.is(listed.stat())) names.push(other);
+    });
+    // With other links in the folder, there is no telling which name is new.
+    return names.length === 1 && (entry.stat.links === 1 || isTrusted) ? names[0] : undefined;
+  } catch {
+    return undefined;
   }
 }

@@ -1,6 +1,5 @@
 import { Hint } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
-import { targetOf } from "../../sys/disk/files";
 import { quote, type SystemError } from "../../sys/errors";
 import type { Report } from "../events";
 import { outermostFirst, type Roots } from "../roots";
@@ -11,7 +10,6 @@ import { Anchors } from "./anchors";
 import { BlockedFolders } from "./blocked-folders";
 import { EntryHandles } from "./entry-handles";
 import { Links } from "./links";
-import { MissingRoots } from "./missing-roots";
 import { PendingHints } from "./pending-hints";
 import { RenameMatcher } from "./rename-matcher";
 import { type Findings, Scanner } from "./scanner";
@@ -43,7 +41,6 @@ export class Reconciler {
   readonly #scanner: Scanner;
   readonly #matcher: RenameMatcher;
   readonly #blocked: BlockedFolders;
-  readonly #missingRoots: MissingRoots;
   /** The folders to scan in this round and in the next. */
   #round = new Set<Folder>();
   #nextRound = new Set<Folder>();
@@ -68,7 +65,6 @@ export class Reconciler {
     this.anchors = new Anchors(this.tree, roots, this.pending, this.#handles, drivers);
     this.#links = new Links(roots.recursive, this.tree.table, this.#handles, drivers);
     this.#blocked = new BlockedFolders(drivers, this.pending);
-    this.#missingRoots = new MissingRoots(roots, this.tree, drivers);
     this.#scanner = new Scanner(roots, this.tree.table, this.pending, this.#handles, this.#links, {
       isMissing: (entry) => this.#matcher.missing.has(entry),
       onUnreadable: (folder, name, error) => this.#block(folder, name, error),
@@ -125,7 +121,7 @@ export class Reconciler {
         if (matcher.isWaiting) yield* matcher.placeAll();
       }
       this.drivers.drain();
-      if (!outer.hasReaders) yield* this.#dropAnsweredHints();
+      if (!outer.hasReaders) yield* this.tree.dropAnsweredHints(pending);
       yield* this.#repeatDoubtfulScans(folders, pending.shifted);
       // Only a pass follows them up, and no hint need ever come.
       if (this.#arrivals.size > 0) pending.markScan(parent, Scan.NONE);
@@ -135,11 +131,6 @@ export class Reconciler {
       this.#isStrict = outer.isStrict;
       pending.removeReader();
     }
-  }
-
-  forgetRoot(root: string): void {
-    this.anchors.forget(root);
-    this.#missingRoots.forget(root);
   }
 
   /** The files for which a write has been heard, and may not have been reported. */
@@ -187,7 +178,7 @@ export class Reconciler {
     }
     this.drivers.drain();
     if (pending.dirty.size === 0) return;
-    yield* this.#dropAnsweredHints();
+    yield* this.tree.dropAnsweredHints(pending);
     const { shifted } = pending;
     pending.shifted = new Set();
     yield* this.#repeatDoubtfulScans(this.#visited, shifted);
@@ -197,11 +188,7 @@ export class Reconciler {
   *#settleMissing(): Sliced {
     const { missing } = this.#matcher;
     const first = [...missing.keys()];
-    // A missing root may be polled after the file that was renamed to it, which would give a delete and a create.
-    for (const path of this.#missingRoots.polled) {
-      if (targetOf(path)) this.pending.mark(...this.anchors.placeOf(path), Hint.NAME);
-      if (isSpent()) yield;
-    }
+    yield* this.anchors.markReturned();
     yield* this.#settle();
     yield* this.#matcher.delete(first);
     for (const [entry, hint] of missing) {
@@ -243,7 +230,7 @@ export class Reconciler {
 
   *#match({ folder, results, fresh }: Findings, matcher: RenameMatcher): Sliced {
     for (const result of results) {
-      if (folder instanceof Anchor) this.#missingRoots.check(result);
+      if (folder instanceof Anchor) this.anchors.check(result);
       matcher.take(result);
       if (isSpent()) yield;
     }
@@ -261,13 +248,6 @@ export class Reconciler {
       this.#matcher.missing.delete(root);
       yield* this.tree.delete(root);
     }
-  }
-
-  #dropAnsweredHints(): Sliced {
-    const { pending, tree } = this;
-    return tree.visitAnswered((folder, row, hints) => {
-      if (pending.has(folder)) pending.dropAnswered(folder, tree.table.rows.name(row), hints);
-    });
   }
 
   /** Scans go by path. If a folder above was renamed during one, it may have listed another folder, so it is repeated. */

@@ -75,6 +75,7 @@ function digestsOfFresh({ tree: { table } }: Reconciler, closedAt: number | unde
 /** A start from a stored snapshot. */
 export class Resumption {
   readonly bytes: Uint8Array;
+  readonly unsent: Unsent;
   /** The files whose stat may hide a write, with the digests that show it. */
   readonly unchecked = new Map<Entry, number>();
   readonly #reader: SnapshotReader;
@@ -86,6 +87,7 @@ export class Resumption {
     this.bytes = bytes;
     this.#reader = new SnapshotReader(bytes, blankStat());
     const { header } = this.#reader;
+    this.unsent = header;
     const stored = new Set(header.paths);
     const [odd] = stored.symmetricDifference(roots.paths);
     if (odd !== undefined) {
@@ -97,10 +99,6 @@ export class Resumption {
     const isInPaths = (path: string): boolean => stored.has(path) || ancestorsOf(path).some((up) => stored.has(up));
     if (!header.events.every((event) => isInPaths(event.path) || (event.type === "rename" && isInPaths(event.from))))
       throw damaged("one of its events lies outside its paths");
-  }
-
-  get unsent(): Unsent {
-    return this.#reader.header;
   }
 
   /** Fills the empty snapshot, with no handle yet. @throws a `TypeError` for a record that makes no sense. */

@@ -43,7 +43,7 @@ export function* removeRoot(reconciler: Reconciler, path: string): Sliced {
   if (entry && isTakenOver) anchors.transfer(entry, holder);
   anchors.promoteUncovered(roots.under(path));
   if (entry && !isTakenOver) yield* tree.delete(entry, false);
-  reconciler.forgetRoot(path);
+  anchors.forget(path);
   if (holder) {
     holder.ignored?.delete(name);
     if (entry && !holder.rowOf(name))

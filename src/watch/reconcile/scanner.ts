@@ -191,14 +191,12 @@ export class Scanner {
       if (isSpent()) yield;
     }
     names.delete(".");
-    let spellings: Spellings | undefined;
+    let isRespelled: ((name: string) => boolean) | undefined;
     for (const name of names) {
       const result = this.#lookAt(found, name, (hints?.get(name) ?? 0) | common | Hint.NAME);
       if (result?.stat) {
-        // Where case does not count, the old spelling of a renamed file still answers.
-        spellings ??= spellingsIn(folder.path);
-        if (!spellings.exact.has(name) && spellings.folded.has(fold(name)))
-          results[results.length - 1] = { ...result, stat: undefined };
+        isRespelled ??= respellingTest(folder.path);
+        if (isRespelled(name)) results[results.length - 1] = { ...result, stat: undefined };
       }
       if (isSpent()) yield;
     }
@@ -293,17 +291,11 @@ function isKnown({ folder, name, stat, hint }: ScanResult): boolean {
   return !(hint & Hint.NAME) && (folder.child(name)?.is(stat) ?? false);
 }
 
-interface Spellings {
-  readonly exact: Set<string>;
-  readonly folded: Set<string>;
-}
-
-function spellingsIn(folder: string): Spellings {
+/** Whether a folder lists a name only in another spelling. Where case does not count, stat() finds it all the same. */
+function respellingTest(folder: string): (name: string) => boolean {
+  const fold = (name: string): string => name.normalize().toLowerCase();
   const exact = new Set<string>();
   files().scan(folder, (name) => exact.add(name));
-  return { exact, folded: new Set([...exact].map(fold)) };
-}
-
-function fold(name: string): string {
-  return name.normalize().toLowerCase();
+  const folded = new Set([...exact].map(fold));
+  return (name) => !exact.has(name) && folded.has(fold(name));
 }

@@ -8,6 +8,7 @@ import { Flag, type Row } from "../snapshot/rows";
 import { Table } from "../snapshot/table";
 import { compare } from "./compare";
 import type { EntryHandles } from "./entry-handles";
+import type { PendingHints } from "./pending-hints";
 
 const ANSWERS_ALL = Flag.ANSWERS_WRITE | Flag.ANSWERS_UNLINK;
 
@@ -111,12 +112,13 @@ export class Tree {
     if (isSpent()) yield;
   }
 
-  /** Gives each file that has an event on the way to `visit`, with the hints that the event answers. */
-  *visitAnswered(visit: (folder: Folder, row: Row, hints: number) => void): Sliced {
+  /** A write's hint can come after the scan that saw the write. Kept, it would give a second event for it. */
+  *dropAnsweredHints(pending: PendingHints): Sliced {
     const { rows } = this.table;
     for (const row of this.#answering) {
       const hints = rows.hasFlag(row, Flag.ANSWERS_WRITE) ? Hint.WROTE | Hint.UNLINKED : Hint.UNLINKED;
-      if (rows.hasFlag(row, ANSWERS_ALL)) visit(this.table.parentOf(row), row, hints);
+      const folder = rows.hasFlag(row, ANSWERS_ALL) && this.table.parentOf(row);
+      if (folder && pending.has(folder)) pending.dropAnswered(folder, rows.name(row), hints);
       if (isSpent()) yield;
     }
   }
