@@ -1,17 +1,26 @@
 // Runs the suite on this system's kernel and, on Linux, its behaviour tests again on each simulated kernel.
 // Arguments go to `bun test`: parts of file names, and options such as `-t name`.
-// `--all` adds the pairs of a driver and a kernel that repeat another pair's work, and takes a third longer.
+// `--all` adds the pairs of a driver and a kernel that repeat another pair's work.
 
-import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { chmodSync, closeSync, existsSync, mkdtempSync, openSync, readFileSync } from "node:fs";
+import { availableParallelism, tmpdir } from "node:os";
+import { dirname, join } from "node:path";
 import { readReport } from "./support/report";
+import { removeFolder } from "./support/scratch";
+import { onLinux } from "./support/system";
 
 const ROOT = join(import.meta.dir, "..");
 const BEHAVIOUR = ["kqueue", "sources", "loop", "drivers", "watch", "tail", "tail-all"];
+/** These start first, so that none of them runs alone at the end. */
+const SLOW = ["watch/reconcile", "tail/rotation", "tail-all", "drivers", "watch", "tail", "cli", "faults"];
+/**
+ * A job spends half of its time waiting for the disk, a timer or another process, so each core gets more than one.
+ * Only Linux can keep a test's mounts from the other jobs.
+ */
+const WORKERS = onLinux ? Math.min(2 * availableParallelism() + 1, 8) : 1;
 const TIMEOUT_MS = 30_000;
 /** A test that blocks its thread never times out by itself. */
-const RUN_TIMEOUT_MS = 25 * 60_000;
+const JOB_TIMEOUT_MS = 15 * 60_000;
 /** The options of `bun test` whose value may be the next argument. */
 const TAKES_VALUE = ["-t", "--test-name-pattern", "--timeout", "--rerun-each", "--seed", "--max-concurrency"];
 
@@ -24,56 +33,71 @@ const options = args.filter((arg, index) => !isFilter(arg, index));
 const files = [...new Bun.Glob("test/**/*.test.ts").scanSync(ROOT)]
   .filter((file) => filters.length === 0 || filters.some((filter) => file.includes(filter)))
   .sort();
-const behaviour = files.filter((file) => BEHAVIOUR.includes(file.split("/")[1]));
+const folders = [...Map.groupBy(files, (file) => dirname(file).slice("test/".length))];
+const jobs = folders
+  .toSorted(([a], [b]) => SLOW.includes(b) - SLOW.includes(a))
+  .flatMap(([folder, files]) => {
+    const abis = onLinux && BEHAVIOUR.includes(folder.split("/")[0]) ? ["", "darwin", "freebsd"] : [""];
+    return abis.map((abi) => ({ name: abi ? `simulated ${abi}` : process.platform, abi, folder, files }));
+  });
 
-const simulated = process.platform === "linux" && behaviour.length > 0 ? ["darwin", "freebsd"] : [];
-
-// The simulated kernels take turns on a second core, and their output waits for the end.
-const [own, others] = await Promise.all([
-  files.length > 0 ? execute({ name: process.platform, abi: "", files }) : [],
-  Array.fromAsync(simulated, (abi) => execute({ name: `simulated ${abi}`, abi, files: behaviour })),
-]);
-for (const { name, output } of others) console.log(`\n== ${name} ==\n${output}`);
-const results = [own, others].flat();
+const results = [];
+async function work() {
+  for (let job = jobs.shift(); job; job = jobs.shift()) results.push(await execute(job));
+}
+await Promise.all(Array.from({ length: WORKERS }, work));
 
 // The failures come again at the end, where a log that is cut short still has them.
 for (const { name, failures } of results)
   for (const failure of failures) console.log(`\nFailed on ${name}: ${failure}`);
 
-const total = { passed: 0, failed: 0, skipped: 0 };
 console.log();
-for (const result of results) {
-  console.log(`${result.name}: ${result.passed} pass, ${result.failed} fail, ${result.skipped} skip`);
-  for (const key of Object.keys(total)) total[key] += result[key];
+for (const [name, own] of Map.groupBy(results, ({ name }) => name)) {
+  const { passed, failed, skipped } = sum(own);
+  console.log(`${name}: ${passed} pass, ${failed} fail, ${skipped} skip`);
 }
+const total = sum(results);
 const ranNothing = total.passed + total.failed + total.skipped === 0;
 if (ranNothing) console.log(`No test matches: ${args.join(" ")}`);
 console.log(`${total.passed} passed, ${total.failed} failed, ${total.skipped} skipped`);
 process.exitCode = ranNothing || total.failed > 0 ? 1 : 0;
 
-async function execute({ name, abi, files }) {
-  const folder = mkdtempSync(join(tmpdir(), "bun-kqueue-report-"));
-  const report = join(folder, "junit.xml");
-  const log = join(folder, "output");
-  const output = abi ? openSync(log, "a") : "inherit";
+function sum(results) {
+  const total = { passed: 0, failed: 0, skipped: 0 };
+  for (const result of results) for (const key of Object.keys(total)) total[key] += result[key];
+  return total;
+}
+
+/** Runs one folder's tests on one kernel, and prints their output in one piece. */
+async function execute({ name, abi, folder, files }) {
+  // Its own TMPDIR: a watch listens to the folder that its path lies in, and would wake for the other jobs' files.
+  const temporary = mkdtempSync(join(tmpdir(), "kq-"));
+  // Some tests run as another user.
+  chmodSync(temporary, 0o1777);
+  const report = join(temporary, "junit.xml");
+  const log = join(temporary, "output");
+  const output = openSync(log, "a");
   try {
     const reporting = ["--reporter=junit", `--reporter-outfile=${report}`, "--pass-with-no-tests"];
     const paths = files.map((file) => `./${file}`);
+    const settings = { KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: "", KQUEUE_TEST_BRIEF: runsAll ? "" : "1" };
     const child = Bun.spawn([process.execPath, "test", `--timeout=${TIMEOUT_MS}`, ...reporting, ...options, ...paths], {
       cwd: ROOT,
-      env: { ...process.env, KQUEUE_TEST_ABI: abi, KQUEUE_TEST_LIBRARY: "", KQUEUE_TEST_BRIEF: runsAll ? "" : "1" },
+      env: { ...process.env, ...settings, TMPDIR: temporary },
       stdio: ["ignore", output, output],
-      timeout: RUN_TIMEOUT_MS,
+      timeout: JOB_TIMEOUT_MS,
       killSignal: "SIGKILL",
     });
     const exitCode = await child.exited;
+    console.log(`== ${folder} on ${name} ==\n${readFileSync(log, "utf8")}`);
     const { passed, skipped, failures } = readReport(existsSync(report) ? readFileSync(report, "utf8") : "");
     if (failures.length === 0 && exitCode !== 0) {
-      failures.push(`a crash, a hang or an error outside any test (${child.signalCode ?? `status ${exitCode}`})`);
+      const end = child.signalCode ?? `status ${exitCode}`;
+      failures.push(`test/${folder}: a crash, a hang or an error outside any test (${end})`);
     }
-    return { name, passed, failed: failures.length, skipped, failures, output: abi && readFileSync(log, "utf8") };
+    return { name, passed, failed: failures.length, skipped, failures };
   } finally {
-    if (abi) closeSync(output);
-    rmSync(folder, { recursive: true });
+    closeSync(output);
+    removeFolder(temporary);
   }
 }

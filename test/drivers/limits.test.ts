@@ -139,12 +139,13 @@ test("without onNotice, polling is a warning and waiting is silent", async () =>
   expect(stderr).not.toContain("Waiting");
 });
 
+// Most are empty files: removing a folder frees a block, which on some disks takes a millisecond.
 const FLOOD = `
-  for (let i = 1; i <= 10_000; i++) {
+  for (let i = 1; i <= 1000; i++) {
     fs.mkdirSync("many/" + i);
     if (i > 500) fs.rmdirSync("many/" + i);
   }
-  for (let i = 1; i <= 500; i++) {
+  for (let i = 1; i <= 9500; i++) {
     fs.writeFileSync("many/t" + i, "");
     fs.unlinkSync("many/t" + i);
   }`;

@@ -1,6 +1,7 @@
 import { describe, expect } from "bun:test";
 import { join } from "node:path";
 import { tail } from "../../src/index";
+import { KERNEL_BACKENDS } from "../drivers/backends";
 import { kept, next, PATIENCE } from "../support/events";
 import { sh } from "../support/processes";
 import { runSync } from "../support/run-sync";
@@ -8,7 +9,7 @@ import { scratch } from "../support/scratch";
 import { onLinux, simulated } from "../support/system";
 import { until } from "../support/until";
 
-export const BACKENDS = simulated ? ["kqueue"] : [...(onLinux ? ["inotify"] : []), "kqueue", "poll"];
+export const BACKENDS = simulated ? KERNEL_BACKENDS : [...KERNEL_BACKENDS, "poll"];
 
 /** `define` gets a function that makes a `Log` on one backend, and that backend's name. */
 export function onEveryBackend(define) {
