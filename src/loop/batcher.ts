@@ -1,5 +1,5 @@
 import { monotonicNow } from "../sys/time";
-import { type Held, NOTHING, type Reader } from "./feed";
+import { type HeldBatch, NOTHING, type Reader } from "./feed";
 import type { Requests } from "./requests";
 import type { BatchOptions } from "./source";
 
@@ -27,7 +27,7 @@ export class Batcher<T> implements Reader<T[]> {
     this.#quietMs = wait === 0 ? 0 : (quiet ?? (wait ? NEVER : 0));
   }
 
-  hold(): Held {
+  hold(): HeldBatch {
     // Before the items are asked, since they may be arrays that are held in their turn.
     this.#requests.wakeIn(undefined);
     const { count, arrivals, state } = this.#items.hold(this.#max);

@@ -23,7 +23,7 @@ export interface Feed<T> {
    */
   isIdle?(): boolean;
   /** For a feed that keeps a held batch itself. Its `take` never returns more than `most`, and all of that goes out. */
-  hold?(wanted: number): Held;
+  hold?(wanted: number): HeldBatch;
   /** Set if `take` tells of a state, and would repeat itself until the consumer has acted. */
   readonly isLevel?: boolean;
   /**
@@ -43,7 +43,7 @@ export interface Feed<T> {
 }
 
 /** What waits for a batch. */
-export interface Held {
+export interface HeldBatch {
   readonly count: number;
   /** Grows whenever something comes, even if that merges with what is held. */
   readonly arrivals: number;
@@ -57,7 +57,7 @@ export interface Held {
  */
 export interface Reader<T> {
   /** Gathers towards `wanted` events, and hands out none. */
-  hold(wanted: number): Held;
+  hold(wanted: number): HeldBatch;
   /** Hands out up to `most`. Undefined once the source has ended. @throws what it failed with. */
   take(most: number): readonly T[] | undefined;
   /** Says that the consumer has come back for more. */

@@ -1,4 +1,4 @@
-import { type Feed, type Held, NOTHING, type Port, type Reader } from "./feed";
+import { type Feed, type HeldBatch, NOTHING, type Port, type Reader } from "./feed";
 import { keepAlive } from "./keep-alive";
 import type { Requests } from "./requests";
 
@@ -65,7 +65,7 @@ export class Intake<T> implements Reader<T> {
     return this.#taken[this.#handedOut++] as T;
   }
 
-  hold(wanted: number): Held {
+  hold(wanted: number): HeldBatch {
     const feed = this.#feed;
     if (this.#isPaused && !this.closed) return { count: 0, arrivals: this.#arrivals, state: "open" };
     if (feed?.hold) {

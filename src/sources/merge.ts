@@ -1,6 +1,6 @@
 import { abortSignal, checkOptions, isRecord, wrongType, wrongValue } from "../args/checks";
 import { bindContext } from "../loop/context";
-import { type Feed, type Held, NOTHING, type Port, type Reader } from "../loop/feed";
+import { type Feed, type HeldBatch, NOTHING, type Port, type Reader } from "../loop/feed";
 import { Outlet, type Tapping } from "../loop/outlet";
 import type { Source, SourceOptions } from "../loop/source";
 import { quote } from "../sys/errors";
@@ -70,7 +70,7 @@ class MergeFeed implements Feed<Keyed> {
     }
   }
 
-  hold(wanted: number): Held {
+  hold(wanted: number): HeldBatch {
     let [count, arrivals, isDue, isEnded] = [0, 0, false, true];
     for (const member of this.#members) {
       const held = member.reader.hold(wanted);

@@ -13,7 +13,6 @@ import { type Feed, NOTHING, Outlet, type Port } from "../loop/outlet";
 import { type Registration, subscribe } from "../loop/reactor";
 import type { Source, SourceOptions } from "../loop/source";
 import { type DeviceKind, deviceKind } from "../sys/devices";
-import type { Stat } from "../sys/disk/stat";
 import { hasCode } from "../sys/errors";
 import { checkOpenDescriptor, closeIfSame } from "./open-descriptor";
 
@@ -88,7 +87,7 @@ function ready(caller: string, filter: number, fd: number, options: ReadyOptions
   const closeFd = options?.closeFd ?? false;
   return Outlet.open({ fd }, options?.signal, (port: Port<ReadyEvent>): Feed<ReadyEvent> => {
     const device = deviceKind(fd, file);
-    const probe = openProbe(fd, filter, file, device, port);
+    const probe = openProbe({ ident: fd, filter, file }, device, port);
     // Ctrl-D makes a terminal readable with nothing to read, and sets no EV_EOF.
     const endsWhenEmpty = device === "terminal" && filter === EVFILT_READ;
     return {
@@ -112,17 +111,11 @@ interface Probe {
   cancel(): void;
 }
 
-function openProbe(
-  fd: number,
-  filter: number,
-  file: Stat,
-  device: DeviceKind | undefined,
-  port: Port<ReadyEvent>,
-): Probe {
-  const reads = filter === EVFILT_READ;
+function openProbe(target: Omit<Registration, "flags">, device: DeviceKind | undefined, port: Port<ReadyEvent>): Probe {
+  const reads = target.filter === EVFILT_READ;
   if (device === "null") return always(reads ? EV_EOF : 0, 0);
   try {
-    return askKernel({ ident: fd, filter, file }, port);
+    return askKernel(target, port);
   } catch (error) {
     // FreeBSD refuses a pipe whose reader has gone already.
     if (hasCode(error, "EPIPE")) return always(EV_EOF, 0);
@@ -130,7 +123,7 @@ function openProbe(
     if (device === "other" && hasCode(error, "EINVAL", "ENODEV")) return always(0, reads ? 1 : 0);
     // macOS takes /dev/tty only with this low-water mark.
     if (device === "terminal" && hasCode(error, "EINVAL"))
-      return askKernel({ ident: fd, filter, file, fflags: NOTE_LOWAT, data: 1 }, port);
+      return askKernel({ ...target, fflags: NOTE_LOWAT, data: 1 }, port);
     throw error;
   }
 }

@@ -3,7 +3,7 @@ import { DriverSet } from "../drivers/driver-set";
 import { notifier } from "../drivers/notice";
 import { after, inMicrotask, type Timeout } from "../loop/clock";
 import { hasBacklog } from "../loop/direct-reader";
-import { type Feed, type Held, NOTHING, type Port } from "../loop/feed";
+import { type Feed, type HeldBatch, NOTHING, type Port } from "../loop/feed";
 import { keepAlive } from "../loop/keep-alive";
 import { isWithin } from "../sys/disk/names";
 import { monotonicNow, wallNow } from "../sys/time";
@@ -18,7 +18,7 @@ import { Resumption, store } from "./reconcile/resume";
 import { addRoot, removeRoot } from "./reconcile/root-changes";
 import { reportWrites } from "./reconcile/written-files";
 import { Roots } from "./roots";
-import { beginSlice, complete, elsewhere, Jobs, type Sliced } from "./slices";
+import { awaitUnlessBlocking, beginSlice, complete, Jobs, type Sliced } from "./slices";
 
 export interface FeedOptions extends WatchOptions {
   readonly events: readonly WatchEvent["type"][];
@@ -42,14 +42,14 @@ export class WatchFeed implements Feed<WatchEvent> {
   readonly #roots: Roots;
   readonly #outbox: Outbox;
   readonly #reconciler: Reconciler;
-  /** No event goes out while a job is under way, since each is taken to cover the writes until the job's end. */
+  /** No event goes out during a job. Its end drops reported files' hints, which would lose a write after one. */
   readonly #jobs: Jobs;
   readonly #readiness = Promise.withResolvers<void>();
   /** Until the first pass after `since` has ended. */
   #resumption: Resumption | undefined;
   #stage: "loading" | "opening" | "open";
   /** The roots whose removal is waiting for its turn, or is under way. */
-  readonly #leaving = new Set<string>();
+  readonly #rootsBeingRemoved = new Set<string>();
   /** A batch is `due` once it was asked for during a job. No pass starts then, or a busy tree would never let it go. */
   #batch: "none" | "held" | "due" = "none";
   /** Set once the last pass after `end()` is done. */
@@ -80,7 +80,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     const report = this.#outbox.add.bind(this.#outbox);
     this.#reconciler = new Reconciler(this.#roots, drivers, { namesOnly, report, wake: port.wake });
     try {
-      // The roots as they are now: `add` lists its own, and a second silent listing would swallow a change.
+      // A copy: if `add` lists a root and this listed it again, a change in between would get no event.
       const opening = this.#open([...this.#roots.roots]);
       if (background) this.#jobs.defer(opening);
       else this.#work(() => complete(opening));
@@ -112,7 +112,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     });
   }
 
-  hold(wanted: number): Held {
+  hold(wanted: number): HeldBatch {
     const [outbox, jobs] = [this.#outbox, this.#jobs];
     if (this.#batch !== "due" || outbox.count === 0) {
       this.#batch = "held";
@@ -151,11 +151,12 @@ export class WatchFeed implements Feed<WatchEvent> {
     const roots = this.#roots;
     if (this.#closedAt !== undefined || roots.paths.has(path)) return;
     const overlaps = (other: string): boolean => isWithin(path, other) || isWithin(other, path);
-    if (this.#stage === "loading" || this.#outbox.isCoalescing || this.#leaving.values().some(overlaps))
+    if (this.#stage === "loading" || this.#outbox.isCoalescing || this.#rootsBeingRemoved.values().some(overlaps))
       this.#jobs.finish();
     const coverage = this.#work(() => roots.coverageOf(path));
     // A paused pass may have the name among its findings.
-    if (coverage === "name" || (coverage === "none" && this.#reconciler.anchors.heldAt(path))) this.#jobs.finish();
+    if (coverage === "name" || (coverage === "none" && this.#reconciler.anchors.entryInOuterRoot(path)))
+      this.#jobs.finish();
     if (this.#closedAt !== undefined) return;
     this.#work(() => this.#outbox.beforeAdding(path));
     if (coverage !== "all") this.#work(() => addRoot(this.#reconciler, path, coverage, this.#options.initial ?? false));
@@ -172,7 +173,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     this.#roots.setWatched(path, false);
     this.#outbox.onRemoved(path);
     if (!this.#roots.roots.has(path)) return;
-    this.#leaving.add(path);
+    this.#rootsBeingRemoved.add(path);
     this.#jobs.start(this.#remove(path));
   }
 
@@ -181,8 +182,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     if (this.#stage !== "open" && this.#closedAt === undefined) this.#jobs.finish();
     const resumption = this.#resumption;
     if (resumption && this.#stage === "loading") return new Uint8Array(resumption.bytes);
-    const rest = { closedAt: this.#closedAt, unchecked: resumption?.unchecked };
-    return this.#work(() => store(this.#reconciler, { unsent: this.#outbox.unsent(), ...rest }));
+    return this.#work(() => store(this.#reconciler, this.#outbox.unsent(), this.#closedAt, resumption));
   }
 
   release(): void {
@@ -253,7 +253,7 @@ export class WatchFeed implements Feed<WatchEvent> {
       this.#resumption = undefined;
     } else {
       const { initial = false } = this.#options;
-      const listing = { tellsName: initial, tellsContents: initial, isStrict: true };
+      const listing = { reportsName: initial, reportsContents: initial, isStrict: true };
       for (const root of roots) yield* this.#reconciler.list(...this.#reconciler.anchors.placeOf(root), listing);
     }
     yield* this.#filter("new");
@@ -270,7 +270,7 @@ export class WatchFeed implements Feed<WatchEvent> {
     const { drivers } = this.#reconciler;
     // More than one, since a poll that finds a folder moved or its mode changed sees what is new in it only next time.
     for (let passes = 0; passes < MOST_LAST_PASSES; passes++) {
-      yield* elsewhere(() => drivers.pollNow());
+      yield* awaitUnlessBlocking(() => drivers.pollNow());
       drivers.drain();
       if (!this.#hasHints) break;
       yield* this.#reconciler.pass();
@@ -288,7 +288,7 @@ export class WatchFeed implements Feed<WatchEvent> {
 
   *#remove(root: string): Sliced {
     yield* removeRoot(this.#reconciler, root);
-    this.#leaving.delete(root);
+    this.#rootsBeingRemoved.delete(root);
   }
 
   *#filter(release: "due" | "new" | "all"): Sliced {
@@ -319,9 +319,9 @@ export class WatchFeed implements Feed<WatchEvent> {
 }
 
 function guarded(isIgnored: IsIgnored): IsIgnored {
-  return (path, kind, mayLead) => {
+  return (path, kind, mayBeFolder) => {
     try {
-      return isIgnored(path, kind, mayLead);
+      return isIgnored(path, kind, mayBeFolder);
     } catch (error) {
       throw new IgnoreError("ignore threw", { cause: error });
     }

@@ -6,7 +6,7 @@ import type { TypeFilter } from "./filters/types";
 import { Queue } from "./queue";
 import { RemovedPathEvents } from "./removed-path-events";
 import type { Roots } from "./roots";
-import { isSpent, type Sliced } from "./slices";
+import { type Sliced, shouldYield } from "./slices";
 
 /** What a stored snapshot keeps of an `Outbox`. */
 export interface Unsent {
@@ -81,11 +81,11 @@ export class Outbox {
     for (let report = this.#unfiltered.shift(); report; report = this.#unfiltered.shift()) {
       if (debouncer) debouncer.add(report, now);
       else this.#makeReady(report);
-      if (isSpent()) return false;
+      if (shouldYield()) return false;
     }
     if (!debouncer) return true;
     const until = release === "all" ? NEVER : now;
-    for (const report of debouncer.take(until, isSpent)) this.#makeReady(report);
+    for (const report of debouncer.take(until, shouldYield)) this.#makeReady(report);
     return debouncer.due === undefined || debouncer.due > until;
   }
 
@@ -109,10 +109,10 @@ export class Outbox {
       if (this.#removed?.has(report.event)) continue;
       if (report.isRestored) keep(report);
       else debouncer.add(report, 0);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
     do {
-      debouncer.take(0, isSpent).forEach(keep);
+      debouncer.take(0, shouldYield).forEach(keep);
       if (debouncer.due !== undefined) yield;
     } while (debouncer.due !== undefined);
     [this.#ready, this.#count, this.#netLength] = [net, count, net.length];

@@ -64,14 +64,14 @@ export class Roots {
     return this.#isIgnored !== undefined || this.#under.has(folder);
   }
 
-  /** Whether a path below a folder of the snapshot is left out. `mayLead` is as for `IsIgnored`. */
-  ignores(folder: Folder, below: string, kind: Kind, mayLead = false): boolean {
+  /** Whether a path below a folder of the snapshot is left out. `mayBeFolder` is as for `IsIgnored`. */
+  ignores(folder: Folder, below: string, kind: Kind, mayBeFolder = false): boolean {
     if (!this.mayIgnoreIn(folder.path)) return false;
     let top = folder;
     while (top.parent?.parent) top = top.parent;
     const root = top instanceof Anchor ? childPath(top.path, below.split("/")[0] as string) : top.path;
     const path = childPath(folder.path, below);
-    return this.#roots.has(path) || Boolean(this.#isIgnored?.(relative(root, path), kind, mayLead));
+    return this.#roots.has(path) || Boolean(this.#isIgnored?.(relative(root, path), kind, mayBeFolder));
   }
 
   coverageOf(path: string): Coverage {

@@ -14,7 +14,7 @@ let length = USUAL;
 let steps = 0;
 let deadline = 0;
 /** How many callers on the stack need their work done before they return. */
-let hurries = 0;
+let blockingCalls = 0;
 
 /** A seam for tests, which pause at every chance. Without an argument, it goes back to the usual length. */
 export function useSliceLength(given: typeof USUAL = USUAL): void {
@@ -26,8 +26,8 @@ export function beginSlice(): void {
   deadline = 0;
 }
 
-/** Counts one step of work, and says whether it is time to yield. */
-export function isSpent(): boolean {
+/** Call it once for each step of work, since it counts them. */
+export function shouldYield(): boolean {
   if (++steps < length.steps) return false;
   steps = 0;
   const now = monotonicNow();
@@ -36,24 +36,24 @@ export function isSpent(): boolean {
 }
 
 /** Waits for a promise, which must not reject. Undefined if the caller cannot wait, and has to do that work itself. */
-export function* elsewhere<Result>(work: () => Promise<Result>): Sliced<Result | undefined> {
+export function* awaitUnlessBlocking<Result>(work: () => Promise<Result>): Sliced<Result | undefined> {
   let result: Result | undefined;
-  if (hurries === 0) yield work().then((value) => (result = value));
+  if (blockingCalls === 0) yield work().then((value) => (result = value));
   return result;
 }
 
-function inHurry(work: () => void): void {
-  hurries++;
+function runBlocking(work: () => void): void {
+  blockingCalls++;
   try {
     releasingTogether(work);
   } finally {
-    hurries--;
+    blockingCalls--;
   }
 }
 
 /** Does all of the work now. */
 export function complete(work: Sliced): void {
-  inHurry(() => {
+  runBlocking(() => {
     do beginSlice();
     while (!work.next().done);
   });
@@ -96,7 +96,7 @@ export class Jobs {
   /** Does all that is left now. */
   finish(): void {
     if (!this.isBusy) return;
-    inHurry(() => {
+    runBlocking(() => {
       while (this.isBusy) this.#runSlice();
     });
     this.#onIdle();

@@ -12,8 +12,8 @@ interface Before {
 interface After {
   readonly kind: Kind;
   size: number;
-  /** The record under whose path the consumer knows this file. Undefined for a new one. */
-  readonly origin: Pending | undefined;
+  /** The record of the path under which the consumer knows this file. Undefined for a new one. */
+  readonly origin: PathChange | undefined;
   written: boolean;
   attributes: "distinct" | "times" | undefined;
   /** Its path is not watched, so it is worth telling only as a rename. */
@@ -21,15 +21,15 @@ interface After {
 }
 
 /** The difference between what the consumer knows of a path and what is there. */
-interface Pending {
+interface PathChange {
   path: string;
   before: Before | undefined;
   after: After | undefined;
-  /** The record under whose path `before` is now. */
-  heir: Pending | undefined;
+  /** The record of the path that the file of `before` has been renamed to. */
+  movedTo: PathChange | undefined;
   readonly first: number;
   last: number;
-  busy: boolean;
+  isEmitting: boolean;
 }
 
 /**
@@ -41,10 +41,10 @@ export class Debouncer {
   readonly #quietMs: number;
   readonly #maxWaitMs: number;
   /** By folder, then by name. */
-  readonly #byFolder = new Map<string, Map<string, Pending>>();
+  readonly #byFolder = new Map<string, Map<string, PathChange>>();
   /** The same records, in the order of their first change and of their last. */
-  readonly #byFirst = new Set<Pending>();
-  readonly #byLast = new Set<Pending>();
+  readonly #byFirst = new Set<PathChange>();
+  readonly #byLast = new Set<PathChange>();
   #out: Report[] = [];
 
   constructor(quietMs: number, maxWaitMs: number = Number.POSITIVE_INFINITY) {
@@ -74,7 +74,7 @@ export class Debouncer {
   /** The events that are due, or as many as there was time for when `mustStop` says so. */
   take(now: number, mustStop?: () => boolean): Report[] {
     for (let next = this.#next(); next && next.due <= now; next = this.#next()) {
-      this.#settle(next.record);
+      this.#emit(next.record);
       if (mustStop?.()) break;
     }
     const reports = this.#out;
@@ -87,7 +87,7 @@ export class Debouncer {
     const below = this.#byFolder.entries().flatMap(([folder, names]) => (isWithin(folder, top) ? names.values() : []));
     for (const record of [this.#get(top), ...below]) {
       const file = record?.after ?? record?.before;
-      if (record && file && picks(record.path, file.kind)) this.#settle(record);
+      if (record && file && picks(record.path, file.kind)) this.#emit(record);
     }
     return this.#out.splice(0);
   }
@@ -97,13 +97,13 @@ export class Debouncer {
     const copy = new Debouncer(0);
     const copies = new Map([...this.#byLast].map((record) => [record, { ...record }]));
     // A record that has gone out stays the origin of its file, but is never changed again.
-    const copyOf = (record: Pending | undefined): Pending | undefined => record && (copies.get(record) ?? record);
+    const copyOf = (record: PathChange | undefined): PathChange | undefined => record && (copies.get(record) ?? record);
     for (const record of copies.values()) {
-      record.heir = copyOf(record.heir);
+      record.movedTo = copyOf(record.movedTo);
       record.after &&= { ...record.after, origin: copyOf(record.after.origin) };
       copy.#byFirst.add(record);
       copy.#byLast.add(record);
-      copy.#file(record);
+      copy.#index(record);
     }
     return [...this.#out, ...copy.take(Number.POSITIVE_INFINITY)];
   }
@@ -113,7 +113,7 @@ export class Debouncer {
     return this.#next()?.due;
   }
 
-  #next(): { record: Pending; due: number } | undefined {
+  #next(): { record: PathChange; due: number } | undefined {
     const [quietest] = this.#byLast;
     const [oldest] = this.#byFirst;
     if (!quietest || !oldest) return undefined;
@@ -132,92 +132,92 @@ export class Debouncer {
   /** It changes the paths of other events, so it goes out at once, unless the consumer has yet to hear of the folder. */
   #renameFolder(from: string, to: string, now: number): void {
     const known = this.#get(from);
-    if (known?.before && known.after?.origin !== known) this.#settle(known);
-    this.#settle(this.#get(to));
+    if (known?.before && known.after?.origin !== known) this.#emit(known);
+    this.#emit(this.#get(to));
     const record = this.#get(from);
     if (record && !record.before) this.#touch(from, undefined, now);
     else {
-      this.#settleAbove(to);
+      this.#emitParents(to);
       this.#out.push({ event: { type: "rename", path: to, kind: "directory", from }, size: 0 });
     }
     for (const moved of this.#byFirst) {
       if (!isWithin(moved.path, from)) continue;
-      this.#unfile(moved);
+      this.#unindex(moved);
       moved.path = to + moved.path.slice(from.length);
-      this.#file(moved);
+      this.#index(moved);
     }
   }
 
-  #settle(record: Pending | undefined): void {
-    if (!record || record.busy || !this.#byFirst.has(record)) return;
-    record.busy = true;
-    if (record.after) this.#settleAbove(record.path);
+  #emit(record: PathChange | undefined): void {
+    if (!record || record.isEmitting || !this.#byFirst.has(record)) return;
+    record.isEmitting = true;
+    if (record.after) this.#emitParents(record.path);
     const { path, before, after } = record;
-    if (before && after?.origin === record) this.#tellEdits(path, before, after);
+    if (before && after?.origin === record) this.#emitEdits(path, before, after);
     else if (before && after?.kind === before.kind && after.kind !== "directory" && !after.outside) {
       this.#out.push({ event: writeEvent(path, after.kind, before.size, after.size, true), size: after.size });
     } else {
-      this.#tellRemoval(record);
-      if (after) this.#tellArrival(path, after);
+      this.#emitRemoval(record);
+      if (after) this.#emitArrival(path, after);
     }
     record.before = undefined;
     this.#forget(record);
   }
 
   /** Parents are created before their children. */
-  #settleAbove(path: string): void {
+  #emitParents(path: string): void {
     const parent = this.#get(splitPath(path)[0]);
-    if (parent?.after?.origin !== parent) this.#settle(parent);
+    if (parent?.after?.origin !== parent) this.#emit(parent);
   }
 
-  #tellRemoval(record: Pending): void {
-    const { heir } = record;
-    if (record.before && heir && !record.after && !this.#isUnderBusy(heir.path)) this.#settle(heir);
+  #emitRemoval(record: PathChange): void {
+    const { movedTo } = record;
+    if (record.before && movedTo && !record.after && !this.#isUnderEmitting(movedTo.path)) this.#emit(movedTo);
     const { path, before } = record;
     if (!before) return;
     record.before = undefined;
     if (before.kind === "directory") {
       for (const child of [...(this.#byFolder.get(path)?.values() ?? [])]) {
-        this.#tellRemoval(child);
-        if (!child.after && !child.busy) this.#forget(child);
+        this.#emitRemoval(child);
+        if (!child.after && !child.isEmitting) this.#forget(child);
       }
     }
     this.#out.push({ event: { type: "delete", path, kind: before.kind }, size: before.size });
   }
 
-  #tellArrival(path: string, after: After): void {
+  #emitArrival(path: string, after: After): void {
     const { origin, kind } = after;
     // If the old name has a new file, as after an editor's backup, that is a save and this is a new file.
     if (origin?.before && !origin.after) {
       const event = { type: "rename", path, kind, from: origin.path } as const;
       this.#out.push({ event, size: origin.before.size, leaves: after.outside });
-      if (!after.outside) this.#tellEdits(path, origin.before, after);
+      if (!after.outside) this.#emitEdits(path, origin.before, after);
       origin.before = undefined;
-      if (!origin.busy) this.#forget(origin);
+      if (!origin.isEmitting) this.#forget(origin);
     } else if (!after.outside) {
       this.#out.push({ event: { type: "create", path, kind }, size: after.size });
     }
   }
 
-  #tellEdits(path: string, before: Before, { kind, size, written, attributes }: After): void {
+  #emitEdits(path: string, before: Before, { kind, size, written, attributes }: After): void {
     if (written) this.#out.push({ event: writeEvent(path, kind, before.size, size, false), size });
     if (attributes === "distinct" || (attributes && !written))
       this.#out.push({ event: { type: "attrib", path, kind }, size, distinct: attributes === "distinct" });
   }
 
-  #isUnderBusy(path: string): boolean {
+  #isUnderEmitting(path: string): boolean {
     const [parent] = splitPath(path);
-    return (this.#get(path)?.busy ?? false) || (parent !== path && this.#isUnderBusy(parent));
+    return (this.#get(path)?.isEmitting ?? false) || (parent !== path && this.#isUnderEmitting(parent));
   }
 
   /** The record for a path, with its quiet time started anew. `known` is the file that the path had until now. */
-  #touch(path: string, known: Before | undefined, now: number): Pending {
+  #touch(path: string, known: Before | undefined, now: number): PathChange {
     let record = this.#get(path);
     if (!record) {
-      record = { path, before: known, after: undefined, heir: undefined, first: now, last: now, busy: false };
+      record = { path, before: known, after: undefined, movedTo: undefined, first: now, last: now, isEmitting: false };
       if (known) record.after = fileOf(known.kind, known.size, record);
       this.#byFirst.add(record);
-      this.#file(record);
+      this.#index(record);
     }
     record.last = now;
     this.#byLast.delete(record);
@@ -225,36 +225,36 @@ export class Debouncer {
     return record;
   }
 
-  #put(record: Pending, after: After | undefined): void {
-    if (record.after?.origin) record.after.origin.heir = undefined;
+  #put(record: PathChange, after: After | undefined): void {
+    if (record.after?.origin) record.after.origin.movedTo = undefined;
     record.after = after;
-    if (after?.origin && after.origin !== record) after.origin.heir = record;
+    if (after?.origin && after.origin !== record) after.origin.movedTo = record;
     if (!after && !record.before) this.#forget(record);
   }
 
-  #get(path: string): Pending | undefined {
+  #get(path: string): PathChange | undefined {
     const [folder, name] = splitPath(path);
     return this.#byFolder.get(folder)?.get(name);
   }
 
-  #file(record: Pending): void {
+  #index(record: PathChange): void {
     const [folder, name] = splitPath(record.path);
     this.#byFolder.set(folder, (this.#byFolder.get(folder) ?? new Map()).set(name, record));
   }
 
-  #unfile(record: Pending): void {
+  #unindex(record: PathChange): void {
     const [folder, name] = splitPath(record.path);
     const names = this.#byFolder.get(folder);
     if (names?.delete(name) && names.size === 0) this.#byFolder.delete(folder);
   }
 
-  #forget(record: Pending): void {
+  #forget(record: PathChange): void {
     if (!this.#byFirst.delete(record)) return;
     this.#byLast.delete(record);
-    this.#unfile(record);
+    this.#unindex(record);
   }
 }
 
-function fileOf(kind: Kind, size: number, origin: Pending | undefined): After {
+function fileOf(kind: Kind, size: number, origin: PathChange | undefined): After {
   return { kind, size, origin, written: false, attributes: undefined, outside: false };
 }

@@ -9,15 +9,15 @@ import type { Kind } from "../../sys/disk/stat";
  */
 export type Matcher = string | RegExp | ((relativePath: string, kind: Kind) => boolean);
 
-/** `mayLead` is for a link that has yet to be followed, and may turn out to be a folder. */
-export type IsIgnored = (relativePath: string, kind: Kind, mayLead?: boolean) => boolean;
+/** `mayBeFolder` is for a link that has yet to be followed, and may turn out to be a folder. */
+export type IsIgnored = (relativePath: string, kind: Kind, mayBeFolder?: boolean) => boolean;
 
 interface Rule {
   matches(path: string, kind: Kind): boolean;
   /** A glob such as `app/*`, which leaves out whatever is in a folder, and does not name it. */
   readonly isWildcard?: boolean;
   /** Only a `!` glob has these: its leading parts, which match the folders on the way to what it takes back. */
-  readonly ways?: readonly { readonly glob: Bun.Glob; readonly isNamed: boolean }[];
+  readonly prefixes?: readonly { readonly glob: Bun.Glob; readonly isNamed: boolean }[];
 }
 
 /** In place of the index of the rule that leaves a path out. */
@@ -42,12 +42,12 @@ export const checkIgnore: Check = (value, name) => {
 export function compileIgnore(given: Matcher | readonly Matcher[] = [], recursive = true): IsIgnored | undefined {
   const rules = [given].flat().map(compile);
   if (rules.length === 0) return undefined;
-  if (!rules.some(({ ways }) => ways)) return (path, kind) => rules.some((rule) => rule.matches(path, kind));
-  const atTop = rules[0]?.ways ? NOT_CHOSEN : KEPT;
+  if (!rules.some(({ prefixes }) => prefixes)) return (path, kind) => rules.some((rule) => rule.matches(path, kind));
+  const atTop = rules[0]?.prefixes ? NOT_CHOSEN : KEPT;
 
   const decide = (path: string, kind: Kind, inherited: number): number => {
     const last = rules.findLastIndex((rule, index) => index > inherited && rule.matches(path, kind));
-    return last < 0 ? inherited : rules[last]?.ways ? KEPT : last;
+    return last < 0 ? inherited : rules[last]?.prefixes ? KEPT : last;
   };
   // A folder that is left out may be entered for a `!` glob's sake. The rest of its contents stay left out.
   const inheritedBy = (path: string): number => {
@@ -55,17 +55,17 @@ export function compileIgnore(given: Matcher | readonly Matcher[] = [], recursiv
     return folder === "" ? atTop : decide(folder, "directory", inheritedBy(folder));
   };
 
-  return (path, kind, mayLead = false) => {
+  return (path, kind, mayBeFolder = false) => {
     const inherited = inheritedBy(path);
     const index = decide(path, kind, inherited);
     if (index === KEPT) return false;
-    if (kind !== "directory" && !mayLead) return true;
+    if (kind !== "directory" && !mayBeFolder) return true;
     // `!**/keep.log` is no reason to enter a folder that was left out by name, such as node_modules.
-    const anyWayDoes = index === inherited || rules[index]?.isWildcard;
-    const leadsIn = ({ ways }: Rule): boolean =>
-      ways?.some(({ glob, isNamed }) => (isNamed || anyWayDoes) && glob.match(path)) ?? false;
+    const anyPrefixDoes = index === inherited || rules[index]?.isWildcard;
+    const leadsIn = ({ prefixes }: Rule): boolean =>
+      prefixes?.some(({ glob, isNamed }) => (isNamed || anyPrefixDoes) && glob.match(path)) ?? false;
     if (recursive && rules.slice(index + 1).some(leadsIn)) return false;
-    return !mayLead || !rules.slice(index + 1).some((rule) => rule.ways && rule.matches(path, "directory"));
+    return !mayBeFolder || !rules.slice(index + 1).some((rule) => rule.prefixes && rule.matches(path, "directory"));
   };
 }
 
@@ -85,14 +85,14 @@ function compile(matcher: Matcher): Rule {
     glob.match(path) || (kind === "directory" && folder !== undefined && folder.match(path));
   if (bangs % 2 === 0) return { matches, isWildcard: /(^|\/)\*\*?$/.test(text) };
   // What is in a folder that is taken back comes with it, so only the way to the folder counts.
-  return { matches, ways: alternativesOf(text.replace(/\/$/, "")).flatMap(waysTo) };
+  return { matches, prefixes: alternativesOf(text.replace(/\/$/, "")).flatMap(prefixesOf) };
 }
 
 function globOf(text: string): Bun.Glob {
   return new Bun.Glob(text.replace(/^!/, "\\!"));
 }
 
-function waysTo(text: string): NonNullable<Rule["ways"]> {
+function prefixesOf(text: string): NonNullable<Rule["prefixes"]> {
   const parts = text.split("/");
   return parts
     .map((part, index) => ({ glob: globOf(parts.slice(0, index + 1).join("/")), isNamed: part !== "**" }))

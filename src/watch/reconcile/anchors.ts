@@ -4,10 +4,10 @@ import { files, targetOf } from "../../sys/disk/files";
 import { ancestorsOf, childPath, splitPath } from "../../sys/disk/names";
 import { kindOf } from "../../sys/disk/stat";
 import { outermostFirst, type Roots } from "../roots";
-import { isSpent, type Sliced } from "../slices";
+import { type Sliced, shouldYield } from "../slices";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
 import type { EntryHandles } from "./entry-handles";
-import { type PendingHints, withoutAnswered } from "./pending-hints";
+import { type PendingHints, withoutReported } from "./pending-hints";
 import type { ScanResult } from "./scanner";
 import type { Tree } from "./tree";
 
@@ -22,8 +22,8 @@ export class Anchors {
   readonly #handles: EntryHandles;
   readonly #drivers: DriverSet;
   readonly #byPath = new Map<string, Anchor>();
-  readonly #missing = new Set<string>();
-  readonly #missingAndPolled = new Set<string>();
+  /** By missing root: whether its return is polled for. */
+  readonly #missing = new Map<string, boolean>();
 
   constructor(tree: Tree, roots: Roots, pending: PendingHints, handles: EntryHandles, drivers: DriverSet) {
     this.#tree = tree;
@@ -47,7 +47,7 @@ export class Anchors {
     this.#handles.dropPathWatch(anchor, name);
     this.#pending.drop(anchor, name);
     anchor.unreadable?.delete(name);
-    this.#stopWaiting(root);
+    this.#missing.delete(root);
     if (anchor.size > 0 || anchor.pathWatches?.size || this.#pending.has(anchor)) return;
     this.#byPath.delete(anchor.path);
     this.#tree.table.remove(anchor);
@@ -58,7 +58,7 @@ export class Anchors {
     for (const path of outermostFirst(paths)) {
       if (this.#roots.roots.has(path) || this.#roots.coverageOf(path) === "all") continue;
       const [anchor, name] = this.placeOf(path);
-      const entry = this.heldAt(path);
+      const entry = this.entryInOuterRoot(path);
       this.#roots.setRoot(path, true);
       this.#handles.pathWatch(anchor, name);
       if (entry) this.transfer(entry, anchor);
@@ -79,7 +79,7 @@ export class Anchors {
     const isWritten = kindOf(stat) === "file" && tree.refresh(entry, stat, Hint.LOOK, false);
     if (kindOf(stat) === "directory" && !(entry instanceof Folder)) entry.markDead();
     this.#drivers.drain();
-    pending.mark(to, name, Hint.NAME | withoutAnswered(pending.hintFor(from, name), isWritten ? Hint.WROTE : 0));
+    pending.mark(to, name, Hint.NAME | withoutReported(pending.hintFor(from, name), isWritten ? Hint.WROTE : 0));
     pending.drop(from, name);
     // `ignore` sees paths relative to the root, which is another now.
     const folders = entry instanceof Folder && this.#roots.mayIgnoreIn(entry.path) ? [entry] : [];
@@ -111,7 +111,7 @@ export class Anchors {
   }
 
   /** The entry that the tree of a root above has at a path. */
-  heldAt(path: string): Entry | undefined {
+  entryInOuterRoot(path: string): Entry | undefined {
     const [folder, name] = splitPath(path);
     return this.folderAt(folder)?.child(name);
   }
@@ -150,23 +150,17 @@ export class Anchors {
         this.#tree.renameAway(entry, newPath);
     }
     const path = childPath(folder.path, name);
-    if (stat) return void this.#stopWaiting(path);
+    if (stat) return void this.#missing.delete(path);
     if (!this.#missing.has(path)) this.#drivers.sayWaiting(path);
-    this.#missing.add(path);
-    if (folder.pathWatches?.get(name)?.isPolled) this.#missingAndPolled.add(path);
+    if (!this.#missing.get(path)) this.#missing.set(path, folder.pathWatches?.get(name)?.isPolled ?? false);
   }
 
   /** A missing root may be polled after the file that was renamed to it, which would give a delete and a create. */
   *markReturned(): Sliced {
-    for (const path of this.#missingAndPolled) {
-      if (targetOf(path)) this.#pending.mark(...this.placeOf(path), Hint.NAME);
-      if (isSpent()) yield;
+    for (const [path, isPolled] of this.#missing) {
+      if (isPolled && targetOf(path)) this.#pending.mark(...this.placeOf(path), Hint.NAME);
+      if (shouldYield()) yield;
     }
-  }
-
-  #stopWaiting(root: string): void {
-    this.#missing.delete(root);
-    this.#missingAndPolled.delete(root);
   }
 }
 

@@ -35,16 +35,16 @@ export function compare(before: Stat, after: Stat, evidence: Evidence): Differen
 /** Whether a file whose size is the same, and for which no write was heard, may have been written all the same. */
 function mayHideWrite(before: Stat, after: Stat, distinct: boolean, evidence: Evidence): boolean {
   const { hint, renamed, heard, polled } = evidence;
-  // A write has no WROTE hint while the file is polled, after an overflow, once the hint was dropped as answered, or
+  // A write has no WROTE hint while the file is polled, after an overflow, once the hint was dropped as reported, or
   // under an earlier name. A TOUCHED from before or after must not make it pass for `attrib`.
   const wasLost = polled || (hint & (Hint.LOST | Hint.UNSURE)) !== 0;
-  const hintsAreWhole = !wasLost && (heard || !(hint & Hint.NAME));
-  if (hint & Hint.TOUCHED && hintsAreWhole) return false;
+  const hasAllHints = !wasLost && (heard || !(hint & Hint.NAME));
+  if (hint & Hint.TOUCHED && hasAllHints) return false;
   if (after.mtime !== before.mtime) return true;
   // Only ctime is left to show an overwrite whose mtime was put back.
   if (after.ctime === before.ctime) return false;
   // `cp -a` writes, puts the mtime back and sets the mode. Only the kernel can tell that from a chmod.
   if (distinct) return wasLost;
   // ctime also moves when the file, or another link to it, is renamed.
-  return !renamed && !(heard && hintsAreWhole && after.links > 1);
+  return !renamed && !(heard && hasAllHints && after.links > 1);
 }

@@ -28,7 +28,7 @@ export class EntryHandles {
   }
 
   /** Whether an entry has no handle, or is polled only because the kernel refused it. */
-  isLacking(entry: Entry): boolean {
+  needsNewHandle(entry: Entry): boolean {
     return !entry.handle || this.#refused.has(entry);
   }
 
@@ -36,12 +36,12 @@ export class EntryHandles {
    * Gives or takes the handle of an entry that is not a `Folder`, as it needs one. A change between the entry's
    * `stat` and a new handle would go unheard, so that is read again. Returns whether a write hid from a poll.
    */
-  cover(entry: Entry, afresh: boolean): boolean {
+  updateHandle(entry: Entry, afresh: boolean): boolean {
     if (!this.#needsHandle(entry)) {
       // Closing a handle drops its queued hints, and a same-size write among them would be lost.
       if (entry.hasKernelWatch) this.#drivers.drain();
       entry.setHandle(undefined);
-    } else if (afresh || this.isLacking(entry)) {
+    } else if (afresh || this.needsNewHandle(entry)) {
       this.attach(entry);
       if (entry.hasKernelWatch) this.#readAgain(entry);
     }
@@ -85,7 +85,7 @@ export class EntryHandles {
   }
 
   /** Closes the handles of one entry. */
-  uncover(entry: Entry): void {
+  closeHandles(entry: Entry): void {
     entry.setHandle(undefined);
     if (entry instanceof Folder) for (const name of entry.pathWatches?.keys() ?? []) this.dropPathWatch(entry, name);
   }

@@ -18,7 +18,7 @@ export class Links {
   readonly #table: Table;
   readonly #handles: EntryHandles;
   readonly #drivers: DriverSet;
-  #saidLimit = false;
+  #hasNotified = false;
 
   constructor(recursive: boolean, table: Table, handles: EntryHandles, drivers: DriverSet) {
     this.#recursive = recursive;
@@ -33,7 +33,7 @@ export class Links {
   }
 
   /** Whether a followed link leads to a folder that holds the link, on disk or as it is spelled. */
-  leadsUp(folder: Folder, name: string, target: Stat): boolean {
+  leadsToAncestor(folder: Folder, name: string, target: Stat): boolean {
     if (kindOf(target) !== "directory") return false;
     const realPath = folder.pathWatches?.get(name)?.realPath;
     for (let above = folder; above.parent && realPath; above = above.parent) {
@@ -43,19 +43,19 @@ export class Links {
     return isAbove(folder, target);
   }
 
-  /** Whether a link is over the limit. If so, the way to its target is no longer watched. */
-  refuses(folder: Folder, name: string, target: Stat | undefined): boolean {
+  /** Returns whether a link is over the limit. If so, the way to its target is no longer watched. */
+  refuseIfOverLimit(folder: Folder, name: string, target: Stat | undefined): boolean {
     if (!target || !this.#recursive || kindOf(target) !== "directory" || folder.peek(name)?.is(target)) return false;
-    const folders = this.#table.twins(target).filter((entry) => entry instanceof Folder);
+    const folders = this.#table.withInode(target).filter((entry) => entry instanceof Folder);
     if (folders.toArray().length < MOST_PATHS) return false;
     this.#handles.dropPathWatch(folder, name);
-    if (!this.#saidLimit) {
+    if (!this.#hasNotified) {
       const path = childPath(folder.path, name);
       const cause = `it leads to a folder that is watched under ${MOST_PATHS} paths already`;
       const advice = "Other such links stay links too. Leave them out with `ignore`.";
       this.#drivers.notify("unreadable", path, `Not following ${quote(path)}: ${cause}. ${advice}`);
     }
-    this.#saidLimit = true;
+    this.#hasNotified = true;
     return true;
   }
 }

@@ -3,7 +3,7 @@ import { Queue } from "../queue";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
 import type { Row } from "../snapshot/rows";
 
-/** How many names that are not in the snapshot a folder keeps hints for, before it settles for a listing. */
+/** How many names that are not in the snapshot a folder keeps hints for, before it lists instead. */
 const MOST_UNKNOWN_NAMES = 1024;
 
 /** Keeps all hints until the consumer pulls. They merge by name, so it grows with the tree and not with time. */
@@ -12,7 +12,7 @@ export class PendingHints {
   readonly dirty = new Set<Folder>();
   /**
    * The known files that were written, each with its `writeHint`, for as long as nothing else has been heard.
-   * Any other hint files them under their folders, so this and `dirty` are never both in use.
+   * Any other hint moves them to their folders, so this and `dirty` are never both in use.
    * Whoever takes an entry from here takes over its `writeHint`, and clears it.
    */
   readonly written = new Queue<Entry>();
@@ -22,9 +22,9 @@ export class PendingHints {
   #taken: [Folder, Map<string, number>][] = [];
   /** Most writes are to the same file as the last. Not kept through a pass, which may let go of the entry. */
   #lastWritten: Entry | undefined;
-  /** The folders that may have moved, so that a look by path may have seen another. */
-  shifted = new Set<Folder>();
-  /** Whether hints were lost. */
+  /** Folders whose names have hints. A scan by path may have read another folder, so `Reconciler` repeats it. */
+  maybeMoved = new Set<Folder>();
+  /** Set by a `LOST` hint. `Reconciler` clears it when it gives the `overflow` notice. */
   overflowed = false;
   /** How many passes and listings are under way. They read hints by name, so none may go to `written` meanwhile. */
   #readers = 0;
@@ -43,7 +43,7 @@ export class PendingHints {
   addReader(): void {
     this.#readers++;
     this.#lastWritten = undefined;
-    this.#fileWritten();
+    this.#moveWritesToFolders();
   }
 
   removeReader(): void {
@@ -67,9 +67,9 @@ export class PendingHints {
   }
 
   /** Takes out of a name's hint what an event on its way has reported. */
-  dropAnswered(folder: Folder, name: string, answered: number): void {
+  dropReported(folder: Folder, name: string, reported: number): void {
     const hints = this.#byFolder.get(folder);
-    if (hints?.has(name)) hints.set(name, withoutAnswered(this.hintFor(folder, name), answered));
+    if (hints?.has(name)) hints.set(name, withoutReported(this.hintFor(folder, name), reported));
   }
 
   has(folder: Folder): boolean {
@@ -109,13 +109,13 @@ export class PendingHints {
   mark(folder: Folder, name: string, hint: number): void {
     if (hint & Hint.LOST) this.overflowed = true;
     const entry = hint & Hint.NAME ? folder.peek(name) : undefined;
-    if (entry instanceof Folder) this.shifted.add(entry);
+    if (entry instanceof Folder) this.maybeMoved.add(entry);
     this.add(folder, name, hint);
     this.markScan(folder, Scan.NONE);
   }
 
   markScan(folder: Folder, scan: number): void {
-    this.#fileWritten();
+    this.#moveWritesToFolders();
     folder.requireScan(scan);
     this.dirty.add(folder);
     this.#wake();
@@ -136,7 +136,7 @@ export class PendingHints {
     return true;
   }
 
-  #fileWritten(): void {
+  #moveWritesToFolders(): void {
     for (let entry = this.written.shift(); entry; entry = this.written.shift()) {
       if (entry.parent) {
         this.add(entry.parent, entry.name, entry.writeHint);
@@ -168,6 +168,6 @@ export class PendingHints {
  * A look often sees a write whose hint is still queued. The event goes out after that hint has come, so it follows
  * that write too, and the hint must not force another. The name is still looked at again.
  */
-export function withoutAnswered(hint: number, answered: number): number {
-  return (hint & ~answered) | (hint & answered & Hint.WROTE ? Hint.UNSURE : 0);
+export function withoutReported(hint: number, reported: number): number {
+  return (hint & ~reported) | (hint & reported & Hint.WROTE ? Hint.UNSURE : 0);
 }

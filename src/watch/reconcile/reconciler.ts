@@ -3,7 +3,7 @@ import type { DriverSet } from "../../drivers/driver-set";
 import { quote, type SystemError } from "../../sys/errors";
 import type { Report } from "../events";
 import { outermostFirst, type Roots } from "../roots";
-import { isSpent, type Sliced } from "../slices";
+import { type Sliced, shouldYield } from "../slices";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
 import type { Row } from "../snapshot/rows";
 import { Anchors } from "./anchors";
@@ -23,8 +23,8 @@ export interface ReconcilerOptions {
 
 export interface ListingOptions {
   /** Whether the name itself gets a `create`, and whether what is under it does. */
-  readonly tellsName: boolean;
-  readonly tellsContents: boolean;
+  readonly reportsName: boolean;
+  readonly reportsContents: boolean;
   /** Whether a root that cannot be read is an error, and not a notice. */
   readonly isStrict: boolean;
 }
@@ -48,8 +48,8 @@ export class Reconciler {
   #visited: Folder[] = [];
   /** Folders with hints that could not be followed up, because they were not at their path. */
   readonly #movedFolders = new Set<Folder>();
-  /** The paths at which a link or a folder has arrived, with a watched path at or under each. */
-  readonly #arrivals = new Set<string>();
+  /** New links and folders on the way to a watched path, which its root may then no longer cover. */
+  readonly #newLinksAndFolders = new Set<string>();
   #isStrict = false;
 
   constructor(roots: Roots, drivers: DriverSet, { namesOnly, report, wake }: ReconcilerOptions) {
@@ -59,8 +59,8 @@ export class Reconciler {
     this.#handles = new EntryHandles(drivers, this.pending, namesOnly);
     this.tree = new Tree(this.#handles, {
       report,
-      onLeaving: (directory) => this.#deleteRootsUnder(directory),
-      onArrival: (path) => roots.leadsToCovered(path) && this.#arrivals.add(path),
+      beforeDirectoryLeaves: (directory) => this.#deleteRootsUnder(directory),
+      onLinkOrFolder: (path) => roots.leadsToCovered(path) && this.#newLinksAndFolders.add(path),
     });
     this.anchors = new Anchors(this.tree, roots, this.pending, this.#handles, drivers);
     this.#links = new Links(roots.recursive, this.tree.table, this.#handles, drivers);
@@ -72,44 +72,44 @@ export class Reconciler {
     this.#matcher = new RenameMatcher(this.tree, roots, this.pending, this.#links, {
       findsRenames: true,
       visit: (folder) => this.#nextRound.add(folder),
-      onOpening: (kind, directory) => this.#reopen(kind, directory),
+      onMaybeReachable: (kind, directory) => this.#retryFailedScans(kind, directory),
     });
   }
 
-  /** Reports the changes since the last pass. `beforeEnd` runs while the tree still knows which hints it has answered. */
+  /** Reports the changes since the last pass. `beforeEnd` runs while the rows still have their `REPORTED` flags. */
   *pass(beforeEnd?: () => Sliced): Sliced {
     const { pending, tree } = this;
     pending.addReader();
     this.drivers.drain();
-    if (pending.shifted.size > 0) pending.shifted.clear();
-    yield* this.#settle();
-    if (this.#matcher.missing.size > 0) yield* this.#settleMissing();
-    while (this.#arrivals.size > 0) yield* this.#settleUncovered();
+    if (pending.maybeMoved.size > 0) pending.maybeMoved.clear();
+    yield* this.#scanHinted();
+    if (this.#matcher.missing.size > 0) yield* this.#resolveMissing();
+    while (this.#newLinksAndFolders.size > 0) yield* this.#promoteUncovered();
     if (beforeEnd) yield* beforeEnd();
     if (tree.table.needsTrim) yield* tree.table.trim();
-    tree.forgetAnswered();
+    tree.clearReported();
     this.#visited = [];
     pending.removeReader();
   }
 
   /** Takes a name that the snapshot lacks into it, with all that is under it. It may run while a pass is paused. */
-  *list(parent: Folder, name: string, { tellsName, tellsContents, isStrict }: ListingOptions): Sliced {
+  *list(parent: Folder, name: string, { reportsName, reportsContents, isStrict }: ListingOptions): Sliced {
     const { pending, tree } = this;
     const outer = { isSilent: tree.isSilent, isStrict: this.#isStrict, hasReaders: pending.hasReaders };
     const folders: Folder[] = [];
     const matcher = new RenameMatcher(tree, this.roots, this.pending, this.#links, {
       findsRenames: false,
-      // One that has been listed is visited for the sake of a file's other names. The next pass sees to that.
+      // A folder that is listed already is visited only for a new file's other hard link. The next pass does that.
       visit: (folder) => (folder.first || folder.handle ? pending.markScan(folder, Scan.NONE) : folders.push(folder)),
-      onOpening() {},
+      onMaybeReachable() {},
     });
     pending.addReader();
     try {
       this.#isStrict = isStrict;
-      tree.isSilent = !tellsName;
+      tree.isSilent = !reportsName;
       yield* this.#match(this.#scanner.scanName(parent, name), matcher);
       yield* matcher.placeAll();
-      tree.isSilent = !tellsContents;
+      tree.isSilent = !reportsContents;
       for (const folder of folders) {
         const found = yield* this.#scanner.scan(folder);
         if (found) yield* this.#match(found, matcher);
@@ -121,12 +121,12 @@ export class Reconciler {
         if (matcher.isWaiting) yield* matcher.placeAll();
       }
       this.drivers.drain();
-      if (!outer.hasReaders) yield* this.tree.dropAnsweredHints(pending);
-      yield* this.#repeatDoubtfulScans(folders, pending.shifted);
-      // Only a pass follows them up, and no hint need ever come.
-      if (this.#arrivals.size > 0) pending.markScan(parent, Scan.NONE);
+      if (!outer.hasReaders) yield* this.tree.dropReportedHints(pending);
+      yield* this.#rescanUnderMoved(folders, pending.maybeMoved);
+      // Only a pass promotes the paths that they uncover, so ask for one.
+      if (this.#newLinksAndFolders.size > 0) pending.markScan(parent, Scan.NONE);
     } finally {
-      if (!outer.hasReaders) tree.forgetAnswered();
+      if (!outer.hasReaders) tree.clearReported();
       tree.isSilent = outer.isSilent;
       this.#isStrict = outer.isStrict;
       pending.removeReader();
@@ -144,7 +144,7 @@ export class Reconciler {
   *close(): Sliced {
     this.#blocked.close();
     try {
-      // For `unreportedWrites`.
+      // A write whose hint is still in the kernel's queue would be missing from a later `snapshot()`.
       this.drivers.drain();
     } catch {
       // A driver that has failed has said so, and its handles still have to be closed.
@@ -153,19 +153,19 @@ export class Reconciler {
       if (entry instanceof Folder) {
         for (const name of entry.pathWatches?.keys() ?? []) {
           this.#handles.dropPathWatch(entry, name);
-          if (isSpent()) yield;
+          if (shouldYield()) yield;
         }
       }
-      this.#handles.uncover(entry);
-      if (isSpent()) yield;
+      this.#handles.closeHandles(entry);
+      if (shouldYield()) yield;
     }
     this.drivers.close();
   }
 
   /** Follows up the hints that have come, and all that they lead to. */
-  *#settle(): Sliced {
+  *#scanHinted(): Sliced {
     const { pending } = this;
-    if (pending.overflowed) this.#sayOverflow();
+    if (pending.overflowed) this.#notifyOverflow();
     moveAll(pending.dirty, this.#nextRound);
     moveAll(this.#movedFolders, this.#nextRound);
     while (this.#nextRound.size > 0) {
@@ -178,39 +178,39 @@ export class Reconciler {
     }
     this.drivers.drain();
     if (pending.dirty.size === 0) return;
-    yield* this.tree.dropAnsweredHints(pending);
-    const { shifted } = pending;
-    pending.shifted = new Set();
-    yield* this.#repeatDoubtfulScans(this.#visited, shifted);
+    yield* this.tree.dropReportedHints(pending);
+    const { maybeMoved } = pending;
+    pending.maybeMoved = new Set();
+    yield* this.#rescanUnderMoved(this.#visited, maybeMoved);
   }
 
   /** The second half of a rename may be on its way, so what is missing gets one more round to turn up. */
-  *#settleMissing(): Sliced {
+  *#resolveMissing(): Sliced {
     const { missing } = this.#matcher;
     const first = [...missing.keys()];
     yield* this.anchors.markReturned();
-    yield* this.#settle();
+    yield* this.#scanHinted();
     yield* this.#matcher.delete(first);
     for (const [entry, hint] of missing) {
       this.pending.hear(entry, hint & ~Hint.LOST);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
     missing.clear();
   }
 
   /** A root reports a watched path in full only until a link, or a folder that is not entered, comes in the way. */
-  *#settleUncovered(): Sliced {
+  *#promoteUncovered(): Sliced {
     const { roots } = this;
-    const paths = new Set([...this.#arrivals].flatMap((path) => [path, ...roots.under(path)]));
-    this.#arrivals.clear();
+    const paths = new Set([...this.#newLinksAndFolders].flatMap((path) => [path, ...roots.under(path)]));
+    this.#newLinksAndFolders.clear();
     const known = roots.roots.size;
     for (const path of outermostFirst(paths)) {
       if (roots.paths.has(path)) this.anchors.promoteUncovered([path]);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
     if (roots.roots.size === known) return;
-    yield* this.#settle();
-    if (this.#matcher.missing.size > 0) yield* this.#settleMissing();
+    yield* this.#scanHinted();
+    if (this.#matcher.missing.size > 0) yield* this.#resolveMissing();
   }
 
   *#scan(folder: Folder): Sliced {
@@ -219,26 +219,26 @@ export class Reconciler {
     this.#movedFolders.delete(folder);
     const found = yield* this.#scanner.scan(folder);
     if (found) return yield* this.#match(found, this.#matcher);
-    if (isSpent()) yield;
+    if (shouldYield()) yield;
     if (!folder.parent || this.#blocked.folders.has(folder)) return;
     // The folder is not at its path. Its parent's scan tells whether it was renamed or deleted.
     this.#movedFolders.add(folder);
     this.pending.add(folder.parent, folder.name, Hint.NAME);
-    // One that has moved too has asked its own parent. Asking again would climb a deep tree once for each level.
+    // A parent that has moved too has had its own parent scanned. Repeating that is quadratic in the depth.
     if (!this.#movedFolders.has(folder.parent)) this.#nextRound.add(folder.parent);
   }
 
-  *#match({ folder, results, fresh }: Findings, matcher: RenameMatcher): Sliced {
+  *#match({ folder, results, newRows }: Findings, matcher: RenameMatcher): Sliced {
     for (const result of results) {
       if (folder instanceof Anchor) this.anchors.check(result);
       matcher.take(result);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
-    for (const row of fresh) {
-      matcher.takeFresh(folder, row);
-      if (isSpent()) yield;
+    for (const row of newRows) {
+      matcher.takeNewRow(folder, row);
+      if (shouldYield()) yield;
     }
-    if (isSpent()) yield;
+    if (shouldYield()) yield;
   }
 
   /** Deletes the roots under a folder first, as children go before parents. The hint finds any that is back. */
@@ -251,20 +251,20 @@ export class Reconciler {
   }
 
   /** Scans go by path. If a folder above was renamed during one, it may have listed another folder, so it is repeated. */
-  *#repeatDoubtfulScans(visited: readonly Folder[], shifted: ReadonlySet<Folder>): Sliced {
-    if (shifted.size === 0) return;
+  *#rescanUnderMoved(visited: readonly Folder[], maybeMoved: ReadonlySet<Folder>): Sliced {
+    if (maybeMoved.size === 0) return;
     for (const folder of visited) {
       let above: Folder | undefined = folder;
-      while (above && !shifted.has(above)) above = above.parent;
+      while (above && !maybeMoved.has(above)) above = above.parent;
       if (above) this.pending.markScan(folder, Scan.THOROUGH);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
   }
 
-  #reopen(kind: "moved" | "access", directory: Entry): void {
+  #retryFailedScans(kind: "moved" | "access", directory: Entry): void {
     moveAll(kind === "moved" ? this.#movedFolders : this.#blocked.folders, this.#nextRound);
     if (!(directory instanceof Folder && directory.isRestored)) return;
-    // In this same round where that can be, so that all of a rename's names have been seen when it is matched.
+    // In this round if possible. Otherwise a rename's new name is matched before its old one is seen to be gone.
     (kind === "access" && !this.#round.has(directory) ? this.#round : this.#nextRound).add(directory);
   }
 
@@ -273,7 +273,7 @@ export class Reconciler {
     this.#blocked.add(folder, name, error);
   }
 
-  #sayOverflow(): void {
+  #notifyOverflow(): void {
     this.pending.overflowed = false;
     const [path = ""] = this.roots.paths;
     this.drivers.notify("overflow", path, `The kernel dropped events for ${quote(path)}. A rescan makes up for them.`);

@@ -2,7 +2,7 @@ import { Hint } from "../../drivers/driver";
 import { childPath, encodeName, isWithin } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import type { Roots } from "../roots";
-import { isSpent, type Sliced } from "../slices";
+import { type Sliced, shouldYield } from "../slices";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
 import type { Row } from "../snapshot/rows";
 import type { Links } from "./links";
@@ -11,12 +11,12 @@ import type { ScanResult } from "./scanner";
 import type { Tree } from "./tree";
 
 export interface MatchRules {
-  /** False in a first listing. A file that has come there from another watched path is still owed its `delete`. */
+  /** False in a first listing. A file that was moved there from another watched path must still get its `delete`. */
   readonly findsRenames: boolean;
-  /** Has a folder scanned in the next round. */
+  /** Schedules a folder's scan for the next round. */
   visit(folder: Folder): void;
   /** A directory has been renamed, or found under its name, perhaps with a new mode. Looks that failed may work now. */
-  onOpening(kind: "moved" | "access", directory: Entry): void;
+  onMaybeReachable(kind: "moved" | "access", directory: Entry): void;
 }
 
 interface Arrival extends ScanResult {
@@ -24,7 +24,7 @@ interface Arrival extends ScanResult {
 }
 
 /** How many other names of an inode are checked on disk. A file may have thousands. */
-const MOST_TWINS = 8;
+const MOST_LINKS_CHECKED = 8;
 
 /**
  * Pairs the names that have appeared with the entries that are missing. A file that is missing from its name is only
@@ -64,7 +64,7 @@ export class RenameMatcher {
     if (entry && hint & Hint.UNLINKED && !entry.hasKernelWatch && entry.stat.ctime !== stat?.ctime) entry.markDead();
     if (entry?.is(stat)) {
       this.#confirm(entry, stat, hint);
-      // After an overflow this may be every file, and the collector would have to stop for them all.
+      // After an overflow this may be every file, and keeping an object for each would lengthen the GC's pauses.
       if (!hadEntry) table.release(entry);
       return;
     }
@@ -76,8 +76,8 @@ export class RenameMatcher {
     this.#waitingByInode.set(stat.ino, arrival);
   }
 
-  /** Takes one of `Findings.fresh`. */
-  takeFresh(folder: Folder, row: Row): void {
+  /** Takes one of `Findings.newRows`. */
+  takeNewRow(folder: Folder, row: Row): void {
     const { table } = this.#tree;
     const stat = table.statOf(row);
     // A listing can give a name twice, if it is replaced meanwhile.
@@ -100,7 +100,7 @@ export class RenameMatcher {
       }
       for (const arrival of chain.reverse()) {
         yield* this.#place(arrival);
-        if (isSpent()) yield;
+        if (shouldYield()) yield;
       }
     }
     this.#waitingByInode.clear();
@@ -114,7 +114,7 @@ export class RenameMatcher {
       if (!this.missing.delete(entry) || !entry.parent) continue;
       const { length } = entry.parent.path;
       if (!byLength.get(length)?.push(entry)) byLength.set(length, [entry]);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
     for (const [, peers] of [...byLength].sort(([a], [b]) => b - a)) {
       for (const entry of peers) if (entry.parent) yield* this.#tree.delete(entry);
@@ -126,7 +126,7 @@ export class RenameMatcher {
     if (stat.links === 0 && entry.stat.links > 0 && entry.handle?.reach !== "polled") return;
     const earlier = this.missing.get(entry) ?? 0;
     this.missing.delete(entry);
-    if (kindOf(stat) === "directory") this.#rules.onOpening("access", entry);
+    if (kindOf(stat) === "directory") this.#rules.onMaybeReachable("access", entry);
     this.#tree.update(entry, stat, hint | earlier);
   }
 
@@ -142,12 +142,12 @@ export class RenameMatcher {
       if (source) yield* this.#rename(source, arrival);
       else this.#create(arrival);
     }
-    this.#lookAtTwins(stat);
+    this.#revisitOtherLinks(stat);
   }
 
   #create({ folder, name, stat: target, link }: Arrival): void {
-    // The scan has checked the limit too, but the links that it found together had yet to count.
-    const stat = link && this.#links.refuses(folder, name, target) ? link : target;
+    // The scan checked the limit before any link that it found was counted, so check again.
+    const stat = link && this.#links.refuseIfOverLimit(folder, name, target) ? link : target;
     this.#createFrom(this.#tree.table.rows.allocate(encodeName(name), stat), folder, stat);
   }
 
@@ -159,21 +159,21 @@ export class RenameMatcher {
   /** The entry that the arrival used to be. */
   #sourceOf({ folder, stat }: Arrival): Entry | undefined {
     const enters = this.#links.enters(folder, stat);
-    const fits = (twin: Entry): boolean => twin instanceof Folder === enters && !isWithin(folder.path, twin.path);
-    const hasMoved = (twin: Entry): boolean => !this.#wasUnlinked(twin) && !twin.isAtPath();
-    const missing = this.#missingTwins(stat).filter(fits).take(MOST_TWINS).toArray();
+    const fits = (other: Entry): boolean => other instanceof Folder === enters && !isWithin(folder.path, other.path);
+    const hasMoved = (other: Entry): boolean => !this.#wasUnlinked(other) && !other.isAtPath();
+    const missing = this.#missingWithInode(stat).filter(fits).take(MOST_LINKS_CHECKED).toArray();
     return (
-      missing.find((twin) => twin.parent === folder) ??
+      missing.find((other) => other.parent === folder) ??
       missing[0] ??
-      this.#tree.table.twins(stat).filter(fits).take(MOST_TWINS).find(hasMoved)
+      this.#tree.table.withInode(stat).filter(fits).take(MOST_LINKS_CHECKED).find(hasMoved)
     );
   }
 
   /** Either list may be thousands long, so the shorter one is searched. */
-  #missingTwins(stat: Stat): IteratorObject<Entry, undefined> {
+  #missingWithInode(stat: Stat): IteratorObject<Entry, undefined> {
     return stat.links > this.missing.size
       ? this.missing.keys().filter((entry) => entry.parent && entry.is(stat))
-      : this.#tree.table.twins(stat).filter((twin) => this.missing.has(twin));
+      : this.#tree.table.withInode(stat).filter((other) => this.missing.has(other));
   }
 
   *#rename(entry: Entry, { folder, name, stat, hint }: Arrival): Sliced {
@@ -183,16 +183,16 @@ export class RenameMatcher {
       // The old name was not seen to go. If its folder moved instead, the name is still there, and must be found again.
       this.#revisit(parent, entry.name, Hint.NAME);
     }
-    if (entry instanceof Folder) yield* this.#rejudge(entry, folder, name);
+    if (entry instanceof Folder) yield* this.#reapplyIgnore(entry, folder, name);
     yield* this.#tree.rename(entry, folder, name);
     this.#tree.update(entry, stat, hint | earlier, true);
     // A second rename since the scan was hinted under the old name, so the new name would never be checked.
     this.#revisit(folder, name, Hint.LOOK);
-    if (entry instanceof Folder) this.#rules.onOpening("moved", entry);
+    if (entry instanceof Folder) this.#rules.onMaybeReachable("moved", entry);
   }
 
   /** Applies `ignore` to the contents of a folder that is about to become `path` under `base`. */
-  *#rejudge(moving: Folder, base: Folder, path: string): Sliced {
+  *#reapplyIgnore(moving: Folder, base: Folder, path: string): Sliced {
     if (!this.#roots.mayIgnoreIn(childPath(base.path, path)) && !this.#roots.mayIgnoreIn(moving.path)) return;
     const { table } = this.#tree;
     for (let row = moving.first, next = 0; row; row = next) {
@@ -202,8 +202,8 @@ export class RenameMatcher {
       if (this.#roots.ignores(base, childPath(path, name), kindOf(table.statOf(row)))) {
         yield* this.#tree.delete(table.entry(row));
         moving.ignored = (moving.ignored ?? new Set<string>()).add(name);
-      } else if (child instanceof Folder) yield* this.#rejudge(child, base, childPath(path, name));
-      else if (isSpent()) yield;
+      } else if (child instanceof Folder) yield* this.#reapplyIgnore(child, base, childPath(path, name));
+      else if (shouldYield()) yield;
     }
     if (!moving.ignored) return;
     moving.requireScan(Scan.NAMES);
@@ -211,10 +211,10 @@ export class RenameMatcher {
   }
 
   /** A write through a new link gives no hint under the file's other names, so they need handles of their own. */
-  #lookAtTwins(stat: Stat): void {
+  #revisitOtherLinks(stat: Stat): void {
     if (stat.links < 2 || kindOf(stat) !== "file") return;
-    for (const twin of this.#tree.table.twins(stat).take(MOST_TWINS)) {
-      if (!twin.handle && twin.parent) this.#revisit(twin.parent, twin.name, Hint.NAME);
+    for (const other of this.#tree.table.withInode(stat).take(MOST_LINKS_CHECKED)) {
+      if (!other.handle && other.parent) this.#revisit(other.parent, other.name, Hint.NAME);
     }
   }
 
@@ -223,7 +223,7 @@ export class RenameMatcher {
     this.#rules.visit(folder);
   }
 
-  /** A new file may have reused the inode number of such a one, which would pass for a rename. */
+  /** If a file is deleted and a new one reuses its inode number, only this hint tells that from a rename. */
   #wasUnlinked({ parent, name, hasKernelWatch }: Entry): boolean {
     return !hasKernelWatch && parent !== undefined && (this.#pending.hintFor(parent, name) & Hint.UNLINKED) !== 0;
   }

@@ -9,27 +9,20 @@ import { quote } from "../../sys/errors";
 import { wallNow } from "../../sys/time";
 import type { Unsent } from "../outbox";
 import type { Roots } from "../roots";
-import { isSpent, type Sliced } from "../slices";
+import { type Sliced, shouldYield } from "../slices";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
 import { damaged, LONGEST_PATH, Mark, refusal, SnapshotReader, SnapshotWriter } from "../snapshot/format";
 import { Flag, type Row } from "../snapshot/rows";
 import type { Reconciler } from "./reconciler";
 import { removeRoot } from "./root-changes";
 
-export interface StoreOptions {
-  readonly unsent: Unsent;
-  /** When the watch stopped hearing, by the wall clock. Undefined while it is open. */
-  readonly closedAt: number | undefined;
-  /** Digests of an earlier snapshot that have yet to be checked. */
-  readonly unchecked: ReadonlyMap<Entry, number> | undefined;
-}
-
-export function store(reconciler: Reconciler, { unsent, closedAt, unchecked = new Map() }: StoreOptions): Uint8Array {
+/** `closedAt` is when the watch stopped hearing, by the wall clock. `start` is set until its digests are checked. */
+export function store(reconciler: Reconciler, unsent: Unsent, closedAt?: number, start?: Resumption): Uint8Array {
   const { roots, anchors, drivers } = reconciler;
   const { table } = reconciler.tree;
   const digests = releasingTogether(() => digestsOfFresh(reconciler, closedAt));
-  for (const [{ row }, digest] of unchecked) digests.set(row, digest);
-  // After the digests: a write from before one of them is in it, and only its hint shows it.
+  for (const [{ row }, digest] of start?.unchecked ?? []) digests.set(row, digest);
+  // Drain after the digests. A write just before a digest is part of it, and only its hint can still report it.
   if (closedAt === undefined) drivers.drain();
   const written = reconciler.unreportedWrites();
   const { recursive, followSymlinks } = roots;
@@ -63,7 +56,7 @@ function digestsOfFresh({ tree: { table } }: Reconciler, closedAt: number | unde
   for (const folder of [...table.entries()]) {
     for (let row = folder instanceof Folder ? folder.first : 0; row; row = table.nextSibling(row)) {
       const stat = table.statOf(row);
-      // A poll's is of the contents that the consumer knows, and a new one would take in a write that it has yet to find.
+      // Prefer the poll's digest. A new one would include a write that the poll has yet to find, and so hide it.
       let digest = table.peek(row)?.digest;
       if (kindOf(stat) === "file" && isFresh(stat.ctime, now)) digest ??= digestOf(table.entry(row).path, stat);
       if (digest !== undefined) digests.set(row, digest);
@@ -108,9 +101,9 @@ export class Resumption {
     const folders: Folder[] = [];
     while (this.#reader.next()) {
       this.#loadRecord(reconciler, folders);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
-    // A path may have been on its way out, and a changed `ignore` may leave one uncovered.
+    // The snapshot may be from the middle of a `remove`, and a changed `ignore` may leave one uncovered.
     for (const root of [...roots.roots]) if (!roots.paths.has(root)) yield* removeRoot(reconciler, root);
     anchors.promoteUncovered(roots.paths);
     for (const root of roots.roots) pending.mark(...anchors.placeOf(root), Hint.NAME | Hint.UNSURE);
@@ -119,10 +112,10 @@ export class Resumption {
   /** Ends the first pass. */
   *checkDigests({ tree }: Reconciler): Sliced {
     for (const [entry, digest] of this.unchecked) {
-      const isOpen = entry.parent && !tree.table.rows.hasFlag(entry.row, Flag.ANSWERS_WRITE);
+      const isOpen = entry.parent && !tree.table.rows.hasFlag(entry.row, Flag.WRITE_REPORTED);
       if (isOpen && (digestOf(entry.path, entry.stat) ?? digest) !== digest) tree.update(entry, entry.stat, Hint.WROTE);
       this.unchecked.delete(entry);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
   }
 

@@ -5,7 +5,7 @@ import { Hint } from "../../drivers/driver";
 import { splitPath } from "../../sys/disk/names";
 import { kindOf } from "../../sys/disk/stat";
 import type { Coverage } from "../roots";
-import { complete, isSpent, type Sliced } from "../slices";
+import { complete, type Sliced, shouldYield } from "../slices";
 import { Folder } from "../snapshot/entry";
 import type { Reconciler } from "./reconciler";
 
@@ -14,17 +14,17 @@ export function addRoot(reconciler: Reconciler, path: string, coverage: Coverage
   const { roots, anchors, tree } = reconciler;
   const holder = coverage === "name" ? anchors.folderAt(splitPath(path)[0]) : undefined;
   // It is a link that was not followed, or a folder that was not entered.
-  const known = anchors.heldAt(path);
+  const known = anchors.entryInOuterRoot(path);
   // Or it is what used to be there, and the root above has yet to report that it went.
   const isOutdated = known !== undefined && (coverage === "none" || !known.isAtPath());
-  const isRetold = isOutdated || (initial && known !== undefined && kindOf(known.stat) !== "directory");
-  const tellsContents = initial || known instanceof Folder;
-  if (known) complete(tree.delete(known, isRetold));
+  const isReportedAgain = isOutdated || (initial && known !== undefined && kindOf(known.stat) !== "directory");
+  const reportsContents = initial || known instanceof Folder;
+  if (known) complete(tree.delete(known, isReportedAgain));
   roots.setRoot(path, true);
-  // If the root above has yet to report the name, that `create` is still owed.
-  const tellsName = known ? isRetold : initial || holder !== undefined;
+  // If the root above has yet to report the name, this listing gives that `create`.
+  const reportsName = known ? isReportedAgain : initial || holder !== undefined;
   try {
-    complete(reconciler.list(...anchors.placeOf(path), { tellsName, tellsContents, isStrict: true }));
+    complete(reconciler.list(...anchors.placeOf(path), { reportsName, reportsContents, isStrict: true }));
   } catch (error) {
     complete(removeRoot(reconciler, path));
     throw error;
@@ -47,8 +47,8 @@ export function* removeRoot(reconciler: Reconciler, path: string): Sliced {
   if (holder) {
     holder.ignored?.delete(name);
     if (entry && !holder.rowOf(name))
-      yield* reconciler.list(holder, name, { tellsName: false, tellsContents: false, isStrict: false });
+      yield* reconciler.list(holder, name, { reportsName: false, reportsContents: false, isStrict: false });
     pending.mark(holder, name, Hint.NAME);
   }
-  if (isSpent()) yield;
+  if (shouldYield()) yield;
 }

@@ -4,7 +4,7 @@ import { childPath } from "../../sys/disk/names";
 import { kindOf, type Listing, type Stat, sameAccess } from "../../sys/disk/stat";
 import { isGone, isSystemError, type SystemError } from "../../sys/errors";
 import type { Roots } from "../roots";
-import { elsewhere, isSpent, type Sliced } from "../slices";
+import { awaitUnlessBlocking, type Sliced, shouldYield } from "../slices";
 import { Anchor, type Entry, type Folder, Scan } from "../snapshot/entry";
 import { Flag, type Row } from "../snapshot/rows";
 import type { Table } from "../snapshot/table";
@@ -28,7 +28,7 @@ export interface Findings {
   readonly folder: Folder;
   readonly results: ScanResult[];
   /** Names that are new and have no hint. They are many, so each is a row that is in no folder yet. */
-  readonly fresh: Row[];
+  readonly newRows: Row[];
   failures?: [name: string, error: SystemError][];
 }
 
@@ -71,19 +71,19 @@ export class Scanner {
     const { handle } = folder;
     const hints = this.#pending.take(folder);
     const scan = folder.takeScan();
-    const found: Findings = { folder, results: [], fresh: [] };
+    const found: Findings = { folder, results: [], newRows: [] };
     try {
-      let isRoutine = scan === Scan.NONE;
-      if (!isRoutine) yield* this.#list(found, scan, hints);
+      let isOnlyContents = scan === Scan.NONE;
+      if (!isOnlyContents) yield* this.#list(found, scan, hints);
       else {
         for (const [name, hint] of hints ?? []) {
           const result = this.#lookAt(found, name, hint);
-          isRoutine &&= result !== undefined && isKnown(result);
-          if (isSpent()) yield;
+          isOnlyContents &&= result !== undefined && isContentChange(result);
+          if (shouldYield()) yield;
         }
       }
       // The dot makes this fail for a folder that can be listed but not entered.
-      if (isRoutine || folder instanceof Anchor || this.#isAt(folder, `${folder.path}/.`)) {
+      if (isOnlyContents || folder instanceof Anchor || this.#isAt(folder, `${folder.path}/.`)) {
         folder.unreadable?.delete(".");
         return this.#accept(found);
       }
@@ -91,10 +91,10 @@ export class Scanner {
       if (!isSystemError(error)) throw error;
       if (!isGone(error) && this.#isReachable(folder)) this.#rules.onUnreadable(folder, ".", error);
     }
-    for (const row of found.fresh) this.#table.rows.free(row);
+    for (const row of found.newRows) this.#table.rows.free(row);
     for (const [name, hint] of hints ?? []) {
       this.#pending.add(folder, name, hint | (folder.pathWatches?.has(name) ? Hint.NAME : 0));
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
     // inotify takes a path, so a watch from this scan may be on another folder that has come there.
     const isHandleNew = folder.handle !== handle && folder.hasKernelWatch;
@@ -104,7 +104,7 @@ export class Scanner {
 
   /** Looks at one name. It leaves the folder's hints alone, and does not check that the folder is at its path. */
   scanName(folder: Folder, name: string): Findings {
-    const found: Findings = { folder, results: [], fresh: [] };
+    const found: Findings = { folder, results: [], newRows: [] };
     this.#lookAt(found, name, Hint.NAME);
     return this.#accept(found);
   }
@@ -120,14 +120,14 @@ export class Scanner {
     const { folder } = found;
     const table = this.#table;
     const common = scan === Scan.NAMES ? Hint.LOOK : scan === Scan.THOROUGH ? Hint.NAME : Hint.NAME | Hint.UNSURE;
-    if (scan !== Scan.NAMES || this.#handles.isLacking(folder)) {
+    if (scan !== Scan.NAMES || this.#handles.needsNewHandle(folder)) {
       this.#handles.attach(folder);
       // For a new watch, Linux marks each name of the folder that it has cached. That alone can fill a slice.
       if (isLarge(folder)) yield;
     }
     for (let row = folder.first; row; row = table.nextSibling(row)) {
       table.rows.setFlag(row, Flag.UNLISTED, true);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
     // Names that may have no row, and still have to be looked at if they are gone.
     const others =
@@ -138,7 +138,7 @@ export class Scanner {
     folder.ignored = undefined;
     const isSlowToOpen = !files().list && isLarge(folder);
     const listing =
-      (isSlowToOpen && (yield* elsewhere(() => openListingLater(folder.path)))) || openListing(folder.path);
+      (isSlowToOpen && (yield* awaitUnlessBlocking(() => openListingLater(folder.path)))) || openListing(folder.path);
     try {
       while (listing.next()) {
         if (needsNames) {
@@ -147,7 +147,7 @@ export class Scanner {
           const isSpecial = others?.delete(name) || hint !== undefined;
           this.#lookAtListed(found, listing, name, common | (hint ?? 0), isSpecial);
         } else this.#lookAtListed(found, listing, undefined, common, false);
-        if (isSpent()) yield;
+        if (shouldYield()) yield;
       }
     } finally {
       listing.close();
@@ -155,21 +155,21 @@ export class Scanner {
     if (folder.first || others) yield* this.#lookAtUnlisted(found, others ?? new Set(), common, hints);
   }
 
-  /** Without a `name`, no rule concerns the file. Then no object is made for one that is new or unchanged. */
+  /** `name` is undefined if no hint or `ignore` can apply. Then no object is made for one that is new or unchanged. */
   #lookAtListed(found: Findings, listing: Listing, name: string | undefined, hint: number, isSpecial: boolean): void {
     const { folder } = found;
     const table = this.#table;
     const row = table.find(folder, listing.nameBytes());
     const entry = row ? table.peek(row) : undefined;
     if (row) table.rows.setFlag(row, Flag.UNLISTED, false);
-    if (hint === Hint.LOOK && !isSpecial && this.#speaksForItself(entry)) return;
+    if (hint === Hint.LOOK && !isSpecial && this.#hasPromptHandle(entry)) return;
     try {
       const own = listing.stat();
-      const stat = name === undefined ? own : this.#judge(folder, name, hint, own);
+      const stat = name === undefined ? own : this.#resolve(folder, name, hint, own);
       if (!isSpecial && !entry) {
         if (!stat && !row) return;
         if (stat && stat === own) {
-          if (!row) return void found.fresh.push(table.rows.allocate(listing.nameBytes(), stat));
+          if (!row) return void found.newRows.push(table.rows.allocate(listing.nameBytes(), stat));
           if (kindOf(stat) !== "directory" && table.isUnchanged(row, stat) && !this.#handles.isNeeded(folder, stat))
             return;
         }
@@ -188,7 +188,7 @@ export class Scanner {
     for (let row = folder.first; row; row = table.nextSibling(row)) {
       if (!table.rows.hasFlag(row, Flag.UNLISTED)) continue;
       names.add(table.rows.name(row));
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
     names.delete(".");
     let isRespelled: ((name: string) => boolean) | undefined;
@@ -198,7 +198,7 @@ export class Scanner {
         isRespelled ??= respellingTest(folder.path);
         if (isRespelled(name)) results[results.length - 1] = { ...result, stat: undefined };
       }
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
   }
 
@@ -208,7 +208,7 @@ export class Scanner {
     try {
       const isRoot = folder instanceof Anchor;
       const own = isRoot ? undefined : files().stat(childPath(folder.path, name), false);
-      const stat = isRoot ? this.#follow(folder, name, hint) : this.#judge(folder, name, hint, own);
+      const stat = isRoot ? this.#follow(folder, name, hint) : this.#resolve(folder, name, hint, own);
       const result = { folder, name, hint, stat, link: stat === own ? undefined : own };
       found.results.push(result);
       return result;
@@ -241,19 +241,19 @@ export class Scanner {
     }
   }
 
-  #speaksForItself(entry: Entry | undefined): boolean {
+  #hasPromptHandle(entry: Entry | undefined): boolean {
     return entry?.handle !== undefined && !entry.handle.lags && !this.#rules.isMissing(entry);
   }
 
   /** What a name counts as, given the file under it: that file, a link's target, or nothing if it is ignored. */
-  #judge(folder: Folder, name: string, hint: number, own: Stat | undefined): Stat | undefined {
+  #resolve(folder: Folder, name: string, hint: number, own: Stat | undefined): Stat | undefined {
     const roots = this.#roots;
     let stat = own;
     if (own && roots.followSymlinks && kindOf(own) === "symlink" && !roots.ignores(folder, name, "symlink", true)) {
-      const isRefused = this.#links.refuses(folder, name, targetOf(childPath(folder.path, name)));
+      const isRefused = this.#links.refuseIfOverLimit(folder, name, targetOf(childPath(folder.path, name)));
       const target = isRefused ? undefined : this.#follow(folder, name, hint);
       // A link that dangles, or leads back to a folder above it, stays a link.
-      if (target && !this.#links.leadsUp(folder, name, target)) stat = target;
+      if (target && !this.#links.leadsToAncestor(folder, name, target)) stat = target;
     } else if (folder.pathWatches) {
       this.#handles.dropPathWatch(folder, name);
     }
@@ -284,10 +284,10 @@ function isLarge(folder: Folder): boolean {
 }
 
 /**
- * Whether a result holds wherever its folder is: it is of the expected file, and only about its contents. That the
- * file is under a name proves nothing, since another folder may be at the path, with the same file in it.
+ * Whether a result is of the expected file, and only about its contents. It then holds even if the folder has moved.
+ * One about a name does not: another folder may be at the path by now, with a link to the same file in it.
  */
-function isKnown({ folder, name, stat, hint }: ScanResult): boolean {
+function isContentChange({ folder, name, stat, hint }: ScanResult): boolean {
   return !(hint & Hint.NAME) && (folder.child(name)?.is(stat) ?? false);
 }
 

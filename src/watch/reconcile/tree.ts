@@ -2,7 +2,7 @@ import { Hint } from "../../drivers/driver";
 import { childPath, encodeName } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { type Report, writeEvent } from "../events";
-import { isSpent, type Sliced } from "../slices";
+import { type Sliced, shouldYield } from "../slices";
 import { type Entry, Folder } from "../snapshot/entry";
 import { Flag, type Row } from "../snapshot/rows";
 import { Table } from "../snapshot/table";
@@ -10,14 +10,14 @@ import { compare } from "./compare";
 import type { EntryHandles } from "./entry-handles";
 import type { PendingHints } from "./pending-hints";
 
-const ANSWERS_ALL = Flag.ANSWERS_WRITE | Flag.ANSWERS_UNLINK;
+const ALL_REPORTED = Flag.WRITE_REPORTED | Flag.UNLINK_REPORTED;
 
 export interface TreeHooks {
   report(report: Report): void;
   /** Runs before a directory is deleted or renamed. */
-  onLeaving(directory: Entry): Sliced;
+  beforeDirectoryLeaves(directory: Entry): Sliced;
   /** Runs when a link or a folder that is not entered may have come to a path, or under it. */
-  onArrival(path: string): void;
+  onLinkOrFolder(path: string): void;
 }
 
 /**
@@ -28,8 +28,8 @@ export class Tree {
   readonly table = new Table();
   /** While set, edits make no events: a first listing, unless it was asked for. */
   isSilent = false;
-  /** The rows that have an `ANSWERS` flag. */
-  #answering: Row[] = [];
+  /** The rows that have a `REPORTED` flag. */
+  #reportedRows: Row[] = [];
   readonly #handles: EntryHandles;
   readonly #hooks: TreeHooks;
 
@@ -42,7 +42,7 @@ export class Tree {
   create(row: Row, folder: Folder, stat: Stat, enter: boolean): Folder | undefined {
     const kind = kindOf(stat);
     const entered = this.#add(row, folder, stat, enter);
-    if (kind !== "file" && !enter) this.#hooks.onArrival(childPath(folder.path, this.table.rows.name(row)));
+    if (kind !== "file" && !enter) this.#hooks.onLinkOrFolder(childPath(folder.path, this.table.rows.name(row)));
     if (this.isSilent) return entered;
     const path = childPath(folder.path, this.table.rows.name(row));
     this.#hooks.report({ event: { type: "create", path, kind }, size: this.table.statOf(row).size });
@@ -61,10 +61,10 @@ export class Tree {
 
   /** The same file has been seen again. */
   update(entry: Entry, stat: Stat, hint: number, renamed = false): void {
-    if (this.refresh(entry, stat, hint, renamed)) this.#answer(entry.row, ANSWERS_ALL);
+    if (this.refresh(entry, stat, hint, renamed)) this.#markReported(entry.row, ALL_REPORTED);
   }
 
-  /** `update`, for a caller who drops the hints that are answered. Returns whether it reported a write. */
+  /** `update`, for a caller who drops the reported hints itself. Returns whether it reported a write. */
   refresh(entry: Entry, stat: Stat, hint: number, renamed: boolean): boolean {
     const before = entry.stat;
     const heard = entry.hasKernelWatch && !entry.handle?.wasPolled;
@@ -72,7 +72,7 @@ export class Tree {
     entry.stat = stat;
     // A write that the kernel has heard leaves the handle as it is.
     if (hint === Hint.WROTE && !polled && stat.links === before.links) entry.handle?.noted?.();
-    else if (!(entry instanceof Folder) && this.#handles.cover(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0))
+    else if (!(entry instanceof Folder) && this.#handles.updateHandle(entry, (hint & (Hint.NAME | Hint.LOST)) !== 0))
       hint |= Hint.WROTE;
     const after = entry.stat;
     const { written, attributes } = compare(before, after, { hint, renamed, heard, polled });
@@ -88,11 +88,11 @@ export class Tree {
   /** The name must be free. */
   *rename(entry: Entry, folder: Folder, name: string): Sliced {
     const { stat, path: from } = entry;
-    if (kindOf(stat) === "directory") yield* this.#hooks.onLeaving(entry);
+    if (kindOf(stat) === "directory") yield* this.#hooks.beforeDirectoryLeaves(entry);
     this.table.move(entry, folder, name);
     this.#report({ event: { type: "rename", path: entry.path, kind: kindOf(stat), from }, size: stat.size });
-    this.#answer(entry.row, Flag.ANSWERS_UNLINK);
-    if (kindOf(stat) !== "file") this.#hooks.onArrival(entry.path);
+    this.#markReported(entry.row, Flag.UNLINK_REPORTED);
+    if (kindOf(stat) !== "file") this.#hooks.onLinkOrFolder(entry.path);
   }
 
   /** A watched file has been renamed to a path that is not watched. */
@@ -102,36 +102,36 @@ export class Tree {
     this.#drop(entry);
   }
 
-  /** Children go before their parents. Without `tell`, the entry is only no longer watched. */
-  *delete(entry: Entry, tell = true): Sliced {
+  /** Children go before their parents. Without `isReported`, the entry is only no longer watched. */
+  *delete(entry: Entry, isReported = true): Sliced {
     const { stat } = entry;
-    if (tell && kindOf(stat) === "directory") yield* this.#hooks.onLeaving(entry);
-    if (entry instanceof Folder) while (entry.first) yield* this.delete(this.table.entry(entry.first), tell);
-    if (tell) this.#report({ event: { type: "delete", path: entry.path, kind: kindOf(stat) }, size: stat.size });
+    if (isReported && kindOf(stat) === "directory") yield* this.#hooks.beforeDirectoryLeaves(entry);
+    if (entry instanceof Folder) while (entry.first) yield* this.delete(this.table.entry(entry.first), isReported);
+    if (isReported) this.#report({ event: { type: "delete", path: entry.path, kind: kindOf(stat) }, size: stat.size });
     this.#drop(entry);
-    if (isSpent()) yield;
+    if (shouldYield()) yield;
   }
 
   /** A write's hint can come after the scan that saw the write. Kept, it would give a second event for it. */
-  *dropAnsweredHints(pending: PendingHints): Sliced {
+  *dropReportedHints(pending: PendingHints): Sliced {
     const { rows } = this.table;
-    for (const row of this.#answering) {
-      const hints = rows.hasFlag(row, Flag.ANSWERS_WRITE) ? Hint.WROTE | Hint.UNLINKED : Hint.UNLINKED;
-      const folder = rows.hasFlag(row, ANSWERS_ALL) && this.table.parentOf(row);
-      if (folder && pending.has(folder)) pending.dropAnswered(folder, rows.name(row), hints);
-      if (isSpent()) yield;
+    for (const row of this.#reportedRows) {
+      const hints = rows.hasFlag(row, Flag.WRITE_REPORTED) ? Hint.WROTE | Hint.UNLINKED : Hint.UNLINKED;
+      const folder = rows.hasFlag(row, ALL_REPORTED) && this.table.parentOf(row);
+      if (folder && pending.has(folder)) pending.dropReported(folder, rows.name(row), hints);
+      if (shouldYield()) yield;
     }
   }
 
-  /** The events so far are about to go out, so they answer no later hint. */
-  forgetAnswered(): void {
-    for (const row of this.#answering) this.table.rows.setFlag(row, ANSWERS_ALL, false);
-    this.#answering = [];
+  /** The events so far are about to go out, so a later hint needs an event of its own. */
+  clearReported(): void {
+    for (const row of this.#reportedRows) this.table.rows.setFlag(row, ALL_REPORTED, false);
+    this.#reportedRows = [];
   }
 
-  #answer(row: Row, flags: number): void {
+  #markReported(row: Row, flags: number): void {
     if (this.isSilent) return;
-    if (!this.table.rows.hasFlag(row, ANSWERS_ALL)) this.#answering.push(row);
+    if (!this.table.rows.hasFlag(row, ALL_REPORTED)) this.#reportedRows.push(row);
     this.table.rows.setFlag(row, flags, true);
   }
 
@@ -140,16 +140,16 @@ export class Tree {
   }
 
   #add(row: Row, folder: Folder, stat: Stat, enter: boolean): Folder | undefined {
-    this.#answer(row, ANSWERS_ALL);
+    this.#markReported(row, ALL_REPORTED);
     if (enter) return this.table.insertFolder(row, folder);
     const needsHandle = folder.pathWatches !== undefined || this.#handles.isNeeded(folder, stat);
     this.table.insert(row, folder);
-    if (needsHandle) this.#handles.cover(this.table.entry(row), false);
+    if (needsHandle) this.#handles.updateHandle(this.table.entry(row), false);
     return undefined;
   }
 
   #drop(entry: Entry): void {
-    this.#handles.uncover(entry);
+    this.#handles.closeHandles(entry);
     this.table.remove(entry);
   }
 }

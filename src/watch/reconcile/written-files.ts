@@ -3,9 +3,9 @@ import { files } from "../../sys/disk/files";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { isSystemError } from "../../sys/errors";
 import type { Roots } from "../roots";
-import { beginSlice, isSpent } from "../slices";
+import { beginSlice, shouldYield } from "../slices";
 import { Anchor, type Entry, type Folder } from "../snapshot/entry";
-import { withoutAnswered } from "./pending-hints";
+import { withoutReported } from "./pending-hints";
 import type { Reconciler } from "./reconciler";
 
 /**
@@ -20,7 +20,7 @@ export function reportWrites({ roots, pending, drivers, tree }: Reconciler): voi
     const hint = entry.writeHint;
     entry.writeHint = 0;
     looks.push({ entry, hint, stat: statIfSame(entry, roots) });
-  } while (pending.written.length > 0 && !isSpent());
+  } while (pending.written.length > 0 && !shouldYield());
   // A file may have been replaced by one with its inode number, or its folder moved. Only the kernel's queue shows that.
   drivers.drain();
   const isQuiet = pending.dirty.size === 0;
@@ -28,7 +28,7 @@ export function reportWrites({ roots, pending, drivers, tree }: Reconciler): voi
     if (!stat || !isQuiet) {
       if (entry.parent) pending.mark(entry.parent, entry.name, hint);
     } else if (tree.refresh(entry, stat, hint, false) && entry.writeHint)
-      entry.writeHint = withoutAnswered(entry.writeHint, Hint.WROTE);
+      entry.writeHint = withoutReported(entry.writeHint, Hint.WROTE);
   }
 }
 

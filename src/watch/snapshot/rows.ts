@@ -31,17 +31,17 @@ export const Word = {
 } as const;
 
 export const Flag = {
-  /** The file is known to be gone, so one with the same inode number is another. */
+  /** Set on a hint that the file is gone. Without it, a new file that reuses the inode number would pass for it. */
   DEAD: 1 << 16,
-  /** Its folder is being listed, and the name has yet to turn up. */
+  /** `Scanner` sets it before a listing, and clears it for each name listed. The rest may have been deleted. */
   UNLISTED: 1 << 17,
-  /** An event that has yet to go out covers all writes so far. */
-  ANSWERS_WRITE: 1 << 18,
-  /** An event that has yet to go out covers the unlinking of whatever had the name before. */
-  ANSWERS_UNLINK: 1 << 19,
+  /** Set by `Tree` until the pass ends: its event covers all writes so far, so their hints must not give another. */
+  WRITE_REPORTED: 1 << 18,
+  /** The same for the unlinking of what had the name before, whose hint would mark the new file as dead. */
+  UNLINK_REPORTED: 1 << 19,
 } as const;
 
-/** Unknown to whoever names the files, who could otherwise give them all one hash. */
+/** Random, so that nobody can pick file names that all have one hash. */
 const SEED = (Math.random() * 2 ** 32) | 0;
 
 const WORDS = 24;

@@ -1,6 +1,6 @@
 import { encodeName } from "../../sys/disk/names";
 import { blankStat, highHalf, lowHalf, type NameBytes, type Stat, sameState } from "../../sys/disk/stat";
-import { isSpent, type Sliced } from "../slices";
+import { type Sliced, shouldYield } from "../slices";
 import { Anchor, Entry, Folder } from "./entry";
 import { RowIndex } from "./row-index";
 import { Flag, hashInode, hashName, type Row, Rows, startOf, Word } from "./rows";
@@ -87,7 +87,7 @@ export class Table {
   }
 
   /** The entries that are this file: the old name of a renamed one, and the other names of a linked one. */
-  *twins(stat: Stat): Generator<Entry, undefined> {
+  *withInode(stat: Stat): Generator<Entry, undefined> {
     const hash = hashInode(lowHalf(stat.ino), highHalf(stat.ino));
     for (let row = this.#byInode.next(0, hash, 0); row; row = this.#byInode.next(row, hash, 0)) {
       const entry = this.entry(row);
@@ -156,7 +156,7 @@ export class Table {
     this.#recent = [];
     for (const entry of recent) {
       if (!entry.handle) this.#entries.delete(entry.row);
-      if (isSpent()) yield;
+      if (shouldYield()) yield;
     }
   }
 

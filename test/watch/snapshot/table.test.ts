@@ -34,7 +34,7 @@ test("the table finds by name and by inode what a Map does, over many pages", ()
     const wrong = [...expected].filter(([n, folder]) => {
       const entry = folder.child(nameOf(n));
       const isFound = entry?.path === `${folder.path}/${nameOf(n)}` && Bun.deepEquals(entry.stat, statOf(n));
-      return !isFound || ![...table.twins(statOf(n))].includes(entry);
+      return !isFound || ![...table.withInode(statOf(n))].includes(entry);
     });
     expect(wrong).toEqual([]);
   });
