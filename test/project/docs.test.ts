@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
-import { symlinkSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { existsSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { INDEX, ROOT } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { filesIn, read, SOURCES } from "./sources";
@@ -42,3 +42,19 @@ test("a block that is wrong fails that check", async () => {
   const code = 'import { timer } from "bun-kqueue";\ntimer({ delay: "soon" });';
   expect((await check([{ name: "wrong.ts", code }])).errors).toMatch(/^wrong\.ts\(2,9\): error TS2322/);
 }, 120_000);
+
+test("every link in the manual leads to a file, and to a heading that it has", () => {
+  const slug = (heading) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-");
+  const anchorsOf = (file) => (read(file).match(/(?<=^#+ ).*/gm) ?? []).map(slug);
+  const broken = PAGES.flatMap((page) =>
+    Array.from(read(page).matchAll(/\]\((?!\w+:)([^)#]*)(?:#([^)]*))?\)/g)).flatMap(([link, path, anchor]) => {
+      const file = path ? join(dirname(page), path) : page;
+      return existsSync(join(ROOT, file)) && (!anchor || anchorsOf(file).includes(anchor)) ? [] : `${page}: ${link}`;
+    }),
+  );
+  expect(broken).toEqual([]);
+});
