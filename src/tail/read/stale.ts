@@ -6,12 +6,12 @@ import { readRange, WINDOW } from "../fingerprint";
 /**
  * Whether a call failed because its descriptor is of no more use:
  * - `ESTALE`: an NFS server has deleted the file.
- * - `ENXIO`: FreeBSD's `umount -f`.
+ * - `ENXIO`, `EIO`: a forced unmount, on FreeBSD and on macOS. A disk's own `EIO` comes again from the new descriptor.
  * - `ENOTCONN`: a FUSE daemon has ended.
  * - `ENOENT`: 9p answers `fstat` by the file's former path.
  */
 export function isStale(error: unknown): error is SystemError {
-  return hasCode(error, "ESTALE", "ENXIO", "ENOTCONN", "ENOENT");
+  return hasCode(error, "ESTALE", "ENXIO", "EIO", "ENOTCONN", "ENOENT");
 }
 
 /**
