@@ -1,4 +1,4 @@
-// Runs the programs of the README, docs/recipes.md and docs/troubleshooting.md as they stand.
+// Runs the programs of the README, the recipes and some other pages as they stand.
 
 import { expect, test } from "bun:test";
 import { existsSync, renameSync, writeFileSync } from "node:fs";
@@ -187,4 +187,15 @@ test("troubleshooting: the program prints notices, and the page has every code",
     .match(/^ {2}code: .*/m)[0]
     .match(/(?<=")[\w-]+(?=")/g);
   expect(page.match(/(?<=^\| \**`)[a-z-]+(?=`)/gm).sort()).toEqual(codes.sort());
+});
+
+test("the first programs of tail's and tailAll's pages", async () => {
+  const folder = project("seq 12 > app.log; mkdir logs");
+  const [one, many] = ["tail", "tail-all"].map((name) => blocksOf(read(`docs/${name}.md`))[0]);
+  const last = await runProgram(folder, one);
+  await last.prints("12\n");
+  expect(last.out()).toBe(numbered(3, 12));
+  const traces = await runProgram(folder, many);
+  sh(folder, "mkdir logs/a; printf 'Error\\n  at f\\nnext\\n' > logs/a/b.log");
+  await traces.prints(`${folder}/logs/a/b.log Error\n  at f\n`);
 });
