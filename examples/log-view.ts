@@ -33,7 +33,7 @@ function fromId(id: string): TailAllCheckpoint {
 }
 
 function events(logs: TailAll): ReadableStream<string> {
-  const batches = logs.batches()[Symbol.asyncIterator]();
+  const batches = logs.batches({ max: 20_000, wait: 100 });
   const event = (records: LogRecord[]): string => {
     const data = records.map(({ path, text }) => ({ log: relative(".", path), text }));
     return `id: ${toId(logs.checkpoint())}\ndata: ${JSON.stringify(data)}\n\n`;

@@ -16,10 +16,7 @@ async function load(reason: string): Promise<void> {
 }
 
 // Armed before the first load, so that a save in between is not missed.
-using triggers = merge({
-  save: watch(path, { allowMissing: true, debounce: 50 }),
-  signal: signals(["SIGHUP"]),
-});
+using triggers = merge({ save: watch(path, { allowMissing: true }), SIGHUP: signals(["SIGHUP"]) });
 
 await load("start");
-for await (const { key, event } of triggers) await load(key === "save" ? event.type : event.signal);
+for await (const burst of triggers.batches({ quiet: 50 })) await load(burst.map(({ key }) => key).join());

@@ -28,4 +28,4 @@ const store = db.transaction((records: readonly LogRecord[]) => {
 // Before the first record too: a log may be rotated out of the pattern's reach before the next run.
 store([]);
 console.log(`Shipping ${pattern} into ${file}`);
-for await (const records of logs.batches()) store(records);
+for await (const records of logs.batches({ max: 5000, wait: 100 })) store(records);

@@ -1,22 +1,16 @@
-// Run with `bun run test:browser`. It needs Chromium, on PATH or named by CHROMIUM.
+// Run with `bun run test:browser`.
 // With SCREENSHOT=docs/log-view.png it also renews the manual's picture.
 
-import { afterAll, expect, onTestFinished, test } from "bun:test";
+import { expect, test } from "bun:test";
 import { appendFileSync } from "node:fs";
 import { join } from "node:path";
-import { chromium } from "playwright-core";
 import { logView } from "../examples/example";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { until } from "../support/until";
+import { useChromium } from "./chromium";
 
-const OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"];
-
-const found = ["chromium", "chromium-browser", "google-chrome"].map((name) => Bun.which(name)).find(Boolean);
-const executablePath = process.env.CHROMIUM || found;
-if (!executablePath) throw new Error("Install Chromium, or set CHROMIUM to its path.");
-const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--no-first-run", ...OFFLINE] });
-afterAll(() => browser.close());
+const openPage = await useChromium();
 
 async function open(first) {
   const folder = scratch();
@@ -24,9 +18,7 @@ async function open(first) {
     appendFileSync(join(folder, log), lines.map((line) => `${line}\n`).join(""));
   append(first);
   const { run, url } = await logView(folder);
-  const page = await browser.newPage({ viewport: { width: 860, height: 330 } });
-  onTestFinished(() => page.close());
-  await page.goto(url.href);
+  const page = await openPage(url);
   const rows = () => page.locator("main div").allTextContents();
   const view = {
     folder,

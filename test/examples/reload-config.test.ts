@@ -9,10 +9,10 @@ test("it reloads on save and on SIGHUP, and keeps the last good config", async (
   const run = example("reload-config.ts", ["config.json"], folder);
   await run.prints("start: loaded [1]\n");
   sh(folder, "echo [2] > new; mv new config.json");
-  await run.prints("write: loaded [2]\n");
+  await run.prints("save: loaded [2]\n");
   run.child.kill("SIGHUP");
   await run.prints("SIGHUP: loaded [2]\n");
   sh(folder, "echo [3 > new; mv new config.json");
-  await run.prints("write: kept [2]");
+  await run.prints("save: kept [2]");
   expect(await run.stop()).toMatchObject({ status: "SIGINT", err: "" });
 });
