@@ -1,9 +1,10 @@
 import { type WatchEvent, type Watcher, type WatchOptions, watch } from "../index";
 import { checkPaths, parse } from "./args";
 import { codeOf, describe, Failure, Status, usageError } from "./failure";
-import { type Colour, paint, write } from "./output";
-import { runAfterChanges } from "./run/command";
-import { announce, DASHES_HINT, readOptions, WATCH_OPTIONS } from "./run/options";
+import { type Colour, paint, say, write } from "./output";
+import { Changes } from "./run/changes";
+import { runJob } from "./run/job";
+import { announce, DASHES_HINT, readOptions, type Settings, WATCH_OPTIONS } from "./run/options";
 import { Program } from "./run/program";
 import type { Stop } from "./stop";
 import { escapeName, jsonLine, nameFields } from "./text";
@@ -24,7 +25,7 @@ export async function watchCommand(argv: readonly string[], stop: Stop): Promise
   checkPaths(paths, "Name a file or folder to watch.");
   if (command && args.has("json")) throw usageError("--json cannot be used with a command, which has the output.");
   const settings = readOptions(args);
-  if (command) return runAfterChanges(paths, settings, new Program(command), stop);
+  if (command) return runAfter(paths, settings, new Program(command), stop);
 
   using watcher = open(paths, { ...settings.watch, debounce: settings.debounce, events: settings.events });
   void stop.asked.then(() => watcher.close());
@@ -32,6 +33,15 @@ export async function watchCommand(argv: readonly string[], stop: Stop): Promise
   stop.watchOutput();
   await stop.within(print(watcher, args.has("json") ? asJson : asText(paths, watcher.paths), settings.once));
   return Status.ok;
+}
+
+async function runAfter(paths: readonly string[], settings: Settings, program: Program, stop: Stop): Promise<number> {
+  // With a `!` glob, a folder may be watched only because it leads to a file that counts.
+  using changes = new Changes(settings, !settings.watch.ignore.some((glob) => glob.startsWith("!")));
+  await changes.add({ paths, options: () => settings.watch });
+  announce(paths, settings);
+  const beforeRestart = (): void => say(`Restarting ${program.name}`);
+  return await runJob({ program, changes, runsAtOnce: settings.isServer, beforeRestart }, settings, stop);
 }
 
 function open(paths: readonly string[], options: WatchOptions): Watcher {

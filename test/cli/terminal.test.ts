@@ -99,3 +99,16 @@ withBash("in the background it leaves the shell's modes alone, and is not stoppe
   await seen("over42");
   expect(text()).not.toContain("Stopped");
 });
+
+withBash("a server that starts in the background leaves the keys to the shell", async () => {
+  const script = 'echo is up; while read line; do echo "got $line"; done; echo input ended';
+  const { seen, text, type } = await typed("run --restart", script, "&");
+  await seen("is up");
+  for (const round of [1, 2, 3]) {
+    type("echo shell$((6 * 7))\n");
+    await seen("shell42", round);
+  }
+  type("kill %1; wait; echo over$((6 * 7))\n");
+  await seen("over42");
+  expect(text()).not.toMatch(/got |input ended/);
+});

@@ -1,6 +1,7 @@
 import { accumulator, type WatchEvent, type Watcher, type WatchOptions, watch } from "../../index";
 import { isWithin } from "../../sys/disk/names";
 import { type FileState, hasSameContents, stateOf } from "./file-state";
+import type { Settings } from "./options";
 
 /** A save is often several changes, and a checkout many, so a run waits until none has come for this long. */
 const QUIET_MS = 50;
@@ -16,42 +17,36 @@ export interface Target {
   isIgnoredNow?(path: string): boolean;
 }
 
-export interface ChangeOptions {
-  readonly debounce: number | undefined;
-  readonly events: readonly WatchEvent["type"][] | undefined;
-  /** Whether a folder that comes or goes is a change by itself. */
-  readonly countsFolders: boolean;
-}
-
 export interface Change {
   readonly path: string;
-  /** When it first changed since the last run, by the wall clock. */
-  readonly firstAt: number;
-}
-
-interface Pending extends Change {
   readonly target: Target;
+  /** The file at the last run. */
   readonly before: FileState | undefined;
+  /** When it first changed since then, by the wall clock. */
+  readonly firstAt: number;
   /** When it was last heard of, by `performance.now()`. */
   readonly heardAt: number;
 }
 
 /** Which files have changed since the last run, and when that calls for another. */
 export class Changes implements Disposable {
-  readonly #options: ChangeOptions;
+  readonly #settings: Settings;
+  readonly #countsFolders: boolean;
   readonly #watchers = new Map<Target, Watcher>();
   /** All that counts. Events do not say what a moved folder holds, or whether an `attrib` changed anything. */
   readonly #known = new Map<string, FileState>();
-  readonly #pending = new Map<string, Pending>();
+  readonly #pending = new Map<string, Change>();
   /** Names that a file has left without `--events` asking for that. One that comes there is a `write`. */
   readonly #vacated = new Set<string>();
   readonly #activity = accumulator("or");
   readonly #lulls: AsyncIterator<unknown>;
   #failure: { error: unknown } | undefined;
 
-  constructor(options: ChangeOptions) {
-    this.#options = options;
-    const quiet = Math.max(options.debounce ?? 0, QUIET_MS);
+  /** `countsFolders` says whether a folder that comes or goes is a change by itself. */
+  constructor(settings: Settings, countsFolders: boolean) {
+    this.#settings = settings;
+    this.#countsFolders = countsFolders;
+    const quiet = Math.max(settings.debounce ?? 0, QUIET_MS);
     this.#lulls = this.#activity.batches({ quiet, wait: Math.min(quiet * LONGEST_WAIT, 2 ** 31 - 1) });
   }
 
@@ -81,7 +76,7 @@ export class Changes implements Disposable {
   /** Waits for changes that call for a run, and for a lull after them. False once it is closed. */
   async next(): Promise<boolean> {
     while (!(await this.#lulls.next()).done) {
-      const due = performance.now() - (this.#options.debounce ?? 0);
+      const due = performance.now() - (this.#settings.debounce ?? 0);
       const changes = this.#net();
       if (changes.some(({ heardAt }) => heardAt <= due)) return true;
       if (changes.length > 0) this.#activity.push(1);
@@ -101,14 +96,10 @@ export class Changes implements Disposable {
     return this.#knownIn(folder).filter((path) => this.#known.get(path)?.kind !== "directory");
   }
 
-  close(): void {
+  [Symbol.dispose](): void {
     this.#activity.close();
     for (const watcher of this.#watchers.values()) watcher.close();
     this.#watchers.clear();
-  }
-
-  [Symbol.dispose](): void {
-    this.close();
   }
 
   async #hear(target: Target, watcher: Watcher): Promise<void> {
@@ -130,7 +121,7 @@ export class Changes implements Disposable {
         this.#note(target, type, to, now);
       }
     } else if (type === "create") this.#note(target, type, path, look(path, kind));
-    else if (this.#options.events?.includes(type) ?? true) {
+    else if (this.#settings.events?.includes(type) ?? true) {
       const [before, now] = [this.#known.get(path), look(path, kind)];
       const isTouched = now.isTouchedFolder && now.changedAt !== before?.changedAt;
       if (now.stamp !== before?.stamp) this.#note(target, type, path, now);
@@ -139,11 +130,11 @@ export class Changes implements Disposable {
   }
 
   #note(target: Target, type: WatchEvent["type"], path: string, now: FileState | undefined): void {
-    const { events, countsFolders } = this.#options;
+    const { events } = this.#settings;
     const before = this.#known.get(path);
     if (now) this.#known.set(path, now);
     else this.#known.delete(path);
-    if ((now ?? before)?.kind === "directory" && !countsFolders) return;
+    if ((now ?? before)?.kind === "directory" && !this.#countsFolders) return;
     const isRefilled = this.#vacated.delete(path);
     if (events && !events.includes(isRefilled && !events.includes(type) ? "write" : type)) {
       if (!now) this.#vacated.add(path);
@@ -156,7 +147,7 @@ export class Changes implements Disposable {
   }
 
   /** Drops what came and went, a folder that was made anew, and what is ignored by now. */
-  #net(): Pending[] {
+  #net(): Change[] {
     for (const { path, before, target } of this.#pending.values()) {
       const now = this.#known.get(path);
       const isAsBefore = now ? now !== before && now.kind === "directory" && now.stamp === before?.stamp : !before;
@@ -171,7 +162,7 @@ export class Changes implements Disposable {
 
   #fail(error: unknown): void {
     this.#failure ??= { error };
-    this.close();
+    this[Symbol.dispose]();
   }
 }
 

@@ -7,11 +7,11 @@ import { usageError } from "../failure";
 import { say, toTerminal, write } from "../output";
 import type { Stop } from "../stop";
 import { quoted } from "../text";
-import { Changes } from "./changes";
+import { type Change, Changes } from "./changes";
 import { GitRules } from "./git-rules";
 import { runJob } from "./job";
 import { LoopFinder } from "./loops";
-import { announce, DASHES_HINT, readOptions, type Settings, WATCH_OPTIONS } from "./options";
+import { announce, DASHES_HINT, readOptions, WATCH_OPTIONS } from "./options";
 import { pathFrom } from "./paths";
 import { Program } from "./program";
 import { targetFor } from "./target";
@@ -42,7 +42,7 @@ export async function runCommand(argv: readonly string[], stop: Stop): Promise<n
   const roots = paths.map((path) => resolve(path));
 
   if (clears) await write(CLEAR);
-  using changes = new Changes({ ...settings, countsFolders: false });
+  using changes = new Changes(settings, false);
   using git = args.has("no-git-ignore") ? undefined : new GitRules(settings.watch.backend, () => changes.rescan());
   // One watcher each, since an `ignore` function is not told which path it is asked for.
   for (const root of roots) await changes.add(targetFor(root, settings, endings, git));
@@ -53,8 +53,7 @@ export async function runCommand(argv: readonly string[], stop: Stop): Promise<n
   program.env["BUN_KQUEUE_CHANGES"] = list;
   const loops = new LoopFinder(changes, roots);
   let hasWarned = false;
-  const beforeRun = (): void => {
-    const changed = changes.take();
+  const beforeRun = (changed: readonly Change[]): void => {
     // A cleaner of old temporary files may have removed it.
     fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
     fs.writeFileSync(list, pathBytes(changed.map(({ path }) => `${path}\0`).join("")));
@@ -70,23 +69,6 @@ export async function runCommand(argv: readonly string[], stop: Stop): Promise<n
   };
   announce(paths, settings);
   return await runJob({ program, changes, runsAtOnce: true, beforeRun }, settings, stop);
-}
-
-/** `watch` with a command. */
-export async function runAfterChanges(
-  paths: readonly string[],
-  settings: Settings,
-  program: Program,
-  stop: Stop,
-): Promise<number> {
-  // With a `!` glob, a folder may be watched only because it leads to a file that counts.
-  const countsFolders = !settings.watch.ignore.some((glob) => glob.startsWith("!"));
-  using changes = new Changes({ ...settings, countsFolders });
-  await changes.add({ paths, options: () => settings.watch });
-  announce(paths, settings);
-  const beforeRun = (): void => void changes.take();
-  const beforeRestart = (): void => say(`Restarting ${program.name}`);
-  return await runJob({ program, changes, runsAtOnce: settings.isServer, beforeRun, beforeRestart }, settings, stop);
 }
 
 /** Takes `ts`, `.ts` and `*.ts`. */

@@ -49,19 +49,22 @@ class Git implements Disposable {
 /** What git ignores in one working tree, by the rules as they were when it was first asked. Without git, nothing. */
 export class Repository implements Disposable {
   readonly #top: string;
+  /** Files, and the folders that lead to them. Rules do not apply to these, which spares git most questions. */
+  readonly #tracked = new Set<string>();
   readonly #trackedDespiteRules: string[];
-  /** Those files, and the folders that lead to them. */
-  readonly #exempt: Set<string>;
   #checker: Git | undefined;
 
   constructor(top: string) {
     this.#top = top;
     this.#trackedDespiteRules = this.#listTrackedDespiteRules();
-    this.#exempt = new Set(this.#trackedDespiteRules.flatMap((name) => [`/${name}`, ...ancestorsOf(`/${name}`)]));
+    for (const name of askGit(top, "ls-files", "-z")) {
+      for (const path of [`/${name}`, ...ancestorsOf(`/${name}`)]) this.#tracked.add(path.slice(1));
+    }
   }
 
   ignores(path: string): boolean {
-    return !this.#exempt.has(`/${this.#nameOf(path)}`) && this.#matches(this.#nameOf(path));
+    const name = this.#nameOf(path);
+    return !this.#tracked.has(name) && this.#matches(name);
   }
 
   /** Whether a rule such as `dist/` or `dist/*` covers a folder. A `*` with exceptions for its sources does not. */

@@ -2,11 +2,11 @@ import { isatty } from "node:tty";
 import { describe, Status, statusOf } from "../failure";
 import { flush, say } from "../output";
 import { killAtSecondSignal, type Stop } from "../stop";
-import type { Changes } from "./changes";
+import type { Change, Changes } from "./changes";
 import type { Settings } from "./options";
 import { ProcessGroup } from "./process-group";
 import type { Program } from "./program";
-import { relayJobControl, saveModes } from "./terminal";
+import { isInForeground, relayJobControl, saveModes } from "./terminal";
 
 /** A child's death of Ctrl-C, which is no failure to report, can be heard of before the Ctrl-C itself. */
 const SIGNAL_LAG_MS = 50;
@@ -16,8 +16,7 @@ export interface Job {
   readonly program: Program;
   readonly changes: Changes;
   readonly runsAtOnce: boolean;
-  /** Has to take the changes. */
-  beforeRun(): void;
+  beforeRun?(changed: readonly Change[]): void;
   /** Called while the old server still runs. */
   beforeRestart?(): void;
 }
@@ -30,7 +29,7 @@ export async function runJob(job: Job, { isServer, once, stopTimeoutMs }: Settin
   let restoreModes: () => Promise<void>;
   using _ = isServer ? relayJobControl((signal) => group?.signal(signal)) : undefined;
   void stop.asked.then((signal = "SIGTERM") => {
-    changes.close();
+    changes[Symbol.dispose]();
     // A terminal has sent Ctrl-C to the child too, and many programs skip their clean-up at a second one.
     if (!isServer && (signal !== "SIGINT" || ![0, 1, 2].some(isatty))) child?.kill(signal);
     const kill = (): unknown => (group ? group.signal("SIGKILL") : child?.kill("SIGKILL"));
@@ -38,10 +37,10 @@ export async function runJob(job: Job, { isServer, once, stopTimeoutMs }: Settin
   });
 
   /** Resolves with the status, as a shell gives it, and says so if that is news. */
-  const run = async (): Promise<number> => {
+  const run = async (stdin: "inherit" | "pipe"): Promise<number> => {
     try {
-      if (isServer) group = new ProcessGroup(() => program.spawn(true), stopTimeoutMs);
-      child = group?.leader ?? program.spawn(false);
+      if (isServer) group = new ProcessGroup(() => program.spawn(true, stdin), stopTimeoutMs);
+      child = group?.leader ?? program.spawn(false, stdin);
     } catch (error) {
       say(describe(error));
       return statusOf(error);
@@ -68,10 +67,13 @@ export async function runJob(job: Job, { isServer, once, stopTimeoutMs }: Settin
     await endServer();
     if (stop.isAsked) break;
     restoreModes = await saveModes();
-    job.beforeRun();
+    // The kernel does not keep another session from the shell's keys. At an input's end, many servers would exit.
+    const stdin = isServer && isatty(0) && !(await isInForeground()) ? "pipe" : "inherit";
+    const changed = changes.take();
+    job.beforeRun?.(changed);
     await stop.within(flush());
     if (stop.isAsked) break;
-    const status = run();
+    const status = run(stdin);
     if (once) return await status;
     if (!isServer) await status;
   }

@@ -29,11 +29,11 @@ export class Program {
    * With `detached`, it leads a process group of its own.
    * @throws a `Failure` with the status that a shell would give.
    */
-  spawn(detached: boolean): Bun.Subprocess {
+  spawn(detached: boolean, stdin: "inherit" | "pipe"): Bun.Subprocess {
     const cwd = this.#folder;
     try {
       const run = { startedAt: Date.now(), endedAt: Number.POSITIVE_INFINITY };
-      const child = Bun.spawn(this.#argv, { cwd, detached, env: this.env, stdio: ["inherit", "inherit", "inherit"] });
+      const child = Bun.spawn(this.#argv, { cwd, detached, env: this.env, stdio: [stdin, "inherit", "inherit"] });
       this.lastRun = run;
       void child.exited.then(() => (run.endedAt = Date.now()));
       return child;

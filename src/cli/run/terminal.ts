@@ -50,7 +50,7 @@ async function readModes(): Promise<string> {
 }
 
 /** A terminal that does not control this process has no foreground group, and stops nobody. */
-async function isInForeground(): Promise<boolean> {
+export async function isInForeground(): Promise<boolean> {
   // A container may have no `ps`.
   const info = processInfo("self");
   const [own, foreground] = info
