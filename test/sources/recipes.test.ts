@@ -90,8 +90,8 @@ test("a FIFO is read across writers, with one event for each", async () => {
   }
 });
 
-test("a timeout loses no line, and each checkpoint is just after the lines sent", async () => {
-  const folder = folderWith("A timeout", "seq 150 > app.log");
+test("held batches lose no line, and each checkpoint is just after the lines sent", async () => {
+  const folder = folderWith("Batches", "seq 150 > app.log");
   const output = linesOf(run(folder).stdout);
   const sent = [];
   const receive = async () => {
@@ -109,16 +109,20 @@ test("a timeout loses no line, and each checkpoint is just after the lines sent"
 
 test("a Node stream has all that the checkpoint has passed", async () => {
   const folder = folderWith("A Node stream", "seq 100000 > app.log");
-  const [log, copy, saved] = ["app.log", "copy.log", "checkpoint.json"].map((name) => join(folder, name));
+  const [log, copy, saved] = ["app.log", "copy.log", "copy.state"].map((name) => join(folder, name));
   run(folder);
-  let checkpoint = "";
-  await until(() => {
-    checkpoint = textOf(saved);
-    return checkpoint.endsWith("}");
+  await until(async () => {
+    if (!existsSync(saved)) return false;
+    const checkpointFile = join(scratch(), "state");
+    writeFileSync(checkpointFile, textOf(saved));
+    const copied = textOf(copy).split("\n").length - 1;
+    using resumed = tail(log, { checkpointFile });
+    resumed.end();
+    const passed = Number((await resumed.next()).value ?? 100_001) - 1;
+    expect(passed).toBeLessThanOrEqual(copied);
+    return passed > 0;
   });
-  const copied = textOf(copy).split("\n").length - 1;
   sh(folder, "echo 100001 >> app.log");
-  expect(Number(await next(kept(tail(log, { from: JSON.parse(checkpoint) }))))).toBeWithin(2, copied + 2);
   await until(() => textOf(copy) === textOf(log));
 });
 
