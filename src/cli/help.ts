@@ -27,11 +27,15 @@ tail follows logs by name, through rotation, like tail -F. - is standard input.
   -n, --lines <N>      Begin with the last N lines (10), or with +N at line N
   -c, --bytes <N>      The same in bytes. Either N may be a size, such as 1k
   --glob <pattern>     Follow all that match, now or later; may be repeated
+  --ignore <glob>      Leave out the logs that match; may be repeated
   --multiline <regexp> Keep a line that matches together with those after it
+  --max-lines <N>      The most lines in such a record (500)
   -q, --quiet          Print no "==> name <==" headers
   -v, --verbose        Print them for one file too
   -z                   Lines end in a zero byte
+  --poll               Poll, for a filesystem that reports no changes
   -s <seconds>         How often to look at what has to be polled
+  --once               Print what is there, and end
   --pid <pid>          End with this process, after the rest of the log
   --encoding <name>    Decode from utf-16le, latin1, shift_jis, ...
   --checkpoint <file>  Keep the place in this file, and go on from it

@@ -2,8 +2,11 @@ import { write as writeWithCallback } from "node:fs";
 import { isatty } from "node:tty";
 import { promisify } from "node:util";
 import { type Notice, writable } from "../index";
+import { files } from "../sys/disk/files";
+import { kindOf, type Stat, sameFile } from "../sys/disk/stat";
+import { fs } from "../sys/fs";
 import { codeOf, Failure, Status } from "./failure";
-import { escapeLine } from "./text";
+import { escapeLine, quoted } from "./text";
 
 export const STDOUT = 1;
 const STDERR = 2;
@@ -12,7 +15,7 @@ const COLOURS = { bold: 1, red: 31, green: 32, yellow: 33, magenta: 35, cyan: 36
 export type Colour = keyof typeof COLOURS;
 
 export const toTerminal: boolean = isatty(STDOUT);
-const hasColour = toTerminal && !process.env["NO_COLOR"] && process.env["TERM"] !== "dumb";
+export const hasColour: boolean = toTerminal && !process.env["NO_COLOR"] && process.env["TERM"] !== "dumb";
 
 const writeSome = promisify(writeWithCallback);
 
@@ -50,6 +53,23 @@ export function sayNotice({ code, message }: Notice): void {
 /** Resolves once all that was asked for has been written, or has failed. */
 export function flush(): Promise<unknown> {
   return queue;
+}
+
+let output: Stat | undefined;
+let hasMetOutput = false;
+
+/** Whether a file takes the output, so that following it would fill the disk. It says so once. */
+export function isOutput({ path, stat }: { path: string; stat: Stat | undefined }): boolean {
+  output ??= files().fstat(STDOUT);
+  if (!stat || kindOf(stat) !== "file" || !sameFile(stat, output)) return false;
+  if (!hasMetOutput) say(`${quoted(path)} takes the output, so it is left out.`);
+  hasMetOutput = true;
+  return true;
+}
+
+/** Waits for the disk, if the output is a file. Or a power cut could keep a checkpoint and lose the lines before it. */
+export function syncOutput(): void {
+  if (fs.fstatSync(STDOUT).isFile()) fs.fsyncSync(STDOUT);
 }
 
 function enqueue(fd: number, data: string | Uint8Array): Promise<void> {

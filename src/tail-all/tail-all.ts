@@ -73,10 +73,15 @@ const OPTIONS = { from: checkFrom, ignore: checkIgnore, ...LOG_OPTIONS };
 export function tailAll(patterns: string | readonly string[], options?: TailAllOptions): TailAll;
 export function tailAll(patterns: string | readonly string[], options: TailAllOptions = {}, listener?: never): TailAll {
   refuseListener("tailAll", "record", options, listener);
-  return tailAllWith(patterns, options, {});
+  return tailAllWith(patterns, options, {}).source;
 }
 
-export function tailAllWith(patterns: string | readonly string[], options: TailAllOptions, extras: Extras): TailAll {
+/** `save` counts all that was handed out as dealt with. It works after the source has closed too. */
+export function tailAllWith(
+  patterns: string | readonly string[],
+  options: TailAllOptions,
+  extras: Extras,
+): { source: TailAll; save(): void } {
   const parsed = parsePatterns(patterns);
   checkOptions("tailAll", options, OPTIONS);
   const { backend, pollInterval, onNotice, ignore, signal, checkpointFile, from = "end" } = options;
@@ -102,13 +107,14 @@ export function tailAllWith(patterns: string | readonly string[], options: TailA
       places?.save(place, held);
     };
   };
-  return logSource<LogRecord | Chunk, TailAllCheckpoint>({
+  const source = logSource<LogRecord | Chunk, TailAllCheckpoint>({
     fields: {},
     signal,
     tooLate: "tailAll: call chunks() before reading records.",
     open: (port) => new TailAllFeed(parsed, settings, port),
     prepareSave: places && prepareSave,
   }) as unknown as TailAll;
+  return { source, save: () => places && prepareSave(source.checkpoint())() };
 }
 
 function startOf({ path, stat }: Pick<OpenFile, "path" | "stat">, from: unknown): TailStart {

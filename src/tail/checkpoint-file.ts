@@ -39,14 +39,13 @@ export class CheckpointFile {
     const path = absolutePath(given, "checkpointFile");
     this.#name = quote(String(given));
     this.#path = this.#attempt("read", () => withoutLinks(path));
-    if (logs.includes(path) || logs.includes(this.#path)) {
-      throw wrongValue(`${this.#name} cannot be both a log and the checkpoint file.`);
-    }
+    const isLog = logs.includes(path) || logs.includes(this.#path);
+    if (isLog) throw wrongValue(`${this.#name} cannot be both a log and the checkpoint file.`);
     const [folder, name] = splitPath(this.#path);
     this.#temporary = childPath(folder, `.bun-kqueue-${digest(name)}-`);
     const text = this.#attempt("read", () => this.#read());
     if (text !== undefined) this.contents = this.#parse(text);
-    removeLeftovers(this.#temporary);
+    removeLeftovers(...splitPath(this.#temporary));
   }
 
   /** Whether it is this file, under whatever name. A temporary one is gone before anything else runs on this thread. */
@@ -105,18 +104,17 @@ export class CheckpointFile {
     try {
       stored = JSON.parse(text);
     } catch {
-      throw this.#damaged(text === "" ? "it is empty" : "it is not JSON");
+      throw this.#refusal(text === "" ? "it is empty" : "it is not JSON");
     }
-    if (!isRecord(stored) || stored["format"] !== FORMAT) throw this.#damaged(`its format is not '${FORMAT}'`);
+    if (!isRecord(stored) || stored["format"] !== FORMAT) throw this.#refusal(`its format is not '${FORMAT}'`);
     // The first release wrote only `logs`.
     const { version, logs, rotated = {}, since, globs = [] } = stored;
-    if (Number.isInteger(version) && (version as number) > VERSION) throw this.#newer();
-    if (version !== VERSION) throw this.#damaged("its version is missing or invalid");
-    if (!isRecord(logs) || !isRecord(rotated)) throw this.#damaged("its list of logs is missing or invalid");
-    if (!Array.isArray(globs)) throw this.#damaged("its list of patterns is invalid");
-    if (since !== undefined && !(typeof since === "string" && Number.isFinite(Number(since)))) {
-      throw this.#damaged("its field 'since' is invalid");
-    }
+    if (Number.isInteger(version) && (version as number) > VERSION) throw this.#refusal();
+    if (version !== VERSION) throw this.#refusal("its version is missing or invalid");
+    if (!isRecord(logs) || !isRecord(rotated)) throw this.#refusal("its list of logs is missing or invalid");
+    if (!Array.isArray(globs)) throw this.#refusal("its list of patterns is invalid");
+    const isTime = typeof since === "string" && Number.isFinite(Number(since));
+    if (since !== undefined && !isTime) throw this.#refusal("its field 'since' is invalid");
     for (const [log, entry] of Object.entries(logs)) this.#checkEntry(log, entry, false);
     for (const [log, entry] of Object.entries(rotated)) this.#checkEntry(log, entry, true);
     return { logs, rotated, since, globs } as Contents;
@@ -126,9 +124,9 @@ export class CheckpointFile {
     try {
       if (isRecord(entry) && fromCheckpoint(entry) && (!isRotated || typeof entry["done"] === "boolean")) return;
     } catch (error) {
-      if ((error as NodeJS.ErrnoException).code === "ERR_CHECKPOINT_VERSION") throw this.#newer();
+      if ((error as NodeJS.ErrnoException).code === "ERR_CHECKPOINT_VERSION") throw this.#refusal();
     }
-    throw this.#damaged(`its entry for ${quote(log)} is invalid`);
+    throw this.#refusal(`its entry for ${quote(log)} is invalid`);
   }
 
   #attempt<T>(verb: "read" | "save", work: () => T): T {
@@ -141,20 +139,18 @@ export class CheckpointFile {
     }
   }
 
-  #newer(): Error {
-    const error = new TypeError(`The checkpoint file ${this.#name} is from a newer bun-kqueue. Upgrade to read it.`);
-    return Object.assign(error, { code: "ERR_CHECKPOINT_VERSION", path: this.#path });
-  }
-
-  #damaged(how: string): Error {
-    const error = new TypeError(`The checkpoint file ${this.#name} is damaged: ${how}. Move it away to start afresh.`);
-    return Object.assign(error, { code: "ERR_CHECKPOINT_DAMAGED", path: this.#path });
+  /** Without `damage`, it is from a newer release. */
+  #refusal(damage?: string): Error {
+    const why = damage
+      ? `damaged: ${damage}. Move it away to start afresh`
+      : "from a newer bun-kqueue. Upgrade to read it";
+    const error = new TypeError(`The checkpoint file ${this.#name} is ${why}.`);
+    return Object.assign(error, { code: `ERR_CHECKPOINT_${damage ? "DAMAGED" : "VERSION"}`, path: this.#path });
   }
 }
 
 /** The temporary files of runs that were killed in a save. */
-function removeLeftovers(prefix: string): void {
-  const [folder, start] = splitPath(prefix);
+function removeLeftovers(folder: string, start: string): void {
   try {
     files().scan(folder, (name) => name.startsWith(start) && nodeFs().unlinkSync(fsPath(childPath(folder, name))));
   } catch {

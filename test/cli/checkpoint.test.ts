@@ -56,6 +56,38 @@ test("an unfinished line is left for the next run", async () => {
   expect(records(await printed(folder, "--json", "log"))).toMatchObject([{ line: "two" }]);
 });
 
+test("with --once it is a cron job", async () => {
+  const folder = scratch();
+  const job = async (commands) => {
+    sh(folder, commands);
+    return (await cli(folder, [...TAIL, "--once", "--encoding", "utf-8", "log"]).ended()).out;
+  };
+  expect(await job("seq 2 > log")).toBe("1\n2\n");
+  expect(await job("echo 3 >> log; mv log log.1; printf '4\\nhal' > log")).toBe("3\n4\n");
+  expect(await job("echo f >> log")).toBe("half\n");
+});
+
+test("-n +N leaves lines out once, however many runs that takes, and whatever the log is called by then", async () => {
+  const folder = scratch();
+  const run = (commands, ...names) => {
+    sh(folder, commands);
+    return printed(folder, "-n", "+3", ...names);
+  };
+  expect(await run("echo 1 > log", "log")).toBe("");
+  expect(await run("seq 2 3 >> log", "log")).toBe("3\n");
+  expect(await run("echo 4 >> log", "log")).toBe("4\n");
+  expect(await run("echo 5 >> log; mv log log.1", "log", "log.1")).toBe("5\n");
+  expect(await run("echo 6 > log", "log", "log.1")).toBe("6\n");
+});
+
+test("with -z, what was printed of an unfinished line at the end does not come again", async () => {
+  const folder = scratch();
+  sh(folder, "printf 'a\\0b' > log");
+  expect(await printed(folder, "-z", "log")).toBe("a\0b");
+  sh(folder, "printf 'c\\0' >> log");
+  expect(await printed(folder, "-z", "log")).toBe("c\0");
+});
+
 test("a save replaces the file, and keeps its mode and a link to it", async () => {
   const folder = scratch();
   sh(folder, "echo 1 > log");

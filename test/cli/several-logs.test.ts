@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { needs } from "../support/system";
-import { COMMAND, cli, deadPid, folderWith, numbered, observe, once, records } from "./command";
+import { COMMAND, cli, deadPid, expectRefusal, folderWith, numbered, observe, once, records } from "./command";
 
 const printed = async (folder, ...args) => (await once(folder, ...args).ended()).out;
 
@@ -111,4 +111,92 @@ test("400 files are followed with 256 descriptors", async () => {
   const limited = ["sh", "-c", 'ulimit -n 256; exec "$@"', "sh", ...COMMAND];
   const run = observe([...limited, "tail", "-q", "--pid", deadPid(), ...names], { cwd: folder });
   expect(await run.ended()).toMatchObject({ status: 0, out: `${names.join("\n")}\n` });
+});
+
+const inShell = (folder, line) =>
+  observe(["sh", "-c", `${line.replace("tail", 'exec "$@" tail')}`, "sh", ...COMMAND], { cwd: folder });
+
+test.each([
+  ["a glob", "tail --glob '*.log' >all.log"],
+  ["a name, though it holds lines", "echo 0 >all.log; tail a.log all.log >>all.log"],
+  ["another of its names", ": >out; ln out all.log; ln -s out link.log; tail --glob '*.log' >out"],
+])("the file that takes the output is left out with one notice, when found by %s", async (_, line) => {
+  const folder = folderWith({ "a.log": "1\n", "all.log": "" });
+  if (line.includes("ln ")) sh(folder, "rm all.log");
+  const run = inShell(folder, line.replace("tail", "tail --json"));
+  const written = () => readFileSync(join(folder, "all.log"), "utf8").match(/"line":".*?"/g) ?? [];
+  await run.says("takes the output");
+  for (const count of [1, 2, 3]) {
+    await run.until(() => written().length >= count);
+    if (count < 3) sh(folder, `echo ${count + 1} >> a.log`);
+  }
+  expect((await run.stop()).err).toMatch(/^bun-kqueue: '[^\n]*' takes the output, so it is left out.\n$/);
+  expect(written()).toEqual([1, 2, 3].map((number) => `"line":"${number}"`));
+});
+
+test("the output stays left out when it is renamed into a glob, and a new file of its old name is followed", async () => {
+  const folder = folderWith({ "a.log": "1\n" });
+  const run = inShell(folder, "tail -q --glob '*.log' >all.log");
+  const written = (name) => readFileSync(join(folder, name), "utf8");
+  await run.says("takes the output");
+  sh(folder, "mv all.log moved.log; echo 2 > all.log");
+  await run.until(() => written("moved.log").includes("2"));
+  sh(folder, "echo 3 >> a.log");
+  await run.until(() => written("moved.log").includes("3"));
+  expect(written("moved.log").split("\n").sort()).toEqual(["", "1", "2", "3"]);
+});
+
+test.each(["tail a >>a", "tail - <a >>a"])("`%s` fails, and adds nothing", async (line) => {
+  const folder = folderWith({ a: "1\n" });
+  await expectRefusal(inShell(folder, line), 1, "takes the output");
+  expect(readFileSync(join(folder, "a"), "utf8")).toBe("1\n");
+});
+
+test("only the checkpoint file itself is left out, and no log or folder of its name", async () => {
+  const folder = scratch();
+  sh(folder, "mkdir -p state logs/nginx logs/state; echo 1 > logs/nginx/a.log; echo 2 > logs/state/nginx");
+  const args = ["-q", "--checkpoint", "state/nginx", "--glob", "logs/*/*", "--glob", "state/*"];
+  expect((await printed(folder, ...args)).split("\n").sort()).toEqual(["", "1", "2"]);
+  expect(await printed(folder, ...args)).toBe("");
+});
+
+test.each([
+  ["--glob logs/**/*.log --ignore debug.log", "a b", ""],
+  ["--glob logs/**/*.log --ignore old/ --ignore ./debug.log", "a", ""],
+  ["--glob logs/**/*.log --ignore !b.log", "b", ""],
+  ["-v logs/a.log logs/debug.log --ignore debug.*", "<== ==> a logs/a.log", ""],
+  ["--glob logs/**/*.log --ignore logs/old", "a b c d", "Use './old'"],
+])("%s gives %s", async (line, words, warning) => {
+  const folder = scratch();
+  sh(
+    folder,
+    "mkdir -p logs/old; cd logs; echo a > a.log; echo b > old/b.log; echo c > debug.log; echo d > old/debug.log",
+  );
+  const { status, out, err } = await once(folder, "-q", ...line.split(" ")).ended();
+  expect([status, out.trim().split(/\s/).sort().join(" ")]).toEqual([0, words]);
+  expect(err).toEqual(warning ? expect.stringContaining(warning) : "");
+});
+
+test("a missing name that looks like a pattern is waited for, with a word on --glob", async () => {
+  const folder = folderWith({ "a.log": "1\n" });
+  const run = cli(folder, ["tail", "*.log"]);
+  await run.says("use --glob '*.log'");
+  sh(folder, "echo 2 > '*.log'");
+  await run.prints("2\n");
+  expect((await run.stop()).out).toBe("2\n");
+});
+
+test("--max-lines cuts a runaway record, of a log and of a pipe", async () => {
+  const args = "--once --json -n +1 --multiline '^1' --max-lines 2";
+  for (const line of [`tail ${args} log`, `cat log | tail ${args} -`]) {
+    const { out } = await inShell(folderWith({ log: numbered(1, 5) }), line).ended();
+    expect(records(out)).toMatchObject([0, 4, 8].map((offset, at) => ({ line: ["1\n2", "3\n4", "5"][at], offset })));
+  }
+});
+
+test("empty logs get their headers in order while it follows, after logs that are slow to catch up", async () => {
+  const folder = folderWith({ "a.gz": Bun.gzipSync("1\n"), e1: "", b: "2\n3", e2: "", e3: "" });
+  const run = cli(folder, ["tail", "-n", "+1", "a.gz", "e1", "b", "e2", "e3"]);
+  await run.prints("e3 <==\n");
+  expect(run.out()).toBe("==> a.gz <==\n1\n\n==> e1 <==\n\n==> b <==\n2\n3\n==> e2 <==\n\n==> e3 <==\n");
 });

@@ -128,3 +128,23 @@ test("--pid ends although a file never came, and that is a failure", async () =>
   const ended = await once(folderWith({ a: "1\n" }), "-q", "log", "a").ended();
   expect(ended).toEqual({ status: 1, out: "1\n", err: expect.stringContaining("'log' never appeared.") });
 });
+
+test("--once prints what is there, an unfinished line too, and ends although the --pid runs on", async () => {
+  const run = cli(folderWith({ log: "1\n2\n3" }), ["tail", "--once", "--pid", `${process.pid}`, "--json", "log"]);
+  const { status, out } = await run.ended();
+  expect([status, linesOf(out)]).toEqual([0, ["1", "2", "3"]]);
+});
+
+test("--poll sees what no kernel reports", async () => {
+  const folder = folderWith({ log: "1\n" });
+  const run = cli(folder, ["tail", "--poll", "-s", "0.02", "log"]);
+  await run.prints("1\n");
+  // A store into a mapping makes no event.
+  sh(folder, "dd if=/dev/null of=log bs=1024 seek=64");
+  const mapped = Bun.mmap(join(folder, "log"));
+  for (const number of [2, 3]) {
+    mapped.set(Buffer.from(`${number}\n`), 2 * number - 2);
+    await run.prints(`${number}\n`);
+  }
+  expect((await run.stop()).out).toBe("1\n2\n3\n");
+});

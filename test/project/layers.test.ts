@@ -24,11 +24,15 @@ const layerOf = (file) => LAYERS.indexOf(file.split("/")[1].replace(/^index$/, "
 const IMPORT = /(?:^(?:import|export)\b[^;"=]*?\bfrom |^import |\b(?:import|require|getBuiltinModule)\()"([^"]+)"/gm;
 const importsOf = (code) => Array.from(code.matchAll(IMPORT), (match) => match[1]);
 
+/** The public API, files, and what `tail` shares with the library. Nothing that decides which file is read. */
+const FOR_THE_COMMAND =
+  /^(package\.json|src\/(cli\/.*|index|sys\/(fs|descriptors|disk\/(files|stat))|watch\/filters\/ignore|tail\/(read\/.*|checkpoint-file)|tail-all\/tail-all))$/;
+
 function mayImport(file, specifier) {
   if (specifier === "bun:ffi") return file.startsWith("src/sys/");
   if (!specifier.startsWith(".")) return specifier === "bun" || specifier.startsWith("node:");
   const target = join(dirname(file), specifier);
-  if (file.startsWith("src/cli/")) return /^(src\/cli\/.*|src\/index|src\/sys\/fs|package\.json)$/.test(target);
+  if (file.startsWith("src/cli/")) return FOR_THE_COMMAND.test(target);
   // `watch` and `tail` stand side by side.
   if (file.startsWith("src/tail/") && target.startsWith("src/watch/")) return false;
   return target.startsWith("src/") && layerOf(target) >= 0 && layerOf(target) <= layerOf(file);
@@ -86,6 +90,7 @@ test.each([
   ["src/drivers/a.ts", 'import { a } from "../watch/a";', "imports ../watch/a"],
   ["src/index.ts", 'import "./cli/main";', "imports ./cli/main"],
   ["src/cli/a.ts", 'import {\n  a,\n} from "../sys/a";', "imports ../sys/a"],
+  ["src/cli/tail/a.ts", 'import { a } from "../../tail/rotation/a";', "imports ../../tail/rotation/a"],
   ["src/kqueue/a.ts", 'require("bun:ffi");', "imports bun:ffi"],
   ["src/watch/a.ts", 'import a from "ignore";', "imports ignore"],
   ["src/other/a.ts", "", "is in no layer"],

@@ -1,10 +1,9 @@
 // What `run` and `watch` both take.
 
-import { join, relative, resolve } from "node:path";
 import type { WatchEvent, WatchOptions } from "../../index";
-import { existsSync } from "../../sys/fs";
 import { type Args, toAmount, toMilliseconds } from "../args";
 import { usageError } from "../failure";
+import { checkIgnoreRoots, toIgnoreGlob } from "../ignore";
 import { say, sayNotice } from "../output";
 import { quoted } from "../text";
 
@@ -41,7 +40,7 @@ export function readOptions(args: Omit<Args<keyof typeof WATCH_OPTIONS>, "lastOf
   return {
     watch: {
       recursive: args.has("recursive"),
-      ignore: args.all("ignore").map(toGlob),
+      ignore: args.all("ignore").map(toIgnoreGlob),
       backend: args.has("poll") ? "poll" : "auto",
       onNotice: sayNotice,
     },
@@ -55,17 +54,7 @@ export function readOptions(args: Omit<Args<keyof typeof WATCH_OPTIONS>, "lastOf
 
 /** Says that the watch is armed, after a warning for each glob that was written from the working folder instead. */
 export function announce(paths: readonly string[], { watch }: Settings): void {
-  for (const given of watch.ignore) {
-    const [, negation, glob = ""] = /^(!?)(?:\.\/)?(.*)$/s.exec(given) ?? [];
-    const [top = ""] = glob.split("/");
-    if (top.startsWith("*") || (top !== ".." && paths.some((path) => existsSync(join(path, top))))) continue;
-    const root = paths.find((path) => resolve(path) !== resolve() && resolve(glob).startsWith(`${resolve(path)}/`));
-    if (root === undefined) continue;
-    const meant = quoted(`${negation}./${relative(root, glob)}`);
-    say(
-      `--ignore ${quoted(given)} matches nothing: it is relative to the watched folder ${quoted(root)}. Use ${meant}.`,
-    );
-  }
+  checkIgnoreRoots(paths, watch.ignore);
   say(`Watching ${paths.map(quoted).join(", ")}`);
 }
 
@@ -73,14 +62,4 @@ function toType(text: string): WatchEvent["type"] {
   const type = TYPES.find((one) => one === text);
   if (type) return type;
   throw usageError(`--events takes ${TYPES.join(", ")}, not ${quoted(text)}.`);
-}
-
-/** As in .gitignore, a glob that names no folder matches at any depth. */
-function toGlob(text: string): string {
-  const negation = text.startsWith("!") ? "!" : "";
-  const glob = text.slice(negation.length);
-  if (glob === "" || glob.startsWith("/")) {
-    throw usageError(`--ignore needs a glob relative to the watched folder, not ${quoted(text)}.`);
-  }
-  return glob.slice(0, -1).includes("/") ? text : `${negation}**/${glob}`;
 }

@@ -1,171 +1,73 @@
-import type { LogRecord, TailAll, TailAllCheckpoint } from "../../index";
-import type { Copying } from "./catch-up";
-import { Cutter } from "./cutter";
-import { Skip, ZEROS } from "./edges";
-import { paddingAt } from "./finish-line";
-import type { Label } from "./operands";
+import { type LogRecord, merge, type TailAll, type TailStart, timer } from "../../index";
+import { CheckpointFile } from "../../tail/checkpoint-file";
+import { tailAllWith } from "../../tail-all/tail-all";
+import { isOutput, sayNotice, syncOutput } from "../output";
+import { Copier } from "./copier";
+import type { Opening } from "./opening";
+import { isLog, labeller, type Operand } from "./operands";
 import { LF, type TailSettings } from "./options";
-import type { Line, Printer } from "./printer";
+import { type Chunk, Peek } from "./peek";
+import type { Printer } from "./printer";
 
-export interface LogsContext {
-  readonly settings: TailSettings;
-  readonly printer: Printer;
-  /** The logs whose first lines `-n +N` leaves out. */
-  readonly fresh: readonly string[];
-  /** The offsets at which logs begin, where that is among the zeros at their end. */
-  readonly startsInPadding: ReadonlyMap<string, number>;
-  readonly holdsBack: boolean;
-  labelOf(path: string): Label;
-  /** Resolves once what comes before a log in the output has been printed. */
-  before(path: string): Promise<void> | undefined;
-  /** Called whenever all that was read has been written out. */
-  onWritten(): void;
-  fail(error: unknown): void;
-}
+/** A log can catch up without a line to show for it, so until all have, their places are looked at this often. */
+const LOOK_MS = 10;
 
-/** Copies the logs to the output. */
-export class Logs implements Copying {
-  readonly lines: Copying["lines"];
-  readonly holdsBack: boolean;
-  readonly #source: TailAll;
-  readonly #context: LogsContext;
-  readonly #skips = new Map<string, Skip>();
-  readonly #cutters = new Map<string, Cutter>();
-  readonly #batches = new Map<string, number>();
-  /** Each log's last record, once an unfinished line may have to be joined to it. */
-  #lastRecords: Map<string, Line> | undefined;
-  /** It stays set after a write has failed. */
-  #isWriting = false;
-  readonly #waiting: ((checkpoint: TailAllCheckpoint) => void)[] = [];
-
-  constructor(source: TailAll, context: LogsContext) {
-    const { start, delimiter, encoding } = context.settings;
-    this.#source = source;
-    this.#context = context;
-    this.lines = context.printer.takesBytes || delimiter !== LF ? undefined : { encoding };
-    this.holdsBack = context.holdsBack;
-    const skipsLines = start.edge === "after" && start.unit === "lines" && start.count > 0;
-    for (const path of skipsLines ? context.fresh : []) this.#skips.set(path, new Skip(start, delimiter));
-  }
-
-  get isClosed(): boolean {
-    return this.#source.closed;
-  }
-
-  /** Until `close`, or until a write fails. */
-  async copy(): Promise<void> {
-    if (this.lines) {
-      for await (const batch of this.#source.batches()) {
-        for (const [path, records] of Map.groupBy(batch, (record) => record.path)) await this.#copyLines(path, records);
-        this.#wrote();
-      }
-    } else {
-      for await (const { path, bytes, offset } of this.#source.chunks()) {
-        await this.#copyBytes(path, bytes, offset);
-        this.#wrote();
-      }
-    }
-    await this.flush();
-    this.#wrote();
-  }
-
+export interface Logs {
+  readonly source: TailAll;
+  /** Those that have had output. */
+  readonly read: ReadonlySet<string>;
+  /** Copies them to the output until the source runs out, or is closed with `stopped` set. Then it saves their places. */
+  copy(opening: Opening, stopped: AbortSignal): Promise<void>;
   /** Prints what is held back for `-z`. */
-  async flush(): Promise<void> {
-    for (const cutter of this.#cutters.values()) await cutter.flush();
-  }
-
-  close(): void {
-    this.#source.close();
-  }
-
-  /** The places, unless something has been read and not written out. */
-  written(): TailAllCheckpoint | undefined {
-    const isAhead = this.#isWriting || this.#cutters.values().some(({ isHolding }) => isHolding);
-    return isAhead ? undefined : this.#source.checkpoint();
-  }
-
-  whenWritten(): Promise<TailAllCheckpoint> {
-    return new Promise((resolve) =>
-      this.#isWriting ? this.#waiting.push(resolve) : resolve(this.#source.checkpoint()),
-    );
-  }
-
-  batchesOf(path: string): number {
-    return this.#batches.get(path) ?? 0;
-  }
-
-  /** Whether some of a log's first lines are still to be left out, which a checkpoint cannot say. */
-  isSkipping(path: string): boolean {
-    return (this.#skips.get(path)?.left ?? 0) > 0;
-  }
-
-  /** Prints the unfinished lines that `drained` resolves with, each as part of the record that it belongs to. */
-  async printRests(drained: Promise<Map<string, Line>>): Promise<void> {
-    const { printer, labelOf, settings } = this.#context;
-    const lastRecords = new Map<string, Line>();
-    if (settings.multiline) this.#lastRecords = lastRecords;
-    const rests = await drained;
-    this.close();
-    if (printer.takesBytes) return this.#printPadding();
-    for (const path of new Set([...lastRecords.keys(), ...rests.keys()])) {
-      const [last, rest] = [lastRecords.get(path), this.isSkipping(path) ? undefined : rests.get(path)];
-      const joined = last &&
-        rest &&
-        !settings.multiline?.test(rest.text) && { ...last, text: `${last.text}\n${rest.text}` };
-      await printer.print(labelOf(path), joined ? [joined] : [last, rest].filter((line) => line !== undefined));
-    }
-  }
-
-  /** With the writer gone, nobody is going to fill the zeros that a file ends in. In a tar file they are data. */
-  async #printPadding(): Promise<void> {
-    const { logs, rotated } = await this.whenWritten();
-    for (const [path, place] of Object.entries({ ...rotated, ...logs })) {
-      const end = place.offset + paddingAt(path, place);
-      const start = Math.max(place.offset, this.#context.startsInPadding.get(path) ?? 0);
-      for (let at = start; at < end; at += ZEROS.length) await this.#copyBytes(path, ZEROS.subarray(0, end - at), at);
-    }
-    await this.flush();
-  }
-
-  async #copyLines(path: string, records: readonly LogRecord[]): Promise<void> {
-    const { printer, labelOf } = this.#context;
-    await this.#begin(path);
-    const lines = this.isSkipping(path) ? withoutSkipped(records, this.#skips.get(path) as Skip) : [...records];
-    if (this.#lastRecords && lines.length > 0) {
-      const last = this.#lastRecords.get(path);
-      this.#lastRecords.set(path, lines.pop() as Line);
-      if (last) lines.unshift(last);
-    }
-    await printer.print(labelOf(path), lines);
-  }
-
-  async #copyBytes(path: string, bytes: Uint8Array, offset: number): Promise<void> {
-    const { printer, labelOf, settings, fail } = this.#context;
-    await this.#begin(path);
-    const skipped = this.#skips.get(path)?.bytes(bytes) ?? 0;
-    if (settings.delimiter === LF) return printer.print(labelOf(path), bytes.subarray(skipped));
-    const cutter = this.#cutters.get(path) ?? new Cutter(labelOf(path), printer, settings, fail);
-    this.#cutters.set(path, cutter);
-    await cutter.push(bytes.subarray(skipped), offset + skipped);
-  }
-
-  async #begin(path: string): Promise<void> {
-    this.#isWriting = true;
-    this.#batches.set(path, this.batchesOf(path) + 1);
-    await this.#context.before(path);
-  }
-
-  #wrote(): void {
-    this.#isWriting = false;
-    this.#context.onWritten();
-    for (const resolve of this.#waiting.splice(0)) resolve(this.#source.checkpoint());
-  }
+  flush(): Promise<unknown>;
 }
 
-/** A record counts as many lines as it has, and is printed whole if it reaches past those that are left out. */
-function withoutSkipped(records: readonly Line[], skip: Skip): Line[] {
-  return records.filter(({ text }) => {
-    const count = skip.left > 0 ? text.split("\n").length : 1;
-    return skip.items(count) < count;
-  });
+export function openLogs(settings: TailSettings, operands: readonly Operand[], printer: Printer): Logs {
+  const { start, delimiter, globs, library } = settings;
+  const { takesBytes, showsPrompts } = printer;
+  const [peek, labelOf, read] = [new Peek(settings, takesBytes), labeller(operands, globs), new Set<string>()];
+  const copiers = new Map<string, Copier>();
+  const copierOf = (path: string): Copier =>
+    copiers.getOrInsertComputed(path, () => new Copier(labelOf(path), printer, settings));
+  const skip = start.edge === "after" && start.unit === "lines" ? start.count : 0;
+  const stored = skip && library.checkpointFile ? new CheckpointFile(library.checkpointFile, []) : undefined;
+  for (const { kind, path } of operands) if (kind === "missing" && !stored?.placeOf(path)) copierOf(path).skip = skip;
+  const from = ({ path }: { path: string }): TailStart => {
+    if (skip) copierOf(path).skip = skip;
+    return peek.startOf(path);
+  };
+  const order = operands.filter(isLog).map(({ path }) => path);
+  // Chunks of several logs end where lines do, so that the output changes files only there.
+  const keepsLinesWhole = takesBytes && (operands.length > 1 || globs.length > 0);
+  const flushAfter = showsPrompts || keepsLinesWhole ? printer.holdMs : undefined;
+  // With a checkpoint file, what is incomplete at the end is left for the next run.
+  const flushesAtEnd = !library.checkpointFile;
+  const held = (): string[] => [...copiers].flatMap(([path, { isPending }]) => (isPending ? path : []));
+  const { source, save } = tailAllWith(
+    [...order.map((path) => path.replace(/[*?[\]{}\\]/g, "\\$&")), ...globs],
+    { ...library, from, onNotice: sayNotice, ...(delimiter === LF ? { flushAfter } : { multiline: undefined }) },
+    { order, held, flushesAtEnd, isExcluded: isOutput, beforeSave: syncOutput },
+  );
+  const flush = (): Promise<unknown> => Promise.all(copiers.values().map((copier) => copier.flush()));
+
+  const copy = async (opening: Opening, stopped: AbortSignal): Promise<void> => {
+    const push = async (item: Chunk | LogRecord[]): Promise<void> => {
+      const { path } = Array.isArray(item) ? (item[0] as LogRecord) : item;
+      read.add(path);
+      await opening.reach(path);
+      if (!Array.isArray(item)) return copierOf(path).push(item.bytes, item.offset, delimiter === LF);
+      return copierOf(path).pushRecords(item, showsPrompts && peek.isUnfinished(item.at(-1) as LogRecord));
+    };
+    const looks = timer({ delay: 0, interval: LOOK_MS });
+    const items = takesBytes || delimiter !== LF ? source.chunks() : source.batches();
+    for await (const { key, event } of merge({ items, looks })) {
+      if (key === "items") await push(event);
+      else if (source.closed || (await opening.advance(peek.caughtUpAt(source.checkpoint())))) looks.close();
+    }
+    const padding = !stopped.aborted && flushesAtEnd && takesBytes ? peek.padding(source.checkpoint()) : [];
+    for (const chunk of padding) await push(chunk);
+    await flush();
+    save();
+  };
+  return { source, read, copy, flush };
 }

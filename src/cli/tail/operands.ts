@@ -1,13 +1,14 @@
-import { resolve } from "node:path";
+import { basename, resolve } from "node:path";
 import { tail } from "../../index";
+import { files, targetOf } from "../../sys/disk/files";
 import { accessSync, constants, statSync } from "../../sys/fs";
+import { compileIgnore } from "../../watch/filters/ignore";
 import { codeOf, describe } from "../failure";
+import { isOutput } from "../output";
+import type { TailSettings } from "./options";
 
 /** What a header and a JSON line call the place that some output is from. */
-export interface Label {
-  readonly name: string;
-  readonly path: string;
-}
+export type Label = { readonly name: string; readonly path: string };
 
 /** A file that the command line names, as it was at the start. */
 export interface Operand extends Label {
@@ -18,14 +19,15 @@ export interface Operand extends Label {
 }
 
 export const STDIN = "-";
-/** The names that `tailAll` takes for those of compressed files. */
-export const COMPRESSED: RegExp = /\.(gz|zst|bz2|xz|lz4?|lzma|br|zip|Z)$/;
 
 /** A file that is named twice is followed once, since it has one checkpoint. */
-export function toOperands(names: readonly string[]): Operand[] {
-  const byPath = new Map<string, Operand>();
-  for (const operand of names.map(toOperand)) if (!byPath.has(operand.path)) byPath.set(operand.path, operand);
-  return [...byPath.values()];
+export function toOperands({ names, library }: TailSettings): Operand[] {
+  const isIgnored = compileIgnore(library.ignore);
+  const isLeftOut = ({ path, kind }: Operand): boolean =>
+    isOutput({ path, stat: path === STDIN ? files().fstat(0) : targetOf(path) }) ||
+    (kind !== "stream" && isIgnored?.(basename(path), "file") === true);
+  const byPath = Map.groupBy(names.map(toOperand), ({ path }) => path);
+  return Array.from(byPath.values(), ([first]) => first as Operand).filter((operand) => !isLeftOut(operand));
 }
 
 export function isLog({ kind }: Operand): boolean {
@@ -39,36 +41,6 @@ export function isReadableFile(path: string): boolean {
   } catch {
     return false;
   }
-}
-
-/** The logs that a run names. */
-export interface Scope {
-  /** For `tailAll`. */
-  readonly patterns: readonly string[];
-  /** Those of `--glob`, made absolute. */
-  readonly globs: readonly string[];
-  includes(path: string): boolean;
-}
-
-export function scopeOf(paths: readonly string[], given: readonly string[]): Scope {
-  const named = new Set(paths);
-  const globs = given.map((glob) => resolve(glob.startsWith("/") ? "/" : escapeGlob(process.cwd()), glob));
-  const matches = matcher(globs);
-  return {
-    patterns: [...paths.map(escapeGlob), ...given],
-    globs,
-    includes: (path) => named.has(path) || matches(path),
-  };
-}
-
-export function matcher(patterns: readonly string[]): (path: string) => boolean {
-  const globs = patterns.map((pattern) => new Bun.Glob(pattern));
-  return (path) => globs.some((glob) => glob.match(path));
-}
-
-/** The pattern that matches just this path. */
-function escapeGlob(path: string): string {
-  return path.replace(/[*?[\]{}\\]/g, "\\$&");
 }
 
 /** Labels the logs. One that a glob found is called by its path from the working folder, if any glob is relative. */
