@@ -1,9 +1,12 @@
 import { expect, test } from "bun:test";
+import { appendFileSync, readFileSync } from "node:fs";
 import { watch } from "../../src/index";
 import { next } from "../support/events";
 import { countLooks } from "../support/looks";
-import { sh } from "../support/processes";
+import { linesOf, sh, startScript } from "../support/processes";
+import { runSync } from "../support/run-sync";
 import { scratch } from "../support/scratch";
+import { kernel, needs } from "../support/system";
 import { settle } from "../watch/scenario";
 import { KERNEL_BACKENDS } from "./backends";
 
@@ -22,3 +25,36 @@ test.each(KERNEL_BACKENDS)("%s: the work for one change does not grow with the t
     expect([change, Math.max(counter.looks, 20)]).toEqual([change, 20]);
   }
 });
+
+const canTrace = kernel === "linux" && Bun.which("strace") !== null && runSync(["strace", "true"]).success;
+const withStrace = needs("inotify and strace", canTrace);
+
+for (const path of ["d/f", "d"]) {
+  withStrace(`inotify: an append costs a watch on ${path} eight system calls, and two are ours`, async () => {
+    const folder = scratch();
+    sh(folder, "mkdir d; : > d/f");
+    const trace = `${scratch()}/trace`;
+    const child = startScript(
+      `const watcher = kq.watch("${path}");
+      setImmediate(() => fs.writeSync(1, "asking\\n"));
+      for await (const { size } of watcher) {
+        if (size === 20) break;
+        fs.writeSync(1, "asking\\n");
+      }`,
+      { cwd: folder, prefix: ["strace", "-y", "-o", trace] },
+    );
+    for await (const _ of linesOf(child.stdout)) appendFileSync(`${folder}/d/f`, "x");
+    await child.exited;
+    // The first append may come before the stream listens, and the last one closes the watch.
+    const appends = readFileSync(trace, "utf8").split("asking").slice(2, -1);
+    expect(appends).toHaveLength(18);
+    // This leaves out the event loop's own wait, and the collector's calls.
+    const isForWatch = (line) => line.includes("anon_inode:inotify") || line.includes(`${folder}/d`);
+    for (const text of appends) {
+      const calls = text.split("\n").flatMap((line) => (isForWatch(line) ? line.split("(")[0] : []));
+      expect(calls.length, text).toBeLessThanOrEqual(8);
+      // Those before the stat are Bun's stream's, and differ between its versions.
+      expect(calls.slice(calls.indexOf("statx"))).toEqual(["statx", "read"]);
+    }
+  });
+}
