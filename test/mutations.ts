@@ -16,7 +16,7 @@ const QUEUE_TESTS = ["./test/kqueue/"];
 const TRUNCATION_TESTS = ["./test/watch/", "./test/drivers/", "--test-name-pattern=[Tt]runcat"];
 
 const ABI = "src/sys/bsd/abi.ts";
-const VNODE_WATCH = "src/drivers/kqueue/vnode-watch.ts";
+const NOTES = "src/drivers/kqueue/notes.ts";
 const SUBMITTED = "flags: change.flags | EV_RECEIPT";
 
 const onBoth = (mutation) => ["darwin", "freebsd"].map((abi) => ({ abi, ...mutation }));
@@ -39,15 +39,15 @@ const MUTATIONS = [
   {
     abi: "freebsd",
     name: "a writer's close is not asked for",
-    file: VNODE_WATCH,
-    from: "FILE | closes",
-    to: "FILE",
+    file: NOTES,
+    from: "0 : NOTE_CLOSE_WRITE",
+    to: "0 : 0",
     tests: ["./test/drivers/kqueue/clones.test.ts"],
   },
   {
     abi: "darwin",
     name: "a folder on the way does not subscribe to NOTE_DELETE",
-    file: VNODE_WATCH,
+    file: NOTES,
     from: "place: PLACE",
     to: "place: PLACE & ~NOTE_DELETE",
     tests: ["./test/drivers/kqueue/swaps.test.ts"],
@@ -66,7 +66,7 @@ const MUTATIONS = [
   }),
   ...onBoth({
     name: "watch does not subscribe to NOTE_ATTRIB",
-    file: VNODE_WATCH,
+    file: NOTES,
     from: "PLACE | NOTE_ATTRIB",
     to: "PLACE",
     tests: TRUNCATION_TESTS,

@@ -1,7 +1,7 @@
 import { inMicrotask } from "../loop/clock";
-import { files } from "../sys/disk/files";
+import { targetOf } from "../sys/disk/files";
 import { splitPath } from "../sys/disk/names";
-import { keyOf, type Stat, sameFile } from "../sys/disk/stat";
+import { keyOf, sameFile } from "../sys/disk/stat";
 import { systemNow } from "../sys/time";
 import { Hint, type KernelHandle } from "./driver";
 import { nextTurn, SLICE_MS } from "./rounds";
@@ -47,7 +47,7 @@ export class MountCheck {
 function check({ target, interest, reach }: KernelHandle, names: ReadonlyMap<string, readonly string[]>): void {
   const known = target.stat();
   if (!known) return;
-  if (!sameFile(known, statAt(target.path(), target.follows()))) return void target.hear(Hint.NAME);
+  if (!sameFile(known, targetOf(target.path(), target.follows()))) return void target.hear(Hint.NAME);
   // Its children have no handles of their own to be checked by.
   if (reach !== "named" || interest !== "children") return;
   for (const name of names.get(keyOf(known)) ?? []) target.hear(Hint.NAME, name);
@@ -57,17 +57,8 @@ function check({ target, interest, reach }: KernelHandle, names: ReadonlyMap<str
 function namesByFolder(points: ReadonlySet<string>): Map<string, string[]> {
   const names = new Map<string, string[]>();
   for (const [folder, name] of points.values().map(splitPath)) {
-    const stat = name === "" ? undefined : statAt(folder, true);
+    const stat = name === "" ? undefined : targetOf(folder);
     if (stat) names.set(keyOf(stat), [...(names.get(keyOf(stat)) ?? []), name]);
   }
   return names;
-}
-
-function statAt(path: string, follow: boolean): Stat | undefined {
-  try {
-    return files().stat(path, follow);
-  } catch {
-    // The watcher meets the same error when it looks, and says so.
-    return undefined;
-  }
 }

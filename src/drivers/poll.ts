@@ -1,8 +1,8 @@
-import { files } from "../sys/disk/files";
+import { targetOf } from "../sys/disk/files";
 import { filesystemAt, isQuick } from "../sys/disk/mounts";
 import { systemNow } from "../sys/time";
-import type { Interest } from "./driver";
-import { type Lane, type PolledTarget, Probe } from "./probe";
+import type { Interest, WatchTarget } from "./driver";
+import { type Lane, Probe, type ProbeListener } from "./probe";
 import { Rounds } from "./rounds";
 
 export const DEFAULT_INTERVAL_MS = 250;
@@ -29,8 +29,8 @@ export class PollDriver {
   }
 
   /** `lags` says that the target is polled only because a kernel limit was reached. */
-  watch(target: PolledTarget, interest: Interest, lags: boolean): Probe {
-    return new Probe(target, interest, this.#lane(this.#isOnLocalDisk(target), lags));
+  watch(target: WatchTarget, interest: Interest, lags: boolean, listener: ProbeListener = target): Probe {
+    return new Probe(target, interest, this.#lane(this.#isOnLocalDisk(target), lags), listener);
   }
 
   /** Rounds at the interval, or longer if they are stretched. */
@@ -73,7 +73,7 @@ export class PollDriver {
     return lane;
   }
 
-  #isOnLocalDisk(target: PolledTarget): boolean {
+  #isOnLocalDisk(target: WatchTarget): boolean {
     const device = target.stat()?.dev;
     if (device === undefined) return false;
     try {
@@ -91,11 +91,7 @@ function typicalLookMs({ members }: Rounds): number {
   const times: number[] = [];
   for (const { target } of (members as ReadonlySet<Probe>).values().take(SAMPLES)) {
     const start = systemNow();
-    try {
-      files().stat(target.path(), target.follows());
-    } catch {
-      // A refusal takes its time too.
-    }
+    targetOf(target.path(), target.follows());
     times.push(systemNow() - start);
   }
   return times.sort((a, b) => a - b)[SAMPLES / 2] as number;

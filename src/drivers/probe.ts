@@ -16,14 +16,16 @@ export interface Lane {
   readonly lags: boolean;
 }
 
-export interface PolledTarget extends WatchTarget {
+export interface ProbeListener {
+  hear(hint: number): void;
   /** Told of each look that finds nothing. */
   unchanged?(): void;
 }
 
 /** One polled target, compared with what its watcher believes. */
 export class Probe implements Handle, Polled {
-  readonly target: PolledTarget;
+  readonly target: WatchTarget;
+  readonly #listener: ProbeListener;
   readonly #interest: Interest;
   readonly #lane: Lane;
   #failing = false;
@@ -33,7 +35,8 @@ export class Probe implements Handle, Polled {
   /** A state of the file that the watcher has had a hint for and has not noted. It gets no second one. */
   #hinted: Stat | undefined;
 
-  constructor(target: PolledTarget, interest: Interest, lane: Lane) {
+  constructor(target: WatchTarget, interest: Interest, lane: Lane, listener: ProbeListener) {
+    this.#listener = listener;
     this.target = target;
     this.#interest = interest;
     this.#lane = lane;
@@ -68,7 +71,7 @@ export class Probe implements Handle, Polled {
   }
 
   hear(hint: number): void {
-    this.target.hear(hint);
+    this.#listener.hear(hint);
   }
 
   look(): Finding | Promise<Finding> {
@@ -98,7 +101,7 @@ export class Probe implements Handle, Polled {
     const wasFailing = this.#failing;
     this.#failing = isFailing;
     if (isFailing !== wasFailing) return (hint ?? 0) | Hint.NAME;
-    if (hint === undefined && !isFailing) this.target.unchanged?.();
+    if (hint === undefined && !isFailing) this.#listener.unchanged?.();
     return hint;
   }
 

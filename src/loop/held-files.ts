@@ -93,8 +93,8 @@ export function digestOf(path: string, stat: Stat): number | undefined {
   let held: Held | undefined;
   try {
     held = hold(path, stat);
-    // A read would download it. A write would give it blocks, and so another digest.
-    if (host().evictsFiles && nodeFs().fstatSync(held.fd).blocks === 0) return 0;
+    // iCloud may have evicted it, and a read would download it. A write gives it blocks, and so another digest.
+    if (host().guardsUserFiles && nodeFs().fstatSync(held.fd).blocks === 0) return 0;
     const start = Buffer.allocUnsafe(Math.min(stat.size, 1 << 20));
     return Bun.hash.crc32(start.subarray(0, start.length && readAt(held.fd, start, 0)));
   } catch (error) {

@@ -17,10 +17,8 @@ export interface Host {
   readonly showsLocks: boolean;
   /** Whether EVFILT_VNODE hears every write. `silent-writes.ts` says which ones FreeBSD misses. */
   readonly postsEveryWrite: boolean;
-  /** Whether opening a folder, such as Desktop, may raise a privacy prompt. */
-  readonly asksBeforeOpening: boolean;
-  /** Whether a file without blocks may be one that iCloud has evicted, and that a read would download. */
-  readonly evictsFiles: boolean;
+  /** Whether opening a folder such as Desktop may raise a prompt, and reading a file download it from iCloud. */
+  readonly guardsUserFiles: boolean;
   /** The file that lists the mounts. Without one, EVFILT_FS says only that some mount has come or gone. */
   readonly mountTable: string | undefined;
   /** The first descriptor that cannot be passed to a child. macOS's posix_spawn gives EBADF from OPEN_MAX up. */
@@ -69,8 +67,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     listsDescriptors: true,
     showsLocks: false,
     postsEveryWrite: true,
-    asksBeforeOpening: true,
-    evictsFiles: true,
+    guardsUserFiles: true,
     mountTable: undefined,
     spawnLimit: 10_240,
     collectorSignal: undefined,
@@ -99,8 +96,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     listsDescriptors: false,
     showsLocks: false,
     postsEveryWrite: false,
-    asksBeforeOpening: false,
-    evictsFiles: false,
+    guardsUserFiles: false,
     mountTable: undefined,
     spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGUSR1",
@@ -129,8 +125,7 @@ const HOSTS: Readonly<Record<string, Host>> = {
     listsDescriptors: true,
     showsLocks: true,
     postsEveryWrite: true,
-    asksBeforeOpening: false,
-    evictsFiles: false,
+    guardsUserFiles: false,
     mountTable: "/proc/self/mountinfo",
     spawnLimit: Number.POSITIVE_INFINITY,
     collectorSignal: "SIGPWR",

@@ -1,6 +1,7 @@
 // Who gets a descriptor, among all of a thread's watches: folders first, then the files that changed last.
 
 import { closeReleased, heldCount, releasingTogether } from "../../loop/held-files";
+import { reactor } from "../../loop/reactor";
 import { nativeKernel } from "../../sys/bsd/kevent";
 import { close, descriptorLimit, openToWatch } from "../../sys/descriptors";
 import { type SystemError, systemError } from "../../sys/errors";
@@ -63,32 +64,30 @@ class DescriptorBudget {
   }
 
   /** Whether a folder may open a descriptor. Idle files make room for it. */
-  admitsFolder(drain: () => void): boolean {
-    return (
-      this.#hasRoom(false) || (this.#evict(Number.POSITIVE_INFINITY, this.#reserve, drain) && this.#hasRoom(false))
-    );
+  admitsFolder(): boolean {
+    return this.#makeRoom(false, Number.POSITIVE_INFINITY);
   }
 
   /** Whether a file that has just changed may open one. Files that changed before it make room. */
-  admitsChanged(drain: () => void): boolean {
-    return this.#hasRoom(true) || (this.#evict(Number.POSITIVE_INFINITY, 0, drain) && this.#hasRoom(true));
+  admitsChanged(): boolean {
+    return this.#makeRoom(true, Number.POSITIVE_INFINITY);
   }
 
   /**
    * Whether a file that has just been found may open one. It displaces only files that have been idle for twice as
    * long, or a tree that is listed oldest first would have every file opened and closed again.
    */
-  admitsFound(changedAt: number, drain: () => void): boolean {
+  admitsFound(changedAt: number): boolean {
     const now = wallNow();
     const idleSince = now - 2 * Math.max(0, now - changedAt);
     if (this.#waiting > 0 && this.#idlest > idleSince && !this.#hasPlenty()) return false;
-    return this.#hasRoom(true) || (this.#evict(idleSince, 0, drain) && this.#hasRoom(true));
+    return this.#makeRoom(true, idleSince);
   }
 
   /** Whether one that is polled and idle may open one, since room has come free. */
-  admitsIdle(isFolder: boolean, drain: () => void): boolean {
+  admitsIdle(isFolder: boolean): boolean {
     if (!(isFolder || this.#hasPlenty()) || monotonicNow() - this.#refusedAt < BACK_OFF_MS) return false;
-    const isAdmitted = isFolder ? this.admitsFolder(drain) : this.#hasRoom(true);
+    const isAdmitted = isFolder ? this.admitsFolder() : this.#hasRoom(true);
     if (!isAdmitted) this.noteRefusal();
     return isAdmitted;
   }
@@ -110,6 +109,10 @@ class DescriptorBudget {
     this.#waiting += change;
   }
 
+  #makeRoom(isFile: boolean, idleSince: number): boolean {
+    return this.#hasRoom(isFile) || (this.#evict(idleSince, isFile ? 0 : this.#reserve) && this.#hasRoom(isFile));
+  }
+
   #hasRoom(isFile: boolean): boolean {
     const reserved = Math.min(this.#holders.size, this.#reserve);
     const usesReserve = isFile && reserved < this.#reserve;
@@ -126,7 +129,7 @@ class DescriptorBudget {
   }
 
   /** Has the idlest of the files that changed no later than `time` polled, leaving `kept`. False if there were none. */
-  #evict(time: number, kept: number, drain: () => void): boolean {
+  #evict(time: number, kept: number): boolean {
     const { size } = this.#holders;
     const count = Math.ceil(Math.min(this.#batch, size / 8, size - kept));
     if (count <= 0 || this.#idlest > time) return false;
@@ -142,7 +145,8 @@ class DescriptorBudget {
     releasingTogether(() => {
       for (const holder of evicted) holder.startPolling();
       // A write from before the poll's first look would show nowhere if its hint went with the descriptor.
-      drain();
+      reactor.acquire().drain();
+      reactor.release();
       for (const holder of evicted) holder.stopListening();
       closeReleased();
     });

@@ -16,9 +16,8 @@ export class KqueueDriver implements Driver {
     budget.refresh();
     const { handles } = this;
     const truncated = poller.newRounds(true);
-    const drain = (): void => this.drain();
     const fsEvents = host().hasFsEvents ? new FsEvents() : undefined;
-    this.#context = { reactor: reactor.acquire(), poller, truncated, fsEvents, handles, drain, fail, onFull };
+    this.#context = { reactor: reactor.acquire(), poller, truncated, fsEvents, handles, fail, onFull };
   }
 
   watch(target: WatchTarget, interest: Interest): Handle | undefined {
@@ -26,7 +25,7 @@ export class KqueueDriver implements Driver {
     const kind = file && kindOf(file);
     // Opening a FIFO or a device has effects, and a socket or a link cannot be opened.
     if (!file || (kind !== "file" && kind !== "directory")) return undefined;
-    if (kind === "directory" && interest === "self" && host().asksBeforeOpening) return this.#leaveUnopened(target);
+    if (kind === "directory" && interest === "self" && host().guardsUserFiles) return this.#leaveUnopened(target);
     return new KqueueHandle(target, file, interest, this.#context);
   }
 

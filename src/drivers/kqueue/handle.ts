@@ -1,18 +1,20 @@
-import { NOTE_CLOSE_WRITE } from "../../kqueue/constants";
-import { isHeld } from "../../loop/held-files";
-import type { Reactor } from "../../loop/reactor";
+import { EV_CLEAR, EV_EOF, EVFILT_VNODE, NOTE_CLOSE_WRITE, NOTE_REVOKE } from "../../kqueue/constants";
+import type { KEvent } from "../../kqueue/queue";
+import { type Held, hold, isHeld, release } from "../../loop/held-files";
+import type { Listener, Reactor, Subscription } from "../../loop/reactor";
+import { restat } from "../../sys/disk/restat";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { isDenied, isGone, isSystemError, type SystemError } from "../../sys/errors";
 import { host } from "../../sys/host";
 import { wallNow } from "../../sys/time";
-import { type Handle, Hint, type Interest, type KernelHandle, type WatchTarget } from "../driver";
+import { Hint, type Interest, type KernelHandle, type WatchTarget } from "../driver";
 import type { PollDriver } from "../poll";
-import type { PolledTarget, Probe } from "../probe";
+import type { Probe, ProbeListener } from "../probe";
 import type { Rounds } from "../rounds";
 import { budget, type Holder } from "./descriptor-budget";
 import type { FsEvents } from "./fsevents";
+import { hintFor, notesFor } from "./notes";
 import { SilentWrites } from "./silent-writes";
-import { hintFor, type VnodeListener, VnodeWatch } from "./vnode-watch";
 
 /** What the handles of one source share. */
 export interface KqueueContext {
@@ -23,14 +25,13 @@ export interface KqueueContext {
   readonly fsEvents: FsEvents | undefined;
   /** Those that have a descriptor. */
   readonly handles: Set<KernelHandle>;
-  readonly drain: () => void;
   readonly fail: (error: unknown) => void;
   /** Told when a target has to be polled. The error says which limit was reached. */
   readonly onFull: (target: WatchTarget, error: () => SystemError) => void;
 }
 
 /** Watches a file or folder through a descriptor while the budget allows one, and polls it otherwise. */
-export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener, PolledTarget {
+export class KqueueHandle implements KernelHandle, Holder, Listener, ProbeListener {
   readonly target: WatchTarget;
   readonly interest: Interest;
   changedAt: number;
@@ -38,7 +39,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   readonly #isFile: boolean;
   readonly #context: KqueueContext;
   /** It has one of these two, both while it is being evicted, and neither once it is closed. */
-  #vnode: VnodeWatch | undefined;
+  #vnode: { readonly held: Held; readonly subscription: Subscription } | undefined;
   #probe: Probe | undefined;
   #silentWrites: SilentWrites | undefined;
   /** For `SilentWrites`, over the times without a descriptor: a writer's offset outlasts an eviction. */
@@ -54,8 +55,7 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
     this.#context = context;
     // A path watch polls the whole path instead, which is one stat for all of its steps.
     const mayBePolled = interest === "self" || interest === "children";
-    const { drain } = context;
-    if (isHeld(file) || (this.#isFile ? budget.admitsFound(this.changedAt, drain) : budget.admitsFolder(drain))) {
+    if (isHeld(file) || (this.#isFile ? budget.admitsFound(this.changedAt) : budget.admitsFolder())) {
       try {
         this.#listen(file);
       } catch (error) {
@@ -78,9 +78,9 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   noted(): void {
     this.wasPolled = this.#probe !== undefined;
     if (!this.#probe) return;
-    this.#largestSize = Math.max(this.#largestSize, this.stat().size);
+    this.#largestSize = Math.max(this.#largestSize, this.#stat.size);
     // The watcher can find a change before the poll does, when it lists the folder.
-    const changedAt = lastWritten(this.stat());
+    const changedAt = lastWritten(this.#stat);
     const isPromoted = this.#isFile && changedAt > this.changedAt && this.#promoteChanged();
     if (isPromoted) this.target.hear(Hint.UNSURE);
     else this.#probe.noted();
@@ -93,30 +93,10 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   }
 
   hasten(): void {
-    this.#probe?.lookNow();
+    if (this.#isFile) this.#probe?.lookNow();
   }
 
-  // As the target of its probe.
-
-  path(): string {
-    return this.target.path();
-  }
-
-  stat(): Stat {
-    return this.target.stat() as Stat;
-  }
-
-  follows(): boolean {
-    return this.target.follows();
-  }
-
-  lists(names: readonly string[]): boolean {
-    return this.target.lists?.(names) ?? false;
-  }
-
-  takeHiddenWrite(): boolean {
-    return this.target.takeHiddenWrite?.() ?? false;
-  }
+  // As the listener of its probe.
 
   hear(hint: number): void {
     // The descriptor comes first, so that the look that follows the hint covers a write made while it is opened.
@@ -126,16 +106,17 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   }
 
   unchanged(): void {
-    if (!this.#probe || !budget.admitsIdle(!this.#isFile, this.#context.drain) || !this.#promote()) return;
+    if (!this.#probe || !budget.admitsIdle(!this.#isFile) || !this.#promote()) return;
     // For a change between that look and the descriptor.
     this.target.hear(Hint.UNSURE | (this.interest === "children" ? Hint.LISTING : 0));
   }
 
   // As the listener of its vnode.
 
-  hearKernel(notes: number): void {
+  event({ flags, fflags }: KEvent): void {
+    const notes = (fflags & notesFor(this.interest, !this.#isFile)) | (flags & EV_EOF ? NOTE_REVOKE : 0);
     const isCloned = this.#silentWrites?.observe(notes);
-    if (notes === NOTE_CLOSE_WRITE && !isCloned) return;
+    if (!(notes & ~NOTE_CLOSE_WRITE) && !isCloned) return;
     this.changedAt = wallNow();
     this.target.hear(hintFor(notes, !this.#isFile) | (isCloned ? Hint.WROTE : 0));
   }
@@ -147,34 +128,47 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
   // As a holder in the budget.
 
   startPolling(): void {
-    const now = this.#vnode?.stat();
+    const now = this.#vnode && restat(this.#vnode.held.fd, this.#stat);
     this.#poll(overBudget).takeOver(now);
     // This also notes the contents for the poll to compare with.
-    if (this.takeHiddenWrite()) this.target.hear(Hint.WROTE);
+    if (this.target.takeHiddenWrite?.()) this.target.hear(Hint.WROTE);
     this.#silentWrites?.flush();
   }
 
   stopListening(): void {
     this.#largestSize = this.#silentWrites?.largestSize ?? this.#largestSize;
     this.#silentWrites?.close();
-    this.#vnode?.close();
+    this.#vnode?.subscription.cancel();
+    if (this.#vnode) release(this.#vnode.held);
     this.#vnode = this.#silentWrites = undefined;
     this.#context.handles.delete(this);
     budget.deleteHolder(this);
   }
 
+  get #stat(): Stat {
+    return this.target.stat() as Stat;
+  }
+
   #listen(file: Stat): void {
     const { reactor, handles, truncated } = this.#context;
-    this.#vnode = new VnodeWatch(reactor, this.path(), file, this.interest, this);
+    const held = hold(this.target.path(), file);
+    const fflags = notesFor(this.interest, !this.#isFile);
+    const registration = { ident: held.fd, filter: EVFILT_VNODE, flags: EV_CLEAR, fflags, file: held.stat };
+    try {
+      this.#vnode = { held, subscription: reactor.subscribe(registration, this) };
+    } catch (error) {
+      release(held);
+      throw error;
+    }
     handles.add(this);
     if (!this.#isFile) return;
     budget.addHolder(this);
     if (host().postsEveryWrite) return;
-    this.#silentWrites = new SilentWrites(this.#vnode.fd, this.#largestSize, this.target, truncated);
+    this.#silentWrites = new SilentWrites(held.fd, this.#largestSize, this.target, truncated);
   }
 
   #poll(why: () => SystemError): Probe {
-    this.#probe = this.#context.poller.watch(this, this.interest, true);
+    this.#probe = this.#context.poller.watch(this.target, this.interest, true, this);
     this.wasPolled = true;
     budget.countWaiting(1);
     if (this.#isFile) this.#context.fsEvents?.countPolled(1);
@@ -192,13 +186,13 @@ export class KqueueHandle implements Handle, KernelHandle, Holder, VnodeListener
 
   #promoteChanged(): boolean {
     this.changedAt = wallNow();
-    return (isHeld(this.stat()) || budget.admitsChanged(this.#context.drain)) && this.#promote();
+    return (isHeld(this.#stat) || budget.admitsChanged()) && this.#promote();
   }
 
   /** Goes from the poll to a descriptor, if one can be opened. The kernel knows nothing of the time before. */
   #promote(): boolean {
     try {
-      this.#listen(this.stat());
+      this.#listen(this.#stat);
     } catch (error) {
       if (!isSystemError(error)) this.fail(error);
       else if (!isGone(error) && !isDenied(error)) budget.noteRefusal();

@@ -14,9 +14,9 @@ export function files(): Files {
 }
 
 /** What a path leads to, for a caller to whom an error is the same as nothing, since a later look will report it. */
-export function targetOf(path: string): Stat | undefined {
+export function targetOf(path: string, follow = true): Stat | undefined {
   try {
-    return files().stat(path, true);
+    return files().stat(path, follow);
   } catch {
     return undefined;
   }
