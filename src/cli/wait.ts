@@ -1,7 +1,6 @@
-import { timer } from "../index";
+import { proc, timer } from "../index";
 import { parse, toAmount, toPid } from "./args";
-import { Exits } from "./exits";
-import { Failure, Status, usageError } from "./failure";
+import { codeOf, Failure, Status, usageError } from "./failure";
 import type { Stop } from "./stop";
 
 /** The longest delay that `timer` takes. */
@@ -14,9 +13,20 @@ export async function waitCommand(argv: readonly string[], stop: Stop): Promise<
   const timeout = args.last("timeout");
   const delay = timeout === undefined ? LONGEST_MS : toAmount(timeout, "--timeout", "seconds") * 1000;
 
-  const exits = new Exits(pids);
+  const running = new Set(pids);
+  const all = Promise.all(pids.map((pid) => exitOf(pid).then(() => running.delete(pid))));
   using deadline = timer({ delay: Math.min(delay, LONGEST_MS) });
-  const outcome = await Promise.race([exits.all, stop.asked, deadline.next().then(() => "late")]);
-  if (outcome !== "late" || exits.running.size === 0) return Status.ok;
-  throw new Failure(`Still running after ${timeout} s: ${[...exits.running].join(" ")}`, Status.timedOut);
+  const outcome = await Promise.race([all, stop.asked, deadline.next().then(() => "late")]);
+  if (outcome !== "late" || running.size === 0) return Status.ok;
+  throw new Failure(`Still running after ${timeout} s: ${[...running].join(" ")}`, Status.timedOut);
+}
+
+/** Resolves once a process has ended. One that is not there has. */
+export function exitOf(pid: number): Promise<unknown> {
+  try {
+    return proc(pid).next();
+  } catch (error) {
+    if (codeOf(error) === "ESRCH") return Promise.resolve();
+    throw error;
+  }
 }

@@ -274,7 +274,8 @@ test("--once runs at once, gives the status, and leaves no list behind", async (
     "-c",
     'printf %s "$BUN_KQUEUE_CHANGES"; exit 3',
   ]).ended();
-  expect(ended).toMatchObject({ status: 3, out: expect.stringMatching(/^\//) });
+  expect(ended.status).toBe(3);
+  expect(ended.out).toStartWith("/");
   expect(existsSync(dirname(ended.out))).toBe(false);
 });
 

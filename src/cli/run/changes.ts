@@ -1,5 +1,5 @@
 import { accumulator, type WatchEvent, type Watcher, type WatchOptions, watch } from "../../index";
-import { isWithin } from "../../sys/disk/names";
+import { isWithin } from "../../sys/fs";
 import { type FileState, hasSameContents, stateOf } from "./file-state";
 import type { Settings } from "./options";
 
@@ -52,24 +52,17 @@ export class Changes implements Disposable {
 
   /** Resolves once it is armed and listed. */
   async add(target: Target): Promise<void> {
-    const watcher = watch(target.paths, { ...target.options(), initial: true });
-    this.#watchers.set(target, watcher);
+    const watcher = this.#open(target, { initial: true });
     const { value: listing } = await watcher.batches().next();
     for (const { path, kind } of listing ?? []) this.#known.set(path, look(path, kind));
-    void this.#hear(target, watcher);
+    void this.#hear(target, () => watcher);
   }
 
   /** Applies new rules. Going on from a snapshot loses no change in between. */
   rescan(): void {
-    try {
-      for (const [target, old] of this.#watchers) {
-        using _ = old;
-        const watcher = watch(target.paths, { ...target.options(), since: old.snapshot(), allowMissing: true });
-        this.#watchers.set(target, watcher);
-        void this.#hear(target, watcher);
-      }
-    } catch (error) {
-      this.#fail(error);
+    for (const [target, old] of this.#watchers) {
+      void this.#hear(target, () => this.#open(target, { since: old.snapshot(), allowMissing: true }));
+      old.close();
     }
   }
 
@@ -102,11 +95,18 @@ export class Changes implements Disposable {
     this.#watchers.clear();
   }
 
-  async #hear(target: Target, watcher: Watcher): Promise<void> {
+  #open(target: Target, start: WatchOptions): Watcher {
+    const watcher = watch(target.paths, { ...target.options(), ...start });
+    this.#watchers.set(target, watcher);
+    return watcher;
+  }
+
+  async #hear(target: Target, open: () => Watcher): Promise<void> {
     try {
-      for await (const events of watcher.batches()) for (const event of events) this.#apply(target, event);
+      for await (const events of open().batches()) for (const event of events) this.#apply(target, event);
     } catch (error) {
-      this.#fail(error);
+      this.#failure ??= { error };
+      this[Symbol.dispose]();
     }
   }
 
@@ -158,11 +158,6 @@ export class Changes implements Disposable {
 
   #knownIn(folder: string): string[] {
     return [...this.#known.keys().filter((path) => isWithin(path, folder))];
-  }
-
-  #fail(error: unknown): void {
-    this.#failure ??= { error };
-    this[Symbol.dispose]();
   }
 }
 

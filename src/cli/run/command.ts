@@ -1,7 +1,7 @@
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { pathBytes } from "../../index";
-import { fs } from "../../sys/fs";
+import { fs, pathFrom, writeAll } from "../../sys/fs";
 import { checkPaths, parse } from "../args";
 import { usageError } from "../failure";
 import { say, toTerminal, write } from "../output";
@@ -12,7 +12,6 @@ import { GitRules } from "./git-rules";
 import { runJob } from "./job";
 import { LoopFinder } from "./loops";
 import { announce, DASHES_HINT, readOptions, WATCH_OPTIONS } from "./options";
-import { pathFrom } from "./paths";
 import { Program } from "./program";
 import { targetFor } from "./target";
 
@@ -56,7 +55,9 @@ export async function runCommand(argv: readonly string[], stop: Stop): Promise<n
   const beforeRun = (changed: readonly Change[]): void => {
     // A cleaner of old temporary files may have removed it.
     fs.mkdirSync(folder, { recursive: true, mode: 0o700 });
-    fs.writeFileSync(list, pathBytes(changed.map(({ path }) => `${path}\0`).join("")));
+    const fd = fs.openSync(list, "w");
+    writeAll(fd, pathBytes(changed.map(({ path }) => `${path}\0`).join("")));
+    fs.closeSync(fd);
     if (program.lastRun.startedAt === 0) return;
     if (clears) void write(CLEAR).catch(() => {});
     const names = changed.slice(0, MOST_NAMED).map(({ path }) => quoted(pathFrom(here, path)));

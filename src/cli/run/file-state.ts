@@ -1,6 +1,5 @@
-import { fsPath } from "../../sys/disk/names";
 import { type Kind, kindOf } from "../../sys/disk/stat";
-import { fs, readFileSync } from "../../sys/fs";
+import { fs, fsPath, readFileSync } from "../../sys/fs";
 import { unlessRefused } from "../failure";
 
 const LARGEST_HASHED = 16 << 20;

@@ -1,27 +1,19 @@
 import { homedir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { type Watcher, type WatchOptions, watch } from "../../index";
-import { ancestorsOf, childPath, decodeName, isWithin, splitPath } from "../../sys/disk/names";
+import { ancestorsOf, childPath, decodeName, fs, isWithin, splitPath, withoutLinks } from "../../sys/fs";
 import { unlessRefused } from "../failure";
 import { stateOf } from "./file-state";
-import { askGit, Repository } from "./git";
-import { realFolder } from "./paths";
+import { Repository } from "./git";
 
 const XDG_FOLDER = join(process.env["XDG_CONFIG_HOME"] || join(homedir(), ".config"), "git");
 const USER_CONFIGS = [process.env["GIT_CONFIG_GLOBAL"] || join(homedir(), ".gitconfig"), join(XDG_FOLDER, "config")];
-
-/** A folder that has a `.git`, and its repository if git accepts it. */
-interface WorkTree {
-  readonly top: string;
-  readonly repository?: Repository;
-}
 
 /** What git ignores, in whichever repository a path really lies, and when that changes. */
 export class GitRules implements Disposable {
   readonly #onChange: () => void;
   /** By folder: the nearest at or above it. */
-  readonly #folders = new Map<string, WorkTree | undefined>();
-  readonly #byIndexFile = new Map<string, Repository>();
+  readonly #folders = new Map<string, Repository | undefined>();
   readonly #followed = new Set<string>();
   readonly #ruleFiles: Watcher;
   #reload: Timer | undefined;
@@ -30,25 +22,25 @@ export class GitRules implements Disposable {
   constructor(backend: WatchOptions["backend"], onChange: () => void) {
     this.#onChange = onChange;
     this.#ruleFiles = watch(join(XDG_FOLDER, "ignore"), { allowMissing: true, backend, onNotice() {} });
+    for (const file of USER_CONFIGS) this.#follow(file);
     void this.#hearRuleFiles();
   }
 
   ignores(spelled: string): boolean {
-    const [parent, name] = splitPath(spelled);
-    const folder = realFolder(parent);
+    const [folder, name] = [realFolderOf(spelled), splitPath(spelled)[1]];
     const path = childPath(folder, name);
     const tree = this.#enter(folder);
     const isNewRepository = name === ".git" && tree?.top !== folder;
     if (isNewRepository || (name === ".gitignore" && tree && this.#follow(path))) this.#reloadSoon();
-    return tree?.repository?.ignores(path) ?? false;
+    return tree?.ignores(path) ?? false;
   }
 
   ignoresAllIn(spelled: string): boolean {
-    const folder = realFolder(spelled);
+    const folder = realFolderOf(childPath(spelled, ".git"));
     const tree = this.#enter(folder);
     // No watch lists these folders, so nothing else would find a .gitignore that comes later.
     for (const above of ancestorsOf(folder)) if (tree && isWithin(above, tree.top)) this.#follow(`${above}/.gitignore`);
-    return tree?.repository?.ignoresAllIn(folder) ?? false;
+    return tree?.ignoresAllIn(folder) ?? false;
   }
 
   [Symbol.dispose](): void {
@@ -57,34 +49,14 @@ export class GitRules implements Disposable {
     this.#forget();
   }
 
-  #enter(folder: string): WorkTree | undefined {
+  #enter(folder: string): Repository | undefined {
     if (this.#folders.has(folder)) return this.#folders.get(folder);
-    const isTop = stateOf(`${folder}/.git`) !== undefined;
-    const tree = isTop ? this.#open(folder) : folder === "/" ? undefined : this.#enter(splitPath(folder)[0]);
+    let tree: Repository | undefined;
+    if (stateOf(`${folder}/.git`)) tree = new Repository(folder, (file) => this.#follow(file));
+    else if (folder !== "/") tree = this.#enter(splitPath(folder)[0]);
     if (tree && stateOf(`${folder}/.gitignore`)) this.#follow(`${folder}/.gitignore`);
     this.#folders.set(folder, tree);
     return tree;
-  }
-
-  #open(top: string): WorkTree {
-    const pathOf = (...args: string[]): string => {
-      const line = Buffer.from(askGit(top, ...args)[0] ?? "", "latin1");
-      const path = decodeName(line, 0, Math.max(0, line.length - 1));
-      return path && !path.startsWith("/") ? childPath(top, path) : path;
-    };
-    const own = (name: string): string => pathOf("rev-parse", "--git-path", name);
-    const index = own("index");
-    if (!index) {
-      // `git init` or `git clone` may be half done.
-      for (const name of ["HEAD", "objects/info"]) this.#follow(`${top}/.git/${name}`);
-      return { top };
-    }
-    const excludes = pathOf("config", "--path", "core.excludesFile");
-    for (const file of [index, own("info/exclude"), own("config"), excludes, ...USER_CONFIGS])
-      if (file) this.#follow(file);
-    const repository = new Repository(top);
-    this.#byIndexFile.set(index, repository);
-    return { top, repository };
   }
 
   /** Call it before git reads the file. Returns false if it was followed already. */
@@ -103,7 +75,8 @@ export class GitRules implements Disposable {
 
   async #hearRuleFiles(): Promise<void> {
     for await (const events of this.#ruleFiles.batches()) {
-      if (events.some(({ path }) => this.#byIndexFile.get(path)?.isOutdatedByIndex() ?? true)) this.#reloadSoon();
+      const trees = events.map(({ path }) => this.#folders.values().find((tree) => tree?.indexFile === path));
+      if (trees.some((tree) => tree?.isOutdatedByIndex() ?? true)) this.#reloadSoon();
     }
   }
 
@@ -116,8 +89,14 @@ export class GitRules implements Disposable {
   }
 
   #forget(): void {
-    for (const tree of this.#folders.values()) tree?.repository?.[Symbol.dispose]();
+    for (const tree of this.#folders.values()) tree?.[Symbol.dispose]();
     this.#folders.clear();
-    this.#byIndexFile.clear();
   }
+}
+
+/** The folder that holds a path, without links, or as it is spelled if it has gone. */
+function realFolderOf(path: string): string {
+  if (!path.isWellFormed()) return unlessRefused(() => withoutLinks(splitPath(path)[0])) ?? splitPath(path)[0];
+  const real = unlessRefused(() => fs.realpathSync(dirname(path), "buffer"));
+  return real ? decodeName(real, 0, real.length) : dirname(path);
 }

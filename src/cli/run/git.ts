@@ -1,8 +1,6 @@
 import { EV_ADD, EVFILT_READ, KQueue, pathBytes } from "../../index";
-import { ancestorsOf } from "../../sys/disk/names";
-import { closeSync, readSync, writeAll } from "../../sys/fs";
+import { ancestorsOf, childPath, closeSync, decodeName, pathFrom, readSync, writeAll } from "../../sys/fs";
 import { unlessRefused } from "../failure";
-import { pathFrom } from "./paths";
 
 /** A git that is silent for this long is given up, as it may be reading a FIFO. */
 const PATIENCE_MS = 30_000;
@@ -48,14 +46,24 @@ class Git implements Disposable {
 
 /** What git ignores in one working tree, by the rules as they were when it was first asked. Without git, nothing. */
 export class Repository implements Disposable {
-  readonly #top: string;
+  readonly top: string;
+  /** Empty if git is missing, or refuses the repository. */
+  readonly indexFile: string;
   /** Files, and the folders that lead to them. Rules do not apply to these, which spares git most questions. */
   readonly #tracked = new Set<string>();
   readonly #trackedDespiteRules: string[];
   #checker: Git | undefined;
 
-  constructor(top: string) {
-    this.#top = top;
+  /** `follow` is told of the files that bear on the answers, other than .gitignore, before git reads them. */
+  constructor(top: string, follow: (file: string) => void) {
+    this.top = top;
+    const own = (name: string): string => this.#askPath("rev-parse", "--git-path", name);
+    this.indexFile = own("index");
+    // A `git init` or `git clone` may be half done.
+    const files = this.indexFile
+      ? [this.indexFile, own("info/exclude"), own("config"), this.#askPath("config", "--path", "core.excludesFile")]
+      : [`${top}/.git/HEAD`, `${top}/.git/objects/info`];
+    for (const file of files) if (file) follow(file);
     this.#trackedDespiteRules = this.#listTrackedDespiteRules();
     for (const name of askGit(top, "ls-files", "-z")) {
       for (const path of [`/${name}`, ...ancestorsOf(`/${name}`)]) this.#tracked.add(path.slice(1));
@@ -69,7 +77,7 @@ export class Repository implements Disposable {
 
   /** Whether a rule such as `dist/` or `dist/*` covers a folder. A `*` with exceptions for its sources does not. */
   ignoresAllIn(folder: string): boolean {
-    if (folder === this.#top) return false;
+    if (folder === this.top) return false;
     const name = this.#nameOf(folder);
     const hasSources = (): boolean => askGit(folder, "ls-files", "-z").some((file) => /^[^.]/.test(file));
     return this.#matches(name) || (this.#matches(`${name}/`) && !hasSources());
@@ -85,14 +93,21 @@ export class Repository implements Disposable {
     this.#checker = undefined;
   }
 
+  #askPath(...args: string[]): string {
+    const line = Buffer.from(askGit(this.top, ...args)[0] ?? "", "latin1");
+    const path = decodeName(line, 0, Math.max(0, line.length - 1));
+    return path && !path.startsWith("/") ? childPath(this.top, path) : path;
+  }
+
   #nameOf(path: string): string {
-    return pathBytes(pathFrom(this.#top, path)).toString("latin1");
+    return pathBytes(pathFrom(this.top, path)).toString("latin1");
   }
 
   #matches(name: string): boolean {
+    if (!this.indexFile) return false;
     const answer = unlessRefused(() => {
       // With the index, each answer would take a pass over it. The `./` keeps a leading colon from being magic.
-      this.#checker ??= new Git(this.#top, ["check-ignore", "--no-index", "--stdin", "-z", "-v", "-n"]);
+      this.#checker ??= new Git(this.top, ["check-ignore", "--no-index", "--stdin", "-z", "-v", "-n"]);
       return this.#checker.ask(`./${name}\0`, 4);
     });
     const [, , pattern, echo] = answer ?? [];
@@ -103,12 +118,12 @@ export class Repository implements Disposable {
   }
 
   #listTrackedDespiteRules(): string[] {
-    return askGit(this.#top, "ls-files", "-z", "--cached", "--ignored", "--exclude-standard");
+    return askGit(this.top, "ls-files", "-z", "--cached", "--ignored", "--exclude-standard");
   }
 }
 
 /** All that a git command prints, cut at its zero bytes. Empty if it fails. */
-export function askGit(folder: string, ...args: string[]): string[] {
+function askGit(folder: string, ...args: string[]): string[] {
   using git = unlessRefused(() => new Git(folder, args));
   return unlessRefused(() => git?.ask("")) ?? [];
 }

@@ -1,7 +1,6 @@
-import { ancestorsOf, isWithin, splitPath } from "../../sys/disk/names";
+import { ancestorsOf, isWithin, pathFrom, splitPath } from "../../sys/fs";
 import { quoted } from "../text";
 import type { Change, Changes } from "./changes";
-import { pathFrom } from "./paths";
 import type { Program } from "./program";
 
 const RUNS_IN_A_LOOP = 5;

@@ -1,7 +1,6 @@
-import { childPath, fsPath, splitPath } from "../../sys/disk/names";
-import type { Kind } from "../../sys/disk/stat";
-import { fs } from "../../sys/fs";
-import { unlessRefused } from "../failure";
+import { files, targetOf } from "../../sys/disk/files";
+import { type Kind, sameFile } from "../../sys/disk/stat";
+import { childPath, splitPath } from "../../sys/fs";
 import type { Target } from "./changes";
 import { stateOf } from "./file-state";
 import type { GitRules } from "./git-rules";
@@ -11,7 +10,6 @@ const NEVER_WATCHED = /^(\.git|\.hg|\.svn|\.jj|node_modules|__pycache__|bun-kque
 /** vim's and nano's, Emacs's, JetBrains', Kate's, GNOME's, a browser's and Finder's. */
 const EDITORS_FILE =
   /^\..*\.sw[a-x]$|\.sw[opx]$|^4913$|~$|^#.*#$|^\.#|___jb_\w+___$|\.kate-swp$|^\.goutputstream-|\.crswap$|^\.DS_Store$/s;
-const OUTPUTS = [1, 2].map((fd) => fs.fstatSync(fd));
 
 /** What `run` watches of one path. The path itself counts, whatever the rules say of it. */
 export function targetFor(root: string, { watch }: Settings, endings: readonly string[], git?: GitRules): Target {
@@ -40,6 +38,6 @@ export function targetFor(root: string, { watch }: Settings, endings: readonly s
 
 /** As with `>build.log` or `nohup`, where each run would set off the next. */
 function isOwnOutput(path: string): boolean {
-  const file = unlessRefused(() => fs.statSync(fsPath(path)));
-  return OUTPUTS.some(({ dev, ino }) => dev === file?.dev && ino === file.ino);
+  const file = targetOf(path);
+  return file !== undefined && [1, 2].some((fd) => sameFile(file, files().fstat(fd)));
 }

@@ -1,8 +1,8 @@
-import { Exits } from "../exits";
 import { codeOf, describe, Failure, Status, usageError } from "../failure";
 import { flush, say } from "../output";
 import type { Stop } from "../stop";
 import { quoted } from "../text";
+import { exitOf } from "../wait";
 import { openLogs } from "./logs";
 import { Opening } from "./opening";
 import { isLog, isReadableFile, type Operand, toOperands } from "./operands";
@@ -44,7 +44,7 @@ async function follow(settings: TailSettings, stop: Stop): Promise<number> {
     // GNU tail waits for a stream to end, and until then shows nothing of the files after it.
     await Promise.race([firstEnd, Bun.sleep(HOLD_MS)]);
   });
-  const end = once || pids.length > 0 ? new Exits(once ? [] : pids).all : undefined;
+  const end = once || pids.length > 0 ? Promise.all((once ? [] : pids).map(exitOf)) : undefined;
   end?.then(() => [logs?.source.end(), ending.abort()], fail);
   // Lets the notices from the start out first, so that none comes between a header and its lines.
   const copied = flush().then(() => logs?.copy(opening, stopped.signal));

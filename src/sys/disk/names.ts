@@ -78,6 +78,12 @@ export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(childPath(folder, ""));
 }
 
+/** The path from a folder on, or all of it if it lies elsewhere. */
+export function pathFrom(folder: string, path: string): string {
+  const prefix = childPath(folder, "");
+  return path.startsWith(prefix) ? path.slice(prefix.length) : path;
+}
+
 /** The folders that an absolute path is spelled under, the nearest first. */
 export function ancestorsOf(path: string): string[] {
   const ancestors: string[] = [];
