@@ -127,8 +127,12 @@ test("a Node stream has all that the checkpoint has passed", async () => {
 });
 
 linuxOnly("a Response streams a log, and lets go of it when the client leaves", async () => {
-  const folder = folderWith("A streaming Response", "echo old > app.log");
-  const server = run(folder, { env: { ...process.env, PORT: "0" } });
+  const folder = scratch();
+  sh(folder, "echo old > app.log");
+  const server = start([...BUN, join(ROOT, "examples/stream-log.ts")], {
+    cwd: folder,
+    env: { ...process.env, PORT: "0" },
+  });
   const leave = new AbortController();
   const lines = linesOf((await fetch(await next(linesOf(server.stdout)), { signal: leave.signal })).body);
   expect(await next(lines)).toBe("old");

@@ -189,10 +189,9 @@ test("a watch that is closed before it has read its snapshot gives that back", (
   expect(watcher.snapshot()).toEqual(since);
 });
 
-test("the manual's incremental build", async () => {
+test("the example of an incremental build", async () => {
   const folder = scratch();
-  const [, code] = readFileSync(`${ROOT}/docs/watch.md`, "utf8").match(/### An incremental build.*?```ts\n(.*?)```/s);
-  const script = code
+  const script = readFileSync(`${ROOT}/examples/incremental-build.ts`, "utf8")
     .replace('"bun-kqueue"', JSON.stringify(INDEX))
     .replace('"build.snapshot");\n', '$&console.log("saved");\n');
   writeFileSync(`${folder}/build.ts`, script);
