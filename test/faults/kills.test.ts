@@ -1,4 +1,4 @@
-// The promise of `checkpointFile`, under a real logrotate. `KILLS=200 bun test ./test/tail/kills.test.ts` runs it at length.
+// The promise of `checkpointFile`, under a real logrotate. `ROUNDS=250 bun test ./test/faults/kills.test.ts` runs it for longer.
 
 import { expect } from "bun:test";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
@@ -6,10 +6,10 @@ import { join } from "node:path";
 import { LOGROTATE, withLogrotate } from "../support/logrotate";
 import { start, startScript } from "../support/processes";
 import { until } from "../support/until";
-import { startWriter } from "./live";
-import { Log } from "./log";
+import { startWriter } from "../tail/live";
+import { Log } from "../tail/log";
 
-const KILLS = Number(process.env.KILLS ?? 4);
+const ROUNDS = Number(process.env.ROUNDS ?? 50);
 const SAVE_INTERVAL_MS = 200;
 
 /** A log shipper. It notes each batch that it has dealt with: its first line, its last, and the time. */
@@ -27,7 +27,13 @@ const shipper = (call, name, isLast) => `
     if (numbers.length > 0) note({ first: numbers[0], last: numbers.at(-1), isUnbroken, at: performance.now() });
   }`;
 
-const CALLS = { tail: 'tail("f", { allowMissing: true, ', tailAll: 'tailAll("f*", { ' };
+const CALLS = {
+  one: 'tail("f", { allowMissing: true, ',
+  polled: 'tail("f", { allowMissing: true, backend: "poll", pollInterval: 10, ',
+  named: 'tailAll("f", { ',
+  glob: 'tailAll("f*", { ',
+};
+const KILLS = ROUNDS * Object.keys(CALLS).length;
 
 /** Every fourth dies while it starts or catches up. On a slow machine all would, and none would get anywhere. */
 async function startAndKill(folder, name, round) {
@@ -36,7 +42,7 @@ async function startAndKill(folder, name, round) {
   const child = startScript(shipper(CALLS[name], name, false), { cwd: folder });
   await child.stdout.getReader().read();
   if (round % 4 !== 1) await until(() => journal() > before);
-  await Bun.sleep(Math.random() ** 3 * 2.5 * SAVE_INTERVAL_MS);
+  await Bun.sleep(Math.random() ** 4 * 2 * SAVE_INTERVAL_MS);
   child.kill("SIGKILL");
   await child.exited;
   expect(child.signalCode).toBe("SIGKILL");
@@ -45,9 +51,9 @@ async function startAndKill(folder, name, round) {
 async function rotate({ folder, path }, writer) {
   // It waits for the writer, since lines that go to a file after it was compressed are in no file at all.
   const reopen = `postrotate\nrm -f reopened; kill -HUP ${writer.pid}; until [ -e reopened ]; do sleep 0.002; done\nendscript`;
-  const conf = `"${path}" {\nrotate 300\ncreate\ncompress\ndelaycompress\n${reopen}\n}\n`;
+  const conf = `"${path}" {\nrotate ${ROUNDS}\ncreate\ncompress\ndelaycompress\n${reopen}\n}\n`;
   writeFileSync(join(folder, "conf"), conf, { mode: 0o644 });
-  await Bun.sleep(Math.random() * 400);
+  await Bun.sleep(Math.random() * 200);
   await until(() => Bun.file(path).size > 0);
   expect(await start([LOGROTATE, "--force", "--state", "rotations", "conf"], { cwd: folder }).exited).toBe(0);
 }
@@ -69,7 +75,7 @@ function checkJournal(text, written) {
     }
     run.push(batch);
   }
-  expect(new Set(entries.map(({ run }) => run)).size).toBeGreaterThan(KILLS / 2);
+  expect(new Set(entries.map(({ run }) => run)).size).toBeGreaterThan(ROUNDS / 2);
   expect(run.at(-1).last).toBe(written);
   return repeats;
 }
@@ -83,7 +89,7 @@ withLogrotate(
     const runToEnd = async (name) =>
       expect(await startScript(shipper(CALLS[name], name, true), { cwd: log.folder }).exited).toBe(0);
     await Promise.all(names.map(runToEnd));
-    for (let round = 0; round < KILLS; round++) {
+    for (let round = 0; round < ROUNDS; round++) {
       const kills = names.map((name) => startAndKill(log.folder, name, round));
       await Promise.all([...kills, round % 3 !== 2 && rotate(log, child)]);
     }
@@ -94,8 +100,7 @@ withLogrotate(
     const files = readdirSync(log.folder);
     expect(files.filter((name) => name.endsWith(".tmp"))).toEqual([]);
     const rotations = files.filter((name) => name.startsWith("f.")).length;
-    if (process.env.KILLS)
-      console.log(`${lines} lines, ${rotations} rotations, ${repeats.join(" and ")} lines repeated`);
+    if (process.env.ROUNDS) console.log(`${lines} lines, ${rotations} rotations, ${repeats.join(", ")} lines repeated`);
   },
-  30_000 + KILLS * 3000,
+  30_000 + ROUNDS * 6000,
 );
