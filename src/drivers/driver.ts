@@ -35,8 +35,9 @@ export const Hint = {
  * - `removal`: one given name in a folder is removed or replaced.
  * - `self`: anything that happens to a file or folder itself.
  * - `children`: that, or a folder's entries change.
+ * - `rows`: one of a folder's files that have no handle changes. It is only ever polled.
  */
-export type Interest = "place" | "entry" | "removal" | "self" | "children";
+export type Interest = "place" | "entry" | "removal" | "self" | "children" | "rows";
 
 /** Something to watch. */
 export interface WatchTarget {
@@ -52,8 +53,12 @@ export interface WatchTarget {
   lists?(names: readonly string[]): boolean;
   /** Whether a polled file's contents have changed since the last call, while its times could hide that. */
   takeHiddenWrite?(): boolean;
-  /** The handle of what the watcher knows at a path relative to the folder. */
-  handleAt?(path: string): Handle | undefined;
+  /** The folder's files that have no handle. They may be most of a tree, and so are only rows of the snapshot. */
+  rows?(): readonly number[];
+  /** Has each of them that has changed looked at. */
+  pollRows?(): void;
+  /** Has a path in the folder looked at now, if it is polled. */
+  hasten?(path: string): void;
   /** Takes a hint about the target, or about its child `name`. It runs in the middle of a drain. */
   hear(hint: number, name?: string): void;
 }
@@ -70,6 +75,8 @@ export interface Handle {
   readonly wasPolled?: boolean;
   /** The watcher has brought the target's `stat` up to date. */
   noted?(): void;
+  /** Whether a folder's handle will poll this file among its `rows`, since there is no room for a kernel watch. */
+  takesRow?(file: Stat): boolean;
   /** If it is polled, looks now and out of turn. */
   hasten?(): void;
   close(): void;

@@ -13,6 +13,7 @@ const MASKS: Readonly<Record<Interest, number>> = {
   removal: IN.ONLYDIR | IN.DELETE | IN.MOVED_TO,
   self: PLACE | IN.MODIFY | IN.ATTRIB,
   children: PLACE | IN.ONLYDIR | IN_ENTRIES | IN.MODIFY | IN.ATTRIB | IN.EXCL_UNLINK,
+  rows: 0,
 };
 
 /** The limit is for all of the user's processes together. */

@@ -30,7 +30,7 @@ export class PollDriver {
 
   /** `lags` says that the target is polled only because a kernel limit was reached. */
   watch(target: WatchTarget, interest: Interest, lags: boolean, listener: ProbeListener = target): Probe {
-    return new Probe(target, interest, this.#lane(this.#isOnLocalDisk(target), lags), listener);
+    return new Probe(target, interest, this.#lane(this.isOnLocalDisk(target), lags), listener);
   }
 
   /** Rounds at the interval, or longer if they are stretched. */
@@ -46,8 +46,8 @@ export class PollDriver {
     let roundMs = this.#intervalMs ?? DEFAULT_INTERVAL_MS;
     for (const { rounds, isLocal, lags } of this.#lanes) {
       if (!lags) continue;
-      count += rounds.members.size;
-      const isWorthTiming = isLocal && this.#intervalMs === undefined && rounds.members.size > SAMPLES;
+      count += rounds.size;
+      const isWorthTiming = isLocal && this.#intervalMs === undefined && rounds.size > SAMPLES;
       roundMs = Math.max(roundMs, rounds.lengthMs(isWorthTiming ? typicalLookMs(rounds) : undefined));
     }
     return { count, roundMs };
@@ -73,7 +73,7 @@ export class PollDriver {
     return lane;
   }
 
-  #isOnLocalDisk(target: WatchTarget): boolean {
+  isOnLocalDisk(target: WatchTarget): boolean {
     const device = target.stat()?.dev;
     if (device === undefined) return false;
     try {
@@ -94,5 +94,5 @@ function typicalLookMs({ members }: Rounds): number {
     targetOf(target.path(), target.follows());
     times.push(systemNow() - start);
   }
-  return times.sort((a, b) => a - b)[SAMPLES / 2] as number;
+  return times.sort((a, b) => a - b)[times.length >> 1] as number;
 }

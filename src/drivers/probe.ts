@@ -57,6 +57,10 @@ export class Probe implements Handle, Polled {
     return this.#interest === "children";
   }
 
+  get size(): number | undefined {
+    return this.#interest === "rows" ? this.target.rows?.().length : undefined;
+  }
+
   noted(): void {
     this.#hinted = undefined;
   }
@@ -111,6 +115,7 @@ export class Probe implements Handle, Polled {
     const known = this.target.stat();
     if (!known || !sameFile(known, now)) return known || now ? Hint.NAME | Hint.LEFT : undefined;
     if (this.#interest === "place") return undefined;
+    if (this.#interest === "rows") return void this.target.pollRows?.();
     if (kindOf(now) === "file" && !sameState(known, now)) return this.#hintOnce(now);
     if (kindOf(now) === "file") return this.target.takeHiddenWrite?.() ? Hint.WROTE : undefined;
     if (!sameAccess(known, now)) return Hint.LOOK;

@@ -8,6 +8,8 @@ export type Finding = number | undefined;
 /** Something that is looked at once a round. */
 export interface Polled {
   readonly isFolder: boolean;
+  /** How many files a look covers, if not one. */
+  readonly size?: number | undefined;
   /** A promise if the look is made on Bun's thread pool. It never throws or rejects. */
   look(): Finding | Promise<Finding>;
   hear(hint: number): void;
@@ -53,6 +55,10 @@ export class Rounds {
     return this.#members;
   }
 
+  get size(): number {
+    return this.#members.values().reduce((sum, { size = 1 }) => sum + size, 0);
+  }
+
   add(member: Polled): void {
     this.#members.add(member);
     if (member.isFolder) this.#folders.add(member);
@@ -67,7 +73,7 @@ export class Rounds {
 
   /** About how long a round takes, if a look holds this thread for `lookMs`. */
   lengthMs(lookMs: number = POOL_LOOK_MS): number {
-    return this.#isStretched ? Math.max(this.#intervalMs, (this.#members.size * lookMs) / DUTY) : this.#intervalMs;
+    return this.#isStretched ? Math.max(this.#intervalMs, (this.size * lookMs) / DUTY) : this.#intervalMs;
   }
 
   /** A round out of turn, without rests. */

@@ -63,14 +63,9 @@ class DescriptorBudget {
     return systemError("EMFILE", "open", { advice });
   }
 
-  /** Whether a folder may open a descriptor. Idle files make room for it. */
-  admitsFolder(): boolean {
-    return this.#makeRoom(false, Number.POSITIVE_INFINITY);
-  }
-
-  /** Whether a file that has just changed may open one. Files that changed before it make room. */
-  admitsChanged(): boolean {
-    return this.#makeRoom(true, Number.POSITIVE_INFINITY);
+  /** Whether a folder, or a file that has just changed, may open a descriptor. Files idle since that time make room. */
+  admits(isFile: boolean, idleSince: number = Number.POSITIVE_INFINITY): boolean {
+    return this.#hasRoom(isFile) || (this.#evict(idleSince, isFile ? 0 : this.#reserve) && this.#hasRoom(isFile));
   }
 
   /**
@@ -78,16 +73,18 @@ class DescriptorBudget {
    * long, or a tree that is listed oldest first would have every file opened and closed again.
    */
   admitsFound(changedAt: number): boolean {
-    const now = wallNow();
-    const idleSince = now - 2 * Math.max(0, now - changedAt);
-    if (this.#waiting > 0 && this.#idlest > idleSince && !this.#hasPlenty()) return false;
-    return this.#makeRoom(true, idleSince);
+    return !this.turnsAway(changedAt) && this.admits(true, twiceAsOld(changedAt));
+  }
+
+  /** Whether `admitsFound` is sure to say no. */
+  turnsAway(changedAt: number): boolean {
+    return this.#waiting > 0 && this.#idlest > twiceAsOld(changedAt) && !this.#hasPlenty();
   }
 
   /** Whether one that is polled and idle may open one, since room has come free. */
   admitsIdle(isFolder: boolean): boolean {
     if (!(isFolder || this.#hasPlenty()) || monotonicNow() - this.#refusedAt < BACK_OFF_MS) return false;
-    const isAdmitted = isFolder ? this.admitsFolder() : this.#hasRoom(true);
+    const isAdmitted = isFolder ? this.admits(false) : this.#hasRoom(true);
     if (!isAdmitted) this.noteRefusal();
     return isAdmitted;
   }
@@ -107,10 +104,6 @@ class DescriptorBudget {
 
   countWaiting(change: 1 | -1): void {
     this.#waiting += change;
-  }
-
-  #makeRoom(isFile: boolean, idleSince: number): boolean {
-    return this.#hasRoom(isFile) || (this.#evict(idleSince, isFile ? 0 : this.#reserve) && this.#hasRoom(isFile));
   }
 
   #hasRoom(isFile: boolean): boolean {
@@ -152,6 +145,10 @@ class DescriptorBudget {
     });
     return true;
   }
+}
+
+function twiceAsOld(time: number): number {
+  return Math.min(2 * time - wallNow(), wallNow());
 }
 
 /** At least this many descriptors are in use. */

@@ -66,7 +66,7 @@ export class FsEvents {
 /** A name that the watcher does not know, as in a folder that it ignores, costs no look at the disk. */
 function listen(path: string, tree: Tree): void {
   const onEvent = (_type: string, name: string | null): void => {
-    if (name) tree.top.handleAt?.(name)?.hasten?.();
+    if (name) tree.top.hasten?.(name);
   };
   try {
     tree.watcher = nodeFs().watch(path, { recursive: true, persistent: false }, onEvent);

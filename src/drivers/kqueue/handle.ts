@@ -3,7 +3,7 @@ import type { KEvent } from "../../kqueue/queue";
 import { type Held, hold, isHeld, release } from "../../loop/held-files";
 import type { Listener, Reactor, Subscription } from "../../loop/reactor";
 import { restat } from "../../sys/disk/restat";
-import { kindOf, type Stat } from "../../sys/disk/stat";
+import { isFresh, kindOf, type Stat } from "../../sys/disk/stat";
 import { isDenied, isGone, isSystemError, type SystemError } from "../../sys/errors";
 import { host } from "../../sys/host";
 import { wallNow } from "../../sys/time";
@@ -41,6 +41,8 @@ export class KqueueHandle implements KernelHandle, Holder, Listener, ProbeListen
   /** It has one of these two, both while it is being evicted, and neither once it is closed. */
   #vnode: { readonly held: Held; readonly subscription: Subscription } | undefined;
   #probe: Probe | undefined;
+  /** A folder's second handle, which polls its `rows`. */
+  #rows: KqueueHandle | undefined;
   #silentWrites: SilentWrites | undefined;
   /** For `SilentWrites`, over the times without a descriptor: a writer's offset outlasts an eviction. */
   #largestSize: number;
@@ -55,7 +57,8 @@ export class KqueueHandle implements KernelHandle, Holder, Listener, ProbeListen
     this.#context = context;
     // A path watch polls the whole path instead, which is one stat for all of its steps.
     const mayBePolled = interest === "self" || interest === "children";
-    if (isHeld(file) || (this.#isFile ? budget.admitsFound(this.changedAt) : budget.admitsFolder())) {
+    if (interest === "rows") this.#poll(overBudget);
+    else if (isHeld(file) || (this.#isFile ? budget.admitsFound(this.changedAt) : budget.admits(false))) {
       try {
         this.#listen(file);
       } catch (error) {
@@ -72,7 +75,7 @@ export class KqueueHandle implements KernelHandle, Holder, Listener, ProbeListen
   }
 
   get lags(): boolean {
-    return !this.#vnode;
+    return !this.#vnode && this.#probe !== undefined;
   }
 
   noted(): void {
@@ -89,7 +92,17 @@ export class KqueueHandle implements KernelHandle, Holder, Listener, ProbeListen
   close(): void {
     this.#stopPolling();
     this.stopListening();
+    this.#rows?.close();
     if (this.interest === "children") this.#context.fsEvents?.deleteFolder(this.target);
+  }
+
+  takesRow(file: Stat): boolean {
+    // A fresh file has its contents compared too, which takes an entry.
+    if (!budget.turnsAway(lastWritten(file)) || isFresh(file.ctime) || isHeld(file)) return false;
+    if (this.#rows?.lags) return true;
+    if (!this.#context.poller.isOnLocalDisk(this.target)) return false;
+    this.#rows = new KqueueHandle(this.target, this.#stat, "rows", this.#context);
+    return true;
   }
 
   hasten(): void {
@@ -106,9 +119,12 @@ export class KqueueHandle implements KernelHandle, Holder, Listener, ProbeListen
   }
 
   unchanged(): void {
-    if (!this.#probe || !budget.admitsIdle(!this.#isFile) || !this.#promote()) return;
-    // For a change between that look and the descriptor.
-    this.target.hear(Hint.UNSURE | (this.interest === "children" ? Hint.LISTING : 0));
+    const isRows = this.interest === "rows";
+    if (!this.#probe || !budget.admitsIdle(!this.#isFile && !isRows)) return;
+    // A listing offers each of the rows again. For the others, it covers the time between that look and the descriptor.
+    if (isRows) this.#stopPolling();
+    else if (!this.#promote()) return;
+    this.target.hear(Hint.UNSURE | (this.interest === "self" ? 0 : Hint.LISTING));
   }
 
   // As the listener of its vnode.
@@ -171,7 +187,7 @@ export class KqueueHandle implements KernelHandle, Holder, Listener, ProbeListen
     this.#probe = this.#context.poller.watch(this.target, this.interest, true, this);
     this.wasPolled = true;
     budget.countWaiting(1);
-    if (this.#isFile) this.#context.fsEvents?.countPolled(1);
+    if (this.#isFile || this.interest === "rows") this.#context.fsEvents?.countPolled(1);
     this.#context.onFull(this.target, why);
     return this.#probe;
   }
@@ -179,14 +195,14 @@ export class KqueueHandle implements KernelHandle, Holder, Listener, ProbeListen
   #stopPolling(): void {
     if (!this.#probe) return;
     budget.countWaiting(-1);
-    if (this.#isFile) this.#context.fsEvents?.countPolled(-1);
+    if (this.#isFile || this.interest === "rows") this.#context.fsEvents?.countPolled(-1);
     this.#probe.close();
     this.#probe = undefined;
   }
 
   #promoteChanged(): boolean {
     this.changedAt = wallNow();
-    return (isHeld(this.#stat) || budget.admitsChanged()) && this.#promote();
+    return (isHeld(this.#stat) || budget.admits(true)) && this.#promote();
   }
 
   /** Goes from the poll to a descriptor, if one can be opened. The kernel knows nothing of the time before. */

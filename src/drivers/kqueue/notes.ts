@@ -24,6 +24,7 @@ const FOLDER: Readonly<Record<Interest, number>> = {
   removal: NOTE_WRITE,
   self: SELF,
   children: SELF | NOTE_WRITE,
+  rows: 0,
 };
 
 export function notesFor(interest: Interest, isFolder: boolean): number {

@@ -138,8 +138,8 @@ export class LinuxBackend implements Backend {
       activate: () => this.#activate(entry),
       poller: this.#poller,
       lineage: this.#lineage,
-      writePoller: () => this.#openWritePoller(),
-      inotify: () => this.#openInotify(),
+      writePoller: this.#openWritePoller,
+      inotify: this.#openInotify,
     });
     this.#entries.set(key, entry);
     return entry;
@@ -201,21 +201,21 @@ export class LinuxBackend implements Backend {
     else takeCount(this.#eventfd);
   }
 
-  #openWritePoller(): Poller {
+  readonly #openWritePoller = (): Poller => {
     if (this.#writePoller) return this.#writePoller;
     const poller = new Poller();
     this.#keep(poller.fd, () => poller.run(0));
     this.#writePoller = poller;
     return poller;
-  }
+  };
 
-  #openInotify(): Inotify {
+  readonly #openInotify = (): Inotify => {
     if (this.#inotify) return this.#inotify;
     const inotify = new Inotify();
     this.#keep(inotify.fd, () => inotify.drain());
     this.#inotify = inotify;
     return inotify;
-  }
+  };
 
   #keep(fd: number, onReady: () => void): number {
     this.#poller.adopt(fd, onReady);

@@ -1,30 +1,37 @@
-import { type Handle, Hint, type WatchTarget } from "../../drivers/driver";
+import { Hint, type WatchTarget } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
 import { PathWatch } from "../../drivers/path-watch";
-import { files } from "../../sys/disk/files";
+import { files, targetOf } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { type Entry, Folder } from "../snapshot/entry";
+import type { Row } from "../snapshot/rows";
+import type { Table } from "../snapshot/table";
 import type { PendingHints } from "./pending-hints";
+
+/** A folder's rows are polled in one look, which has to fit in a slice. */
+const MOST_ROWS = 256;
 
 /** Makes sure that each entry has a kernel watch or a poll: its own, or its folder's. */
 export class EntryHandles {
+  readonly table: Table;
   readonly #drivers: DriverSet;
-  readonly #pending: PendingHints;
+  readonly pending: PendingHints;
   /** The entries that are polled only because the kernel refused them last time. */
   readonly #refused = new WeakMap<Entry, string>();
-  readonly #namesOnly: boolean;
+  readonly namesOnly: boolean;
 
-  constructor(drivers: DriverSet, pending: PendingHints, namesOnly: boolean) {
-    this.#namesOnly = namesOnly;
+  constructor(table: Table, drivers: DriverSet, pending: PendingHints, namesOnly: boolean) {
+    this.table = table;
+    this.namesOnly = namesOnly;
     this.#drivers = drivers;
-    this.#pending = pending;
+    this.pending = pending;
   }
 
-  /** Whether a child needs a handle of its own. A folder's hears only what is done through the names in that folder. */
-  isNeeded(folder: Folder, child: Stat): boolean {
-    const isFile = kindOf(child) === "file";
-    return !(isFile && this.#namesOnly) && (folder.handle?.reach !== "named" || (isFile && child.links > 1));
+  /** Leaves a child to its folder's handle, so that it needs no `Entry`. Returns false if that cannot be done. */
+  coverRow(folder: Folder, child: Stat): boolean {
+    if (!this.#isNeeded(folder, child)) return true;
+    return kindOf(child) === "file" && folder.size <= MOST_ROWS && (folder.handle?.takesRow?.(child) ?? false);
   }
 
   /** Whether an entry has no handle, or is polled only because the kernel refused it. */
@@ -51,7 +58,7 @@ export class EntryHandles {
 
   /** Gives an entry a new handle. List a folder after this: a file made between a listing and the handle would be missed. */
   attach(entry: Entry): void {
-    const target = new EntryTarget(entry, this.#pending, this.#namesOnly);
+    const target = new EntryTarget(entry, this);
     const interest = entry instanceof Folder ? "children" : "self";
     const result = this.#drivers.listen(target, interest);
     const before = this.#refused.get(entry);
@@ -64,7 +71,7 @@ export class EntryHandles {
     if (result === "denied" && before !== result && interest === "self") this.#drivers.sayUnreadable(entry.path);
     if (result === "denied" && interest === "children" && !this.#needsHandle(entry)) entry.setHandle(undefined);
     else if (entry.handle?.reach !== "polled") entry.setHandle(this.#drivers.poll(target, interest, result));
-    if (result === "gone" && before !== result) this.#pending.hear(entry, Hint.NAME);
+    if (result === "gone" && before !== result) this.pending.hear(entry, Hint.NAME);
   }
 
   /** The path watch for a name whose link is followed. */
@@ -73,7 +80,7 @@ export class EntryHandles {
     let pathWatch = folder.pathWatches.get(name);
     if (!pathWatch) {
       const path = (): string => childPath(folder.path, name);
-      pathWatch = new PathWatch(this.#drivers, path, (hint) => this.#pending.mark(folder, name, hint));
+      pathWatch = new PathWatch(this.#drivers, path, (hint) => this.pending.mark(folder, name, hint));
       folder.pathWatches.set(name, pathWatch);
     }
     return pathWatch;
@@ -90,8 +97,14 @@ export class EntryHandles {
     if (entry instanceof Folder) for (const name of entry.pathWatches?.keys() ?? []) this.dropPathWatch(entry, name);
   }
 
+  /** Whether a child needs a handle of its own. A folder's hears only what is done through the names in that folder. */
+  #isNeeded(folder: Folder, child: Stat): boolean {
+    const isFile = kindOf(child) === "file";
+    return !(isFile && this.namesOnly) && (folder.handle?.reach !== "named" || (isFile && child.links > 1));
+  }
+
   #needsHandle(entry: Entry): boolean {
-    return entry.isFollowed || this.isNeeded(entry.parent as Folder, entry.stat);
+    return entry.isFollowed || this.#isNeeded(entry.parent as Folder, entry.stat);
   }
 
   #readAgain(entry: Entry): void {
@@ -104,19 +117,21 @@ export class EntryHandles {
     } catch {
       // The next look meets the same error, and reports it.
     }
-    this.#pending.hear(entry, Hint.NAME | Hint.UNSURE);
+    this.pending.hear(entry, Hint.NAME | Hint.UNSURE);
   }
 }
 
 class EntryTarget implements WatchTarget {
-  readonly namesOnly: boolean;
   readonly #entry: Entry;
-  readonly #pending: PendingHints;
+  readonly #handles: EntryHandles;
 
-  constructor(entry: Entry, pending: PendingHints, namesOnly: boolean) {
-    this.namesOnly = namesOnly;
+  constructor(entry: Entry, handles: EntryHandles) {
     this.#entry = entry;
-    this.#pending = pending;
+    this.#handles = handles;
+  }
+
+  get namesOnly(): boolean {
+    return this.#handles.namesOnly;
   }
 
   path(): string {
@@ -139,13 +154,38 @@ class EntryTarget implements WatchTarget {
     return this.#entry.takeHiddenWrite(true);
   }
 
-  handleAt(path: string): Handle | undefined {
+  rows(): Row[] {
+    const { table } = this.#handles;
+    const rows: Row[] = [];
+    for (let row = (this.#entry as Folder).first; row; row = table.nextSibling(row)) {
+      if (!table.peek(row)?.handle && kindOf(table.statOf(row)) === "file") rows.push(row);
+    }
+    return rows;
+  }
+
+  pollRows(): void {
+    const { table } = this.#handles;
+    for (const row of this.rows()) {
+      // The folder's own handle finds one that is gone.
+      const now = targetOf(childPath(this.path(), table.rows.name(row)), false);
+      if (now && !table.isUnchanged(row, now)) this.#lookAtRow(table.entry(row));
+    }
+  }
+
+  hasten(path: string): void {
     let entry: Entry | undefined = this.#entry;
-    for (const name of path.split("/")) entry = entry instanceof Folder ? entry.peek(name) : undefined;
-    return entry?.handle;
+    for (const name of path.split("/")) entry = entry instanceof Folder ? entry.child(name) : undefined;
+    if (entry && !entry.handle && !(entry instanceof Folder) && !this.namesOnly) this.#lookAtRow(entry);
+    entry?.handle?.hasten?.();
   }
 
   hear(hint: number, name?: string): void {
-    this.#pending.hear(this.#entry, hint, name);
+    this.#handles.pending.hear(this.#entry, hint, name);
+  }
+
+  #lookAtRow(entry: Entry): void {
+    // A handle that knows the old state takes a descriptor for the change. In a pass, it would vouch for an older stat.
+    if (!this.#handles.pending.hasReaders) this.#handles.attach(entry);
+    this.#handles.pending.hear(entry, Hint.UNSURE);
   }
 }

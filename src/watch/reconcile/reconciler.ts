@@ -6,6 +6,7 @@ import { outermostFirst, type Roots } from "../roots";
 import { type Sliced, shouldYield } from "../slices";
 import { Anchor, type Entry, Folder, Scan } from "../snapshot/entry";
 import type { Row } from "../snapshot/rows";
+import { Table } from "../snapshot/table";
 import { Anchors } from "./anchors";
 import { BlockedFolders } from "./blocked-folders";
 import { EntryHandles } from "./entry-handles";
@@ -56,8 +57,9 @@ export class Reconciler {
     this.roots = roots;
     this.drivers = drivers;
     this.pending = new PendingHints(wake, namesOnly);
-    this.#handles = new EntryHandles(drivers, this.pending, namesOnly);
-    this.tree = new Tree(this.#handles, {
+    const table = new Table();
+    this.#handles = new EntryHandles(table, drivers, this.pending, namesOnly);
+    this.tree = new Tree(table, this.#handles, {
       report,
       beforeDirectoryLeaves: (directory) => this.#deleteRootsUnder(directory),
       onLinkOrFolder: (path) => roots.leadsToCovered(path) && this.#newLinksAndFolders.add(path),

@@ -170,7 +170,7 @@ export class Scanner {
         if (!stat && !row) return;
         if (stat && stat === own) {
           if (!row) return void found.newRows.push(table.rows.allocate(listing.nameBytes(), stat));
-          if (kindOf(stat) !== "directory" && table.isUnchanged(row, stat) && !this.#handles.isNeeded(folder, stat))
+          if (kindOf(stat) !== "directory" && table.isUnchanged(row, stat) && this.#handles.coverRow(folder, stat))
             return;
         }
       }

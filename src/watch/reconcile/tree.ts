@@ -5,7 +5,7 @@ import { type Report, writeEvent } from "../events";
 import { type Sliced, shouldYield } from "../slices";
 import { type Entry, Folder } from "../snapshot/entry";
 import { Flag, type Row } from "../snapshot/rows";
-import { Table } from "../snapshot/table";
+import type { Table } from "../snapshot/table";
 import { compare } from "./compare";
 import type { EntryHandles } from "./entry-handles";
 import type { PendingHints } from "./pending-hints";
@@ -25,7 +25,7 @@ export interface TreeHooks {
  * snapshot, whatever the order of the edits, and wherever they pause.
  */
 export class Tree {
-  readonly table = new Table();
+  readonly table: Table;
   /** While set, edits make no events: a first listing, unless it was asked for. */
   isSilent = false;
   /** The rows that have a `REPORTED` flag. */
@@ -33,7 +33,8 @@ export class Tree {
   readonly #handles: EntryHandles;
   readonly #hooks: TreeHooks;
 
-  constructor(handles: EntryHandles, hooks: TreeHooks) {
+  constructor(table: Table, handles: EntryHandles, hooks: TreeHooks) {
+    this.table = table;
     this.#handles = handles;
     this.#hooks = hooks;
   }
@@ -142,9 +143,9 @@ export class Tree {
   #add(row: Row, folder: Folder, stat: Stat, enter: boolean): Folder | undefined {
     this.#markReported(row, ALL_REPORTED);
     if (enter) return this.table.insertFolder(row, folder);
-    const needsHandle = folder.pathWatches !== undefined || this.#handles.isNeeded(folder, stat);
     this.table.insert(row, folder);
-    if (needsHandle) this.#handles.updateHandle(this.table.entry(row), false);
+    if (folder.pathWatches || !this.#handles.coverRow(folder, stat))
+      this.#handles.updateHandle(this.table.entry(row), false);
     return undefined;
   }
 
