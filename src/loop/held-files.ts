@@ -65,9 +65,7 @@ export function hold(path: string, expected: Stat): Held {
   if (!held || !statOf(held.fd)) {
     byFile.delete(key);
     if (unswept.size >= MOST_UNSWEPT && isSweepWorthIt()) closeReleased();
-    const fd = openToWatch(path);
-    held = { fd, stat: files().fstat(fd) as Stat, users: 0 };
-    ours.add(fd);
+    held = open(path, expected);
     if (!byFile.has(keyOf(held.stat))) byFile.set(keyOf(held.stat), held);
   }
   held.users++;
@@ -76,6 +74,17 @@ export function hold(path: string, expected: Stat): Held {
   if (sameFile(expected, held.stat)) return held;
   release(held);
   throw systemError("ESTALE", "open", { path });
+}
+
+function open(path: string, expected: Stat): Held {
+  const fd = openToWatch(path);
+  ours.add(fd);
+  try {
+    return { fd, stat: files().fstat(fd) as Stat, users: 0 };
+  } catch (error) {
+    release({ fd, stat: expected, users: 1 });
+    throw error;
+  }
 }
 
 export function release(held: Held): void {

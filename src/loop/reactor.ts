@@ -77,6 +77,10 @@ export class Reactor implements Closable {
     }
   }
 
+  get hasFailed(): boolean {
+    return this.#failure !== undefined;
+  }
+
   /** @throws the kernel's refusal. */
   subscribe(registration: Registration, listener: Listener): Subscription {
     if (this.#failure) throw this.#failure;

@@ -1,6 +1,8 @@
 import { after, type Timeout } from "./clock";
 
 export interface Closable {
+  /** Whether it is of no more use, so that the next user needs a new one. */
+  readonly hasFailed?: boolean;
   close(): void;
 }
 
@@ -21,6 +23,7 @@ export class Shared<T extends Closable> {
   }
 
   acquire(): T {
+    if (this.#users === 0 && this.#value?.hasFailed) this.#close();
     this.#value ??= this.#open();
     this.#linger?.cancel();
     this.#users++;
@@ -29,9 +32,11 @@ export class Shared<T extends Closable> {
 
   release(): void {
     if (--this.#users > 0) return;
-    this.#linger = after(this.#lingerMs, () => {
-      this.#value?.close();
-      this.#value = undefined;
-    });
+    this.#linger = after(this.#lingerMs, () => this.#close());
+  }
+
+  #close(): void {
+    this.#value?.close();
+    this.#value = undefined;
   }
 }

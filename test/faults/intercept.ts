@@ -27,6 +27,11 @@ function setErrno(code) {
   return -1;
 }
 
+/** C functions, by name, each of which asks the judge first. */
+export function guarded(calls) {
+  return Object.fromEntries(Object.entries(calls).map(([name, call]) => [name, wrap(name, call, setErrno)]));
+}
+
 ffi.dlopen = (library, signatures) => {
   // A simulated kernel makes calls of its own, which are not the product's.
   const isProduct = new Error().stack.split("\n")[2].includes("/src/sys/");
@@ -34,8 +39,7 @@ ffi.dlopen = (library, signatures) => {
   if (!isProduct) return opened;
   const locate = opened.symbols.__errno_location ?? opened.symbols.__error;
   if (locate) errno = new Int32Array(ffi.toArrayBuffer(locate(), 0, 4));
-  const calls = Object.entries(opened.symbols).map(([name, call]) => [name, wrap(name, call, setErrno)]);
-  return { symbols: Object.fromEntries(calls) };
+  return { symbols: guarded(opened.symbols) };
 };
 
 const errorOf = (code, syscall) =>

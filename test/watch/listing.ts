@@ -1,4 +1,4 @@
-import { lstatSync, readdirSync, statSync } from "node:fs";
+import { lstatSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { pathBytes } from "../../src/index";
 import { decodeName } from "../../src/sys/disk/names";
 
@@ -45,6 +45,48 @@ export class Replay {
       require(type === "rename", `${inner} is still in it`);
       this.listing.delete(inner);
       this.listing.set(path + inner.slice(from.length), innerKind);
+    }
+  }
+}
+
+/** A listing, and what each of its files holds. */
+export function readDisk(root, depth = Number.POSITIVE_INFINITY) {
+  const listing = listDisk(root, depth);
+  const files = [...listing.keys()].filter((path) => listing.get(path) === "file");
+  return { listing, texts: new Map(files.map((path) => [path, readFileSync(pathBytes(path), "latin1")])) };
+}
+
+/** A consumer that keeps a copy of each file, and reads it again only after an event for it. */
+export class Mirror {
+  #replay;
+  #texts;
+
+  constructor(root, { listing, texts } = { listing: new Map(), texts: new Map() }) {
+    this.#replay = new Replay([root], listing);
+    this.#texts = texts;
+  }
+
+  /** Takes events out of their array, and returns its copy, to be compared with `disk`. */
+  catchUp(events, disk) {
+    const texts = this.#texts;
+    for (const event of events.splice(0)) {
+      this.#replay.apply(event);
+      const { type, path, from, kind } = event;
+      if (type === "delete") texts.delete(path);
+      else if (type === "rename") this.#move(from, path);
+      else if (kind === "file" && type !== "attrib") texts.set(path, undefined);
+    }
+    // A file that is not on the disk under this name is read once its rename has come.
+    for (const [path, text] of texts) if (text === undefined) texts.set(path, disk.texts.get(path));
+    return { listing: this.#replay.listing, texts };
+  }
+
+  #move(from, to) {
+    for (const [old, text] of [...this.#texts]) {
+      if (old !== from && !old.startsWith(`${from}/`)) continue;
+      const path = to + old.slice(from.length);
+      this.#texts.delete(old);
+      if (this.#replay.listing.has(path)) this.#texts.set(path, text);
     }
   }
 }

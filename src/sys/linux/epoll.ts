@@ -67,6 +67,6 @@ export function epollWait(epoll: number, timeoutMs: number): Set<number> {
 export function pollNow(fd: number, events: number): number {
   pollfd[0] = fd;
   pollfd[1] = events;
-  libc().poll(pollfd, 1, 0);
+  check(libc().poll(pollfd, 1, 0), "poll");
   return (pollfd[1] as number) >>> 16;
 }

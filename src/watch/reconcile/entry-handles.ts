@@ -1,6 +1,7 @@
 import { Hint, type WatchTarget } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
 import { PathWatch } from "../../drivers/path-watch";
+import { checkReadable } from "../../sys/descriptors";
 import { files, targetOf } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
@@ -67,9 +68,10 @@ export class EntryHandles {
     if (interest === "self" && !entry.hasKernelWatch && entry.parent?.handle?.reach === "named") this.#drivers.drain();
     if (typeof result !== "string") return void entry.setHandle(result);
     if (result !== "polled") this.#refused.set(entry, result);
-    // A folder's own notice comes when it cannot be listed.
-    if (result === "denied" && before !== result && interest === "self") this.#drivers.sayUnreadable(entry.path);
-    if (result === "denied" && interest === "children" && !this.#needsHandle(entry)) entry.setHandle(undefined);
+    // A folder that cannot be listed gets its notice then. A security module may deny the watch alone.
+    const isShut = result === "denied" && interest === "children" && !isReadable(entry.path);
+    if (result === "denied" && before !== result && !isShut) this.#drivers.sayUnreadable(entry.path);
+    if (isShut && !this.#needsHandle(entry)) entry.setHandle(undefined);
     else if (entry.handle?.reach !== "polled") entry.setHandle(this.#drivers.poll(target, interest, result));
     if (result === "gone" && before !== result) this.pending.hear(entry, Hint.NAME);
   }
@@ -118,6 +120,15 @@ export class EntryHandles {
       // The next look meets the same error, and reports it.
     }
     this.pending.hear(entry, Hint.NAME | Hint.UNSURE);
+  }
+}
+
+function isReadable(path: string): boolean {
+  try {
+    checkReadable(path, "access");
+    return true;
+  } catch {
+    return false;
   }
 }
 

@@ -2,7 +2,7 @@ import { Hint } from "../../drivers/driver";
 import { files, openListing, openListingLater, targetOf } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf, type Listing, type Stat, sameAccess } from "../../sys/disk/stat";
-import { isGone, isSystemError, type SystemError } from "../../sys/errors";
+import { isDenied, isGone, isSystemError, type SystemError } from "../../sys/errors";
 import type { Roots } from "../roots";
 import { awaitUnlessBlocking, type Sliced, shouldYield } from "../slices";
 import { Anchor, type Entry, type Folder, Scan } from "../snapshot/entry";
@@ -89,7 +89,7 @@ export class Scanner {
       }
     } catch (error) {
       if (!isSystemError(error)) throw error;
-      if (!isGone(error) && this.#isReachable(folder)) this.#rules.onUnreadable(folder, ".", error);
+      if (!isGone(error) && this.#ownsError(folder)) this.#rules.onUnreadable(folder, ".", error);
     }
     for (const row of found.newRows) this.#table.rows.free(row);
     for (const [name, hint] of hints ?? []) {
@@ -232,12 +232,12 @@ export class Scanner {
     return true;
   }
 
-  /** Whether the folder can be reached. If not, the error is that of a folder above, which reports it. */
-  #isReachable(folder: Folder): boolean {
+  /** Whether an error is the folder's own to report. If the way to it is barred, a folder above reports that. */
+  #ownsError(folder: Folder): boolean {
     try {
       return this.#isAt(folder, folder.path);
-    } catch {
-      return false;
+    } catch (error) {
+      return !isDenied(error);
     }
   }
 
