@@ -17,6 +17,16 @@ jobs:
       # Ubuntu's chromium is a snap, and the runner has Chrome.
       - run: sudo env "PATH=$PATH" CI=true CHROMIUM=/usr/bin/google-chrome bash .ci/run
 
+  # The step that .ci/run leaves out on Ubuntu.
+  guest:
+    runs-on: ubuntu-latest
+    container: node:22-bookworm
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - run: apt-get update && apt-get install -y --no-install-recommends qemu-system-x86 e2fsprogs
+      - run: npx --yes bun@1.5.0 test/guest/run.ts
+
   macos:
     runs-on: macos-latest
     timeout-minutes: 30

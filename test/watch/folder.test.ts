@@ -1,9 +1,11 @@
 import { js } from "../support/processes";
-import { onLinux } from "../support/system";
+import { isSharedMount, onLinux } from "../support/system";
 import { scenarios } from "./scenario";
 
 const folder = { setup: "mkdir d; printf 1 > d/a; printf 22 > d/b", path: "d" };
-const many = (spell) => Array.from({ length: 300 }, (_, i) => spell(i));
+/** Under emulation, each look at a file on a shared mount takes milliseconds. */
+const BURST = isSharedMount ? 30 : 300;
+const many = (spell) => Array.from({ length: BURST }, (_, i) => spell(i));
 const SOCKET = js(
   `Bun.listen({ unix: "d/bound", socket: { data() {} } }); fs.renameSync("d/bound", "d/socket"); process.exit();`,
 );
@@ -23,14 +25,14 @@ scenarios({
     notices: [],
   },
   "a child's truncation is heard": { ...folder, steps: [[": > d/b", "truncate d/b 2>0"]] },
-  "300 in a burst": {
+  [`${BURST} in a burst`]: {
     setup: "mkdir d",
     path: "d",
     steps: [
       [many((i) => `: > d/${i}`).join(";"), ...many((i) => `create d/${i}`)],
       [many((i) => `echo >> d/${i}`).join(";"), ...many((i) => `extend d/${i} 0>1`)],
       [
-        js(`for (let i = 0; i < 300; i++) fs.renameSync("d/" + i, "d/x" + i);`),
+        js(`for (let i = 0; i < ${BURST}; i++) fs.renameSync("d/" + i, "d/x" + i);`),
         ...many((i) => `rename d/${i} d/x${i}`),
       ],
       ["rm d/*", ...many((i) => `delete d/x${i}`)],

@@ -1,13 +1,13 @@
 import { describe, expect, onTestFinished } from "bun:test";
-import { closeSync, openSync, readFileSync } from "node:fs";
+import { closeSync, openSync } from "node:fs";
 import { watch } from "../../src/index";
 import { BACKENDS, optionsFor } from "../drivers/backends";
 import { staysPending } from "../support/events";
 import { sh } from "../support/processes";
 import { scratch } from "../support/scratch";
-import { hasBirthTimes, needs } from "../support/system";
+import { guestFilesystem, hasBirthTimes, isSharedMount, needs } from "../support/system";
 import { until } from "../support/until";
-import { listDisk, Replay } from "./listing";
+import { Mirror, Replay, readDisk } from "./listing";
 
 const MARKS = { file: "", directory: "/", symlink: "@", other: "|" };
 
@@ -42,7 +42,9 @@ export function record(watcher) {
  * An event that starts with `polled: ` comes only from polling, which cannot rule that write out.
  */
 export function scenarios(table) {
-  for (const backend of BACKENDS) {
+  if (isSharedMount) return sharedScenarios(table);
+  // In the guest, the shared mounts are the test of polling.
+  for (const backend of guestFilesystem ? ["inotify"] : BACKENDS) {
     describe(backend, () => {
       for (const [name, scenario] of Object.entries(table)) {
         if (scenario.only && !scenario.only.includes(backend)) continue;
@@ -86,6 +88,17 @@ async function play({ setup = ":", held, path, options, steps, notices }, backen
   if (notices) expect(heard).toEqual(notices);
 }
 
+/** The same on a mount that is written from elsewhere, where `auto` has to poll, and does so on the thread pool. */
+function sharedScenarios(table) {
+  for (const [name, scenario] of Object.entries(table)) {
+    const { only = ["poll"], options, tool } = scenario;
+    // With these, the events do not add up to the disk.
+    if (!only.includes("poll") || options?.events || options?.initial) continue;
+    const polled = { ...scenario, options: { ...options, backend: "auto", pollInterval: 100 } };
+    needs(tool, !tool || Bun.which(tool))(name, () => playForOutcome(polled, "poll"));
+  }
+}
+
 /**
  * Without birth times, a poll takes a new file with an old inode number for the old one, so the events depend on which
  * numbers the filesystem hands out. Any must do that give the disk when replayed, and leave no file stale.
@@ -94,27 +107,14 @@ async function playForOutcome({ setup, path, options, steps }, backend) {
   const folder = scratch();
   sh(folder, setup);
   const root = `${folder}/${path}`;
-  const listing = () => listDisk(root, options?.recursive ? undefined : 1);
-  const filesOf = (kinds) => [...kinds.keys()].filter((file) => kinds.get(file) === "file");
-  const readAll = () => new Map(filesOf(listing()).map((file) => [file, readFileSync(file, "latin1")]));
-  const replay = new Replay([root], listing());
-  const texts = readAll();
+  const read = () => readDisk(root, options?.recursive ? undefined : 1);
+  const mirror = new Mirror(root, read());
   using watcher = watch(root, { ...optionsFor(backend), ...options, onNotice() {} });
   const { events } = record(watcher);
   for (const [commands] of steps) {
     sh(folder, commands);
-    const disk = [listing(), readAll()];
-    const told = () => {
-      for (const event of events.splice(0)) {
-        replay.apply(event);
-        const { type, path, from = path, kind } = event;
-        if (kind !== "file" || type === "attrib") continue;
-        const text = type === "rename" ? texts.get(from) : disk[1].get(path);
-        texts.delete(from);
-        if (type !== "delete" && replay.listing.has(path)) texts.set(path, text);
-      }
-      return [replay.listing, texts];
-    };
+    const disk = read();
+    const told = () => mirror.catchUp(events, disk);
     await until(
       () => Bun.deepEquals(told(), disk),
       () => `after \`${commands}\`: ${Bun.inspect(disk)}, told ${Bun.inspect(told())}`,
