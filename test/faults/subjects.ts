@@ -82,8 +82,8 @@ async function tailing(trial, follow, extra = {}) {
     await trial.reach(hasLast);
   }
   const mayLack = trial.notices.some(({ code }) => code === "gap");
-  const firsts = [...new Set(lines())];
-  deepStrictEqual(firsts, mayLack ? written.filter((line) => lines().includes(line)) : written);
+  const told = follow === tailAll ? [...new Set(lines())] : lines();
+  deepStrictEqual(told, mayLack ? written.filter((line) => lines().includes(line)) : written);
 }
 
 /** Each of two changes has to give an event. */
