@@ -1,6 +1,7 @@
 import { expect, test } from "bun:test";
 import { mkdirSync, symlinkSync } from "node:fs";
 import { watch } from "../../src/index";
+import { countLooks } from "../support/looks";
 import { js, sh } from "../support/processes";
 import { scratch } from "../support/scratch";
 import { scenarios } from "./scenario";
@@ -120,4 +121,17 @@ test.each([63, 70])("of %d links side by side, those over the limit stay links",
   watcher.close();
   expect(entries.filter(({ kind }) => kind === "symlink")).toHaveLength(count - 63);
   expect(notices).toHaveLength(count > 63 ? 1 : 0);
+});
+
+test("a link that loops costs nothing while nothing changes", async () => {
+  const root = scratch();
+  sh(root, "ln -s . self");
+  const { watcher } = await follow(root);
+  using _ = watcher;
+  const counter = countLooks();
+  const next = watcher.next();
+  for (let turn = 0; turn < 10; turn++) await Bun.sleep(1);
+  sh(root, ": > f");
+  expect((await next).value.path).toBe(`${root}/f`);
+  expect(counter.looks).toBeLessThan(100);
 });

@@ -106,12 +106,12 @@ export class EntryHandles {
   }
 
   #needsHandle(entry: Entry): boolean {
-    return entry.isFollowed || this.#isNeeded(entry.parent as Folder, entry.stat);
+    return entry.isTarget || this.#isNeeded(entry.parent as Folder, entry.stat);
   }
 
   #readAgain(entry: Entry): void {
     try {
-      const now = files().stat(entry.path, entry.isFollowed);
+      const now = files().stat(entry.path, entry.isTarget);
       if (entry.is(now)) {
         entry.stat = now;
         return;
@@ -154,7 +154,7 @@ class EntryTarget implements WatchTarget {
   }
 
   follows(): boolean {
-    return this.#entry.isFollowed;
+    return this.#entry.isTarget;
   }
 
   lists(names: readonly string[]): boolean {

@@ -73,6 +73,11 @@ export class Entry {
     return this.parent?.pathWatches?.has(this.name) ?? false;
   }
 
+  /** Whether its `stat` is of what its path leads to. A link that loops, or is over the limit, stays a link. */
+  get isTarget(): boolean {
+    return this.isFollowed && kindOf(this.stat) !== "symlink";
+  }
+
   /** Whether its own handle, and so the kernel, hears every write to it. */
   get hasKernelWatch(): boolean {
     return this.handle !== undefined && this.handle.reach !== "polled";
@@ -104,7 +109,7 @@ export class Entry {
   /** False only if its path shows another file, or none. An error is left for the next scan to report. */
   isAtPath(): boolean {
     try {
-      return this.is(files().stat(this.path, this.isFollowed && kindOf(this.stat) !== "symlink"));
+      return this.is(files().stat(this.path, this.isTarget));
     } catch {
       return true;
     }
