@@ -1,174 +1,397 @@
-import { close } from "../sys/descriptors";
-import { splitPath } from "../sys/disk/names";
-import { sameFile } from "../sys/disk/stat";
-import { isSystemError } from "../sys/errors";
-import { isFileOf, type Position } from "../tail/checkpoint";
-import { type OpenFile, openFile } from "../tail/open-file";
-import { compressionOf, splitExtension } from "../tail/rotation/names";
-import type { Finder } from "./finder";
-import type { Log } from "./log";
-import type { LogSet } from "./log-set";
-import { originsOf } from "./names";
-import { type From, isCopyOf, Newcomers } from "./newcomers";
-import { openLogs } from "./open-logs";
-import { inodeOf } from "./owners";
-import { linkTarget, statOf, withFile } from "./peek";
-import type { Arrival } from "./series";
-import type { WaitingNames } from "./waiting-names";
+// What becomes of a file that no log has: a new log, a rotated file, a copy to pass over, or nothing yet.
 
-/** One look at the names that have changed. */
-interface Round {
-  /** Given if the names are those that are there at the call. */
-  readonly from: From | undefined;
-  readonly looked: Set<string>;
-  readonly arrivals: Arrival[];
+import { files, targetOf } from "../sys/disk/files";
+import { childPath, splitPath } from "../sys/disk/names";
+import { withoutLinks } from "../sys/disk/portable-files";
+import { kindOf, type Stat, sameFile } from "../sys/disk/stat";
+import { hasCode, isSystemError, quote } from "../sys/errors";
+import { wallNow } from "../sys/time";
+import { beforeAnyFile } from "../tail/checkpoint";
+import { FileGone, readRange, WINDOW } from "../tail/file/contents";
+import type { DiskFile } from "../tail/file/disk-file";
+import { beginsWith, hasHead, matches } from "../tail/file/fingerprint";
+import { Archive } from "../tail/log/archive";
+import { FollowedLog } from "../tail/log/followed-log";
+import type { Log } from "../tail/log/log";
+import { isFromStart, isPassedOver, type Place, passOver, placeAt, placeAtStart, placeFrom } from "../tail/log/place";
+import { compressionOf, isBackupName, rotatedFrom, seriesOf, withoutCompression } from "../tail/rotation/names";
+import { isKeptTime } from "../tail/rotation/scene";
+import { suggestions } from "../tail/set/assign";
+import type { LogSet } from "../tail/set/log-set";
+import { Places } from "../tail/set/places";
+import type { Holding } from "../tail/set/registry";
+import { isRecent } from "../tail/set/search";
+import { patiently, type Task } from "../tail/set/tasks";
+import type { Finder } from "./finder";
+import { FromFailed, type Newcomers } from "./newcomers";
+import type { Arrival } from "./series";
+
+/** The followed logs that a file's name says it may have come from. */
+interface Kin {
+  /** Beside it. */
+  readonly parents: readonly FollowedLog[];
+  /** Whether only a rotator would make its name, of those or of logs in other folders. */
+  readonly isRotated: boolean;
+  /** The name of those others. The file may be a namesake's that nobody follows, so only its contents can tell. */
+  readonly elsewhere: string | undefined;
 }
 
-/** A log cannot be closed to be moved while one of its batches is being handed out. */
-const MOVE_RETRY_MS = 100;
+/** A copy that has not changed for this long is not followed by its log's truncation. */
+const COPY_PAUSE_MS = 1000;
 
-/** Finds out whose file a matching name leads to. The logs get the first chance, and `Newcomers` what they leave. */
+/** One look at some names of one series. The logs get the first chance at each file. */
 export class Admission {
-  readonly #logs: LogSet;
+  readonly #set: LogSet;
   readonly #finder: Finder;
-  readonly #waiting: WaitingNames;
   readonly #newcomers: Newcomers;
-  readonly #hasRotatedOption: boolean;
-  /** Names of which a notice has said that they are missing or unreadable, with the error's code. */
-  readonly #said = new Map<string, string>();
-  /** Logs that cannot yet say which files are their own. A new name in their folder may be one of those. */
-  #unsettled: Log[] = [];
+  readonly #lookAgain: (path: string) => void;
+  readonly #arrivals: Arrival[] = [];
+  /** What has been done for one name need not be for the next: the logs that have been waited for, and their places. */
+  readonly #awaited = new Set<string>();
+  readonly #places = new Map<string, { places: Places; suggestedBy(folder: string): Log[] }>();
 
-  constructor(logs: LogSet, finder: Finder, waiting: WaitingNames, hasRotatedOption: boolean) {
-    this.#logs = logs;
+  constructor(set: LogSet, finder: Finder, newcomers: Newcomers, lookAgain: (path: string) => void) {
+    this.#set = set;
     this.#finder = finder;
-    this.#waiting = waiting;
-    this.#newcomers = new Newcomers(logs, finder, waiting);
-    this.#hasRotatedOption = hasRotatedOption;
+    this.#newcomers = newcomers;
+    this.#lookAgain = lookAgain;
   }
 
-  /** Returns the new logs. */
-  look(paths: readonly string[], from?: From): Arrival[] {
-    const logs = this.#logs;
-    // A log before the names that are made of its own.
-    const names = [...new Set(paths)].sort((a, b) => a.length - b.length);
-    for (const path of names) logs.elsewhere.learnFolderOf(path);
-    // Before the logs look for their files, or one that has moved to another folder would be taken for lost.
-    if (names.some((path) => logs.allAt(path).some((log) => !log.isAtPath()))) {
-      for (const path of names) withFile(path, (file) => this.#followMove(file));
+  /** Returns the new logs, which are held. */
+  *run(paths: readonly string[]): Task<Arrival[]> {
+    const { opener, drivers } = this.#set;
+    const seen: { path: string; stat: Stat; target: string | undefined }[] = [];
+    // All before any log looks, so that a log has seen whatever rotation has brought these files to their names.
+    const names = new Set(paths);
+    for (const path of names) {
+      const found = this.#attempt(path, () => this.#see(path));
+      if (found) seen.push(found);
+      for (const log of found ? this.#unfollowedOriginsOf(path) : []) names.add(log);
+      yield;
     }
-    const stillUnsettled = this.#unsettled.filter((log) => logs.has(log) && !log.check());
-    const unsettled = names.flatMap((path) => logs.allAt(path)).filter((log) => !log.check(true));
-    this.#unsettled = [...new Set([...stillUnsettled, ...unsettled])];
-    const round: Round = { from, looked: new Set(), arrivals: [] };
-    for (const path of names) this.#lookAt(path, round);
-    // Again, since their logs may have come in this same round.
-    for (const { log } of round.arrivals) if (log.isRotated) logs.elsewhere.learnFolderOf(log.path);
-    logs.owners.forgetOld();
-    return round.arrivals;
-  }
-
-  /** Has a file's place go with it to its new name, unless that was a rotation, which its log sees to. */
-  #followMove(file: OpenFile): void {
-    const logs = this.#logs;
-    const owner = logs.owners.ownerOf(file);
-    if (!owner || owner.path === file.path || sameFile(file.stat, statOf(owner.path))) return;
-    if (owner.isRotated) return void logs.rename(owner, file.path, file.stat);
-    const [[folder, name], [ownFolder, ownName]] = [splitPath(file.path), splitPath(owner.path)];
-    const isLikeOwn = name !== ownName && name.includes(splitExtension(ownName)[0]);
-    logs.elsewhere.learnFolderOf(file.path, owner);
-    const isSought = this.#hasRotatedOption || logs.parentOf(file.path)?.logs.includes(owner);
-    const isRotation = folder === ownFolder ? isLikeOwn || statOf(owner.path) : isLikeOwn && isSought;
-    const { positions } = owner.progress(0);
-    if (isRotation || positions.length > 1 || !isFileOf(file, positions[0] as Position)) return;
-    owner.suspend();
-    if (owner.isOpen) this.#waiting.waitMs(file.path, MOVE_RETRY_MS);
-    else logs.remove(owner);
-  }
-
-  #lookAt(path: string, round: Round): void {
-    if (round.looked.has(path)) return;
-    round.looked.add(path);
-    this.#waiting.delete(path);
-    this.#finder.rearm(path);
-    if (!this.#finder.matches(path)) return;
-    let file: OpenFile | undefined;
-    try {
-      file = openFile(path);
-      if (file) this.#admit(file, round);
-      if (file || !this.#finder.isPlain(path)) this.#said.delete(path);
-      else if (this.#isNews(path, "ENOENT")) this.#logs.drivers.sayWaiting(path);
-    } catch (error) {
-      this.#refuse(path, error, round);
-    } finally {
-      if (file) close(file.fd);
+    drivers.drain();
+    // A log before the links to it, and before the names that are made of its own.
+    seen.sort(
+      (a, b) => Number(a.target !== undefined) - Number(b.target !== undefined) || a.path.length - b.path.length,
+    );
+    const hasRoom = seen.length <= (opener.pool?.capacity ?? 0);
+    for (const { path, stat, target } of seen) {
+      const file = this.#attempt(path, () => opener.open(path, stat));
+      let log: Log | undefined;
+      try {
+        if (file && !sameFile(stat, file.stat)) this.#lookAgain(path);
+        else if (file) log = yield* this.#admit(file, target);
+      } catch (error) {
+        if (error instanceof FromFailed) throw error.cause;
+        this.#refuse(path, error);
+      } finally {
+        if (!file || !log?.files.some((own) => own.file === file)) file?.dispose();
+        else if (!hasRoom) file.close();
+      }
+      yield;
     }
+    return this.#arrivals;
   }
 
-  #refuse(path: string, error: unknown, { from }: Round): void {
-    if (!isSystemError(error)) throw error;
-    const { drivers } = this.#logs;
-    const { code, message } = error;
-    const isNoFile = code === "EISDIR" || code === "EINVAL";
-    if (isNoFile && !this.#finder.isPlain(path)) return;
-    if (code === "EMFILE" || code === "ENFILE") openLogs.closeHalf();
-    if (from) this.#newcomers.owe(path, from);
-    if (this.#isNews(path, code)) drivers.sayUnreadable(path, isNoFile ? "it is not a regular file." : message);
-    this.#waiting.waitMs(path, drivers.pollInterval);
-  }
-
-  /** Whether to give a notice of why a name cannot be opened. A log that follows the name gives its own. */
-  #isNews(path: string, code: string): boolean {
-    const isNews = this.#said.get(path) !== code && this.#logs.allAt(path).length === 0;
-    this.#said.set(path, code);
-    return isNews;
-  }
-
-  #admit(file: OpenFile, round: Round): void {
-    const logs = this.#logs;
-    const { path, stat } = file;
-    if (logs.isExcluded(file)) return;
-    const target = linkTarget(path);
+  /** Undefined if there is nothing to decide. */
+  #see(path: string): { path: string; stat: Stat; target: string | undefined } | undefined {
+    const [{ registry, drivers }, newcomers, finder] = [this.#set, this.#newcomers, this.#finder];
+    if (!finder.matches(path) && !newcomers.disputed.has(path)) return undefined;
+    const own = files().stat(path, false);
+    const stat = own && kindOf(own) === "symlink" ? files().stat(path, true) : own;
+    const isFollowed = registry.followedAt(path) !== undefined;
+    newcomers.waiting.delete(path);
+    // A log that follows the name says so itself.
+    if (!stat && finder.isPlain(path) && newcomers.isNews(path, "ENOENT") && !isFollowed) drivers.sayWaiting(path);
+    if (isFollowed ? stat : !stat && !finder.isPlain(path)) newcomers.isNews(path, undefined);
+    const archive = registry.archiveAt(path);
+    const isKnown = stat && archive?.only.is({ stat }) && !(archive.isPassedOver && registry.displaced.size > 0);
+    if (!stat || isFollowed || isKnown) return undefined;
+    newcomers.see(stat);
+    const target = stat === own ? undefined : withoutLinks(path);
     // A file goes by its own name, if the patterns match that too. `current.log` may point elsewhere tomorrow.
-    if (target && this.#finder.matches(target)) {
-      this.#lookAt(target, round);
-      if (!logs.owners.ownerOf(file)) return void this.#waiting.waitForChange(path, stat, true);
+    if (!target || !finder.matches(target)) return { path, stat, target };
+    if (finder.isPlain(path)) newcomers.waiting.waitForChange(path, stat, false);
+    return undefined;
+  }
+
+  /** A rotated name may be found before its log's. */
+  #unfollowedOriginsOf(path: string): string[] {
+    const [folder, name] = splitPath(path);
+    const isNew = (log: string): boolean => !this.#set.registry.followedAt(log) && this.#finder.matches(log);
+    const logs = rotatedFrom(name, (log) => isNew(childPath(folder, log))).map((log) => childPath(folder, log));
+    return logs.filter((log) => targetOf(log));
+  }
+
+  *#admit(file: DiskFile, target: string | undefined): Task<Log | undefined> {
+    const { registry, isExcluded } = this.#set;
+    const { path, stat } = file;
+    if (isExcluded(file)) return undefined;
+    const first = registry.ownerOf(file);
+    if (first?.log instanceof Archive && first.log.path === path && first.file && first.log.isPassedOver) {
+      return file.isCompressed ? yield* this.#recover(file, first.log) : undefined;
     }
-    if (this.#isOwned(file)) return;
-    // Its log may be new as well.
-    for (const origin of originsOf(path)) {
-      const mayBeNew = !logs.at(origin.path) && (origin.isRotation || this.#waiting.has(origin.path));
-      if (mayBeNew) this.#lookAt(origin.path, round);
+    if (this.#isOwned(file, first)) return undefined;
+    registry.learnFolderOf(path);
+    const kin = this.#kinOf(file);
+    // Before the parents' checks: if it is no copy by now, the truncation has happened, and those checks see it.
+    const isCopy = !file.isCompressed && kin.parents.some((log) => isCopyOf(log, file));
+    const hasWaited = yield* this.#awaitChecks(path, kin);
+    if (hasWaited && !file.isAt(path)) return void this.#lookAgain(path);
+    const owner = hasWaited ? registry.ownerOf(file) : first;
+    if (this.#isOwned(file, owner) || registry.followedAt(path)) return undefined;
+    if (owner) return this.#takeOver(file, target, kin, owner);
+
+    // Its first bytes will tell whether it is compressed, or a copy.
+    const isUndecided = stat.size === 0 && compressionOf(path) !== undefined;
+    if (isUndecided) return void this.#newcomers.waiting.waitForChange(path, stat, true);
+    // `from` is not for the files that a log of the checkpoint has been rotated to.
+    const start =
+      kin.isRotated && kin.parents.some(({ isRestored }) => isRestored)
+        ? undefined
+        : this.#newcomers.startOf(path, stat);
+    if (file.isCompressed) return yield* this.#admitCompressed(file, kin, start && isFromStart(start.from));
+    if (start) {
+      const say: Log["say"] = (code, text) => this.#set.drivers.notify(code, path, `${quote(path)} ${text}`);
+      const place = placeFrom(file, target ?? path, start.size, start.from, { ...this.#set.rules, say });
+      return this.#add(file, place, kin.isRotated);
     }
-    const parent = logs.parentOf(path);
-    const parents = parent?.logs ?? [];
-    // Before the parent's check: if it is no copy by now, the truncation has happened, and that check sees it.
-    const isOfRestored = parent?.isRotation && parents.some((log) => logs.restored.has(log));
-    const isKnown = isOfRestored || logs.at(path) || logs.owners.releasedPlaceOf(file);
-    const from = isKnown ? undefined : round.from?.(file);
-    const isCopy = !from && !compressionOf(path) && parents.some((log) => isCopyOf(log, file));
-    const isBeside = (log: Log): boolean => splitPath(log.path)[0] === splitPath(path)[0];
-    const unsettled = parents.find((log) => !log.check()) ?? this.#unsettled.find(isBeside);
-    if (unsettled && from) this.#newcomers.owe(path, () => from);
-    if (unsettled) return void this.#waiting.waitFor(path, unsettled);
-    if (this.#isOwned(file)) return;
-    const log = this.#newcomers.admit({ file, target, parent, isCopy, from });
-    if (!log) return void this.#waiting.waitFor(path, inodeOf(file));
-    round.arrivals.push({ log, stat, born: file.birth, modified: stat.mtime });
-    // A log that begins before its first file has yet to claim any.
-    if (log.progress(0).positions[0]?.inode === "0" && !log.check()) this.#unsettled.push(log);
+    return isCopy ? this.#admitCopy(file, kin) : yield* this.#admitNew(file, kin);
   }
 
   /** If another name's log has the file, this name waits for that to let go. */
-  #isOwned(file: OpenFile): boolean {
-    const { owners } = this.#logs;
-    const { path } = file;
-    this.#followMove(file);
-    const owner = owners.ownerOf(file);
-    if (!owner || owner.path === path) return owner !== undefined;
-    this.#waiting.waitFor(path, inodeOf(file));
+  #isOwned({ path, stat }: DiskFile, owner: Holding | undefined): boolean {
+    if (!owner?.file) return false;
+    this.#newcomers.settle({ path, stat });
+    if (owner.log.path === path) return true;
+    this.#newcomers.waiting.waitFor(path, owner.log);
     // Only the file's own handle tells when a plain path stops naming it.
-    if (this.#finder.isPlain(path)) this.#waiting.waitForChange(path, file.stat, false);
+    if (this.#finder.isPlain(path)) this.#newcomers.waiting.waitForChange(path, stat, false);
     return true;
   }
+
+  #kinOf({ path, isCompressed }: DiskFile): Kin {
+    const { registry } = this.#set;
+    const beside = registry.parentsOf(path);
+    const isRotated = beside.some(
+      ({ log, isTelling }) => isTelling || (isCompressed && log.path === withoutCompression(path)),
+    );
+    const elsewhere = isRotated ? undefined : registry.rotatedFrom(splitPath(path)[1]);
+    const isDisputed = this.#newcomers.disputed.has(path);
+    return {
+      parents: beside.map(({ log }) => log),
+      isRotated: isRotated || isDisputed || elsewhere !== undefined,
+      elsewhere,
+    };
+  }
+
+  /** Waits for the logs that may yet take the file. Returns whether any had a check. */
+  *#awaitChecks(path: string, { parents, elsewhere }: Kin): Task<boolean> {
+    const set = this.#set;
+    const [folder, name] = splitPath(path);
+    const isFirst = (key: string): boolean => !this.#awaited.has(key) && Boolean(this.#awaited.add(key));
+    const logs = [...parents, ...(elsewhere && isFirst(elsewhere) ? set.registry.named(elsewhere) : [])];
+    for (const log of logs) {
+      if (isFirst(log.path)) log.look();
+      if (logs.length > 1) yield;
+    }
+    // A rotator may give its files any name with a stamp, which a check learns from the file that it finds first.
+    if (/\d/.test(name) && isFirst(`${folder}/`)) logs.push(...set.unchecked(folder));
+    for (const log of logs) if (!set.hasChecked(log)) yield () => set.hasChecked(log);
+    return logs.length > 0;
+  }
+
+  /** Goes on where another log has stopped. */
+  #takeOver(file: DiskFile, target: string | undefined, kin: Kin, { log, position }: Holding): Log {
+    const { path, stat, isCompressed } = file;
+    const isBeside = log.path !== path && splitPath(log.path)[0] === splitPath(path)[0];
+    const hasLeftLog = isBeside && this.#set.registry.followedAt(log.path) !== undefined;
+    const isArchive = isCompressed || kin.isRotated || hasLeftLog || log instanceof Archive;
+    return this.#add(
+      file,
+      { ...position, path: target ?? path },
+      isArchive,
+      isCompressed || stat.size === position.offset,
+    );
+  }
+
+  *#admitCompressed(file: DiskFile, kin: Kin, isFromItsStart: boolean | undefined): Task<Log | undefined> {
+    const { path } = file;
+    const plain = withoutCompression(path);
+    // If the numbers were shifted since it was opened, the plain name is a later file's, and this one has moved on.
+    const isBeingMade = plain !== path && this.#finder.matches(plain) && targetOf(plain) && file.isAt(path);
+    // A log beside it has read what it was made of, or has said that it could not.
+    const isOfParent = kin.isRotated && !kin.elsewhere && !this.#newcomers.disputed.has(path);
+    const isLeftOut =
+      isBeingMade || (isFromItsStart === undefined ? isOfParent || this.#isOfEnded(file) : !isFromItsStart);
+    const recovered = yield* this.#recover(file, undefined);
+    if (recovered) return recovered;
+    if (isLeftOut) return this.#add(file, passOver(file, path), true, true);
+    // The other files at the call are no reason to inflate it, unless one has been compressed since it was opened.
+    return yield* this.#admitByContents(file, kin, isFromItsStart ? "displaced" : "series");
+  }
+
+  /** Settled by name and time where that can be, since a comparison may come after the last checkpoint of this run. */
+  #isOfEnded({ path, stat }: DiskFile): boolean {
+    const ends = this.#set.registry.endedAt(withoutCompression(path))?.backlog.finished;
+    return ends?.some(({ since }) => isKeptTime(stat.mtime, since)) ?? false;
+  }
+
+  #admitCopy(file: DiskFile, kin: Kin): Log | undefined {
+    const { path, stat } = file;
+    const pauseMs = COPY_PAUSE_MS - Math.abs(wallNow() - stat.ctime);
+    if (stat.size === 0 || pauseMs > 0) {
+      this.#newcomers.waiting.waitForChange(path, stat, true);
+      if (stat.size > 0) this.#newcomers.waiting.waitMs(path, pauseMs);
+      return undefined;
+    }
+    // `app2.log` or `app.log.err` has only begun with the same lines as `app.log`.
+    if (!kin.isRotated && !kin.parents.some((log) => isBackupName(path, log.path))) return this.#follow(file);
+    return this.#add(file, passOver(file, path), true, true);
+  }
+
+  *#admitNew(file: DiskFile, kin: Kin): Task<Log | undefined> {
+    if (!kin.isRotated) return this.#follow(file);
+    // What was last written before its parent's place began has been read as that log, or was left out by `from`.
+    const isPast = kin.parents.length > 0 && kin.parents.every(({ firstSince }) => file.stat.mtime < firstSince);
+    if (isPast) return this.#add(file, passOver(file, file.path), true, true);
+    return (yield* this.#recover(file, undefined)) ?? (yield* this.#admitByContents(file, kin, "series"));
+  }
+
+  /** If the file was made of a rotated one that is lost, has that go on in it. */
+  *#recover(file: DiskFile, passedOver: Archive | undefined): Task<Log | undefined> {
+    const { registry } = this.#set;
+    const mayHold = ({ only, isDone }: Archive): boolean =>
+      only.isLost && !isDone && isRecent(file.stat, only.position().since);
+    if (!registry.displaced.values().some(mayHold)) return undefined;
+    // A place at a file's very start has only the head to go by, which many files may share, so the time must agree too.
+    const lost = (yield* this.#holdingsIn(file, "displaced")).find(
+      ({ file: own, position }) => own?.isLost && (position.offset > 0 || isKeptTime(file.stat.mtime, position.since)),
+    );
+    if (!(lost?.log instanceof Archive) || !registry.logs.has(lost.log)) return undefined;
+    const start = yield* patiently(() => readRange(file, 0, WINDOW));
+    if (passedOver) this.#set.remove(passedOver);
+    this.#newcomers.settle(file);
+    lost.log.attach(file, start);
+    return lost.log;
+  }
+
+  /** A file that was made of another has no identity in common with that, so its contents have to tell what has been read. */
+  *#admitByContents(file: DiskFile, kin: Kin, among: "displaced" | "series"): Task<Log | undefined> {
+    const { path, stat } = file;
+    const holdings = (yield* this.#holdingsIn(file, among)).filter(
+      ({ log }) => splitPath(log.path)[0] === splitPath(path)[0] || splitPath(log.path)[1] === kin.elsewhere,
+    );
+    // What it is going to hold has yet to show.
+    const stallMs = file.isCompressed && file.isMeasured ? file.stallMs : 0;
+    if (stallMs > 0) {
+      this.#newcomers.waiting.waitForChange(path, stat, true);
+      return void this.#newcomers.waiting.waitMs(path, stallMs);
+    }
+    const place = yield* patiently((): Place => {
+      if (holdings.some(({ file: own }) => own?.file && !own.file.isGone && beginsWith(own.file, file)))
+        return passOver(file, path);
+      // A place just past a header would have every namesake's file pass for one that was read.
+      const isHeader = ({ log, position }: Holding): boolean => {
+        const current = log instanceof FollowedLog ? log.backlog.newest?.file : undefined;
+        return position.offset < file.size && current !== undefined && !current.isGone && matches(current, position);
+      };
+      const end = holdings.find((one) => !one.file?.file && one.position.offset > 0 && !isHeader(one))?.position;
+      if (!end) return placeAtStart(file, path);
+      return end.offset === file.size
+        ? passOver(file, path)
+        : placeAt(file, path, { offset: end.offset, skip: end.skip });
+    });
+    return this.#add(file, place, true, isPassedOver(place));
+  }
+
+  *#holdingsIn(file: DiskFile, among: "displaced" | "series"): Task<Holding[]> {
+    const { registry } = this.#set;
+    const [folder, name] = splitPath(file.path);
+    const key = `${among} ${seriesOf(name)}`;
+    let known = this.#places.get(key);
+    if (!known) {
+      const logs = among === "series" ? registry.inSeries(seriesOf(name)) : [...registry.displaced];
+      known = { places: new Places(), suggestedBy: suggestions(logs.filter((log) => log instanceof FollowedLog)) };
+      for (const log of logs) yield void known.places.add(log);
+      this.#places.set(key, known);
+    }
+    const { places, suggestedBy } = known;
+    const likely = new Set<Log>([...suggestedBy(folder), ...registry.parentsOf(file.path).map(({ log }) => log)]);
+    const isLikely = (log: Log): boolean =>
+      likely.has(log) ||
+      (log instanceof FollowedLog ? log.home === folder : name.startsWith(splitPath(log.path)[1].replace(/\d+$/, "")));
+    return yield* patiently(() => places.heldBy(file, isLikely));
+  }
+
+  /** It may have been rotated already, before it could be seen, so it begins with a check. */
+  #follow(file: DiskFile): Log {
+    const { path } = file;
+    const { since, sinces } = this.#newcomers;
+    const progress = { positions: [beforeAnyFile(path, sinces.get(path) ?? since)], finished: [] };
+    const log = this.#enter(new FollowedLog(path, this.#set), file);
+    log.resume(progress);
+    return log;
+  }
+
+  #add(
+    file: DiskFile,
+    place: Place,
+    isArchive: boolean,
+    isDone = !file.isCompressed && place.offset === file.stat.size,
+  ): Log {
+    const { path } = file;
+    const log = this.#enter(
+      isArchive ? new Archive(path, this.#set, place, isDone) : new FollowedLog(path, this.#set),
+      file,
+    );
+    if (log instanceof Archive) log.attach(file);
+    else log.start(file, place);
+    return log;
+  }
+
+  #enter<T extends Log>(log: T, file: DiskFile): T {
+    const { path, stat, birth } = file;
+    this.#newcomers.settle(file);
+    this.#newcomers.isNews(path, undefined);
+    this.#set.turns.hold(log);
+    this.#set.registry.add(log);
+    this.#arrivals.push({ log, born: birth, modified: stat.mtime });
+    return log;
+  }
+
+  #attempt<T>(path: string, look: () => T): T | undefined {
+    try {
+      return look();
+    } catch (error) {
+      return void this.#refuse(path, error);
+    }
+  }
+
+  #refuse(path: string, thrown: unknown): void {
+    if (thrown instanceof FileGone && !thrown.cause) return void this.#lookAgain(path);
+    const error = thrown instanceof FileGone ? thrown.cause : thrown;
+    if (!isSystemError(error)) throw error;
+    const { drivers, opener, registry } = this.#set;
+    const isNoFile = error.code === "EISDIR" || error.code === "EINVAL";
+    if (isNoFile && !this.#finder.isPlain(path)) return;
+    if (hasCode(error, "EMFILE", "ENFILE")) opener.pool?.closeHalf();
+    if (this.#newcomers.isNews(path, error.code) && !registry.followedAt(path) && !registry.archiveAt(path)) {
+      drivers.sayUnreadable(path, isNoFile ? "it is not a regular file." : error.message);
+    }
+    this.#newcomers.waiting.waitMs(path, drivers.pollInterval);
+  }
+}
+
+/** Whether all that a file holds is the start of a log's file, as that is or as it was before a truncation. */
+function isCopyOf(log: FollowedLog, file: DiskFile): boolean {
+  const { size } = file;
+  const source = log.backlog.newest?.file;
+  try {
+    if (size === 0 || (source && !source.isCompressed && beginsWith(source, file))) return true;
+  } catch (error) {
+    if (!(error instanceof FileGone)) throw error;
+  }
+  const { positions, finished } = log.backlog.progress(0);
+  return [...positions, ...finished].some((end) => end.headBytes > 0 && size <= end.offset && hasHead(file, end));
 }

@@ -1,7 +1,7 @@
 import { isRecord } from "../args/checks";
 import { quote } from "../sys/errors";
 import { type Checkpoint, fromCheckpoint, type Progress } from "../tail/checkpoint";
-import { digest } from "../tail/fingerprint";
+import { digest } from "../tail/file/fingerprint";
 
 /** The place in a rotated file that a pattern names. */
 export interface RotatedCheckpoint extends Checkpoint {

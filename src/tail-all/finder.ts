@@ -2,20 +2,24 @@ import type { DriverSet } from "../drivers/driver-set";
 import type { Notice } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
 import { PathWatch } from "../drivers/path-watch";
+import { targetOf } from "../sys/disk/files";
 import { childPath, isWithin, splitPath } from "../sys/disk/names";
-import type { Inode, Kind } from "../sys/disk/stat";
+import { type Inode, type Kind, keyOf, kindOf } from "../sys/disk/stat";
 import { isSystemError } from "../sys/errors";
 import { wallNow } from "../sys/time";
+import { rotatedFrom } from "../tail/rotation/names";
+import { listFolder, pathOf } from "../tail/set/listings";
 import type { WatchEvent } from "../watch/events";
 import { WatchFeed } from "../watch/feed";
 import type { IsIgnored } from "../watch/filters/ignore";
-import { originsOf } from "./names";
 import type { Pattern } from "./pattern";
-import { scanUnlessRefused, statOf } from "./peek";
 
 export interface FinderSettings extends Pick<FollowOptions, "backend" | "pollInterval"> {
   readonly drivers: DriverSet;
-  readonly rotated: readonly string[];
+  /** The checkpoint, if there is one. */
+  readonly stored: object | undefined;
+  /** Lists in slices, after the call. */
+  readonly background: boolean;
   readonly isIgnored: IsIgnored | undefined;
   /** `take` may have something. */
   wake(): void;
@@ -35,13 +39,14 @@ export class Finder {
   readonly #plain = new Map<string, PathWatch>();
   /** Those that the watches have shown, for when their folder is renamed. */
   readonly #names = new Set<string>();
-  readonly #withRotatedNames = new Set<string>();
-  #newestRotated = 0;
+  /** Kept until `timeOfCall`, if that is going to be asked. */
+  #newestRotated: number | undefined;
   readonly #woken = new Set<WatchFeed>();
   readonly #changed = new Set<string>();
 
   constructor(patterns: readonly Pattern[], settings: FinderSettings) {
     this.#settings = settings;
+    this.#newestRotated = settings.stored ? undefined : 0;
     const wild = patterns.filter(({ plainPath }) => plainPath === undefined);
     this.#byRoot = Map.groupBy(wild, ({ root }) => root);
     try {
@@ -53,9 +58,14 @@ export class Finder {
     }
   }
 
+  /** Settles once it has listed all of its folders. */
+  get ready(): Promise<unknown> {
+    return Promise.allSettled(this.#feeds.map(({ ready }) => ready));
+  }
+
   /** The first call gives all the names. With `atOnce`, no work is left for later turns of the event loop. */
   take(atOnce: boolean): string[] {
-    for (const feed of [...this.#woken]) {
+    for (const feed of [...(atOnce ? this.#feeds : this.#woken)]) {
       this.#woken.delete(feed);
       const events = atOnce ? [...feed.take(Infinity), ...feed.catchUp()] : feed.take(Infinity);
       for (const event of events) this.#note(event);
@@ -66,25 +76,35 @@ export class Finder {
     return changed;
   }
 
-  /** The matching names that look rotated, with their inode numbers, as the disk has them now in the folders found so far. */
-  listRotated(): Map<string, Inode | undefined> {
-    const found = new Map<string, Inode | undefined>();
-    for (const folder of new Set(Array.from(this.#names, (path) => splitPath(path)[0]))) {
-      scanUnlessRefused(folder, (name, entry) => {
-        const path = childPath(folder, name);
-        const isRotated = originsOf(path).some(({ isRotation }) => isRotation);
-        if (isRotated && this.matches(path)) found.set(path, entry.ino ?? entry.stat()?.ino);
-      });
+  /** All the names that match, as the disk has them now, with their inode numbers. It waits for no poll. */
+  scan(): Map<string, Inode | undefined> {
+    const found = new Map([...this.#plain.keys()].map((path) => [path, targetOf(path)?.ino]));
+    for (const [root, group] of this.#byRoot) {
+      const prefix = childPath(root, "");
+      // By identity, since links may form a loop.
+      const rootStat = targetOf(root);
+      const folders = new Map(rootStat ? [[keyOf(rootStat), root]] : []);
+      for (const folder of folders.values()) {
+        for (const one of listFolder(folder).names) {
+          const path = pathOf(one);
+          const relative = path.slice(prefix.length);
+          const mayHold = group.some((pattern) => pattern.isDeep && pattern.mayMatchIn(relative));
+          if (!mayHold && !group.some((pattern) => pattern.matches(relative))) continue;
+          const stat = mayHold || one.ino === undefined ? targetOf(path) : undefined;
+          if (!stat || kindOf(stat) !== "directory") {
+            if (this.matches(path)) found.set(path, one.ino ?? stat?.ino);
+          } else if (mayHold && !folders.has(keyOf(stat)) && !this.#settings.isIgnored?.(relative, "directory")) {
+            folders.set(keyOf(stat), path);
+          }
+        }
+      }
     }
     return found;
   }
 
-  /** All the names, from new listings, which wait for no poll. */
-  takeAll(): string[] {
-    for (const feed of this.#feeds.splice(0)) feed.release();
-    this.#woken.clear();
-    for (const [root, group] of this.#byRoot) this.#addWatch(root, group);
-    return [...this.#plain.keys(), ...this.take(true)];
+  /** Whether `take` has given a name, and not its removal. */
+  hasShown(path: string): boolean {
+    return this.#plain.has(path) || this.#names.has(path);
   }
 
   isPlain(path: string): boolean {
@@ -102,25 +122,22 @@ export class Finder {
   }
 
   matches(path: string): boolean {
-    if (this.#plain.has(path) || this.#names.has(path)) return true;
+    if (this.hasShown(path)) return true;
     return this.#byRoot.entries().some(([root, group]) => {
       const relative = path.slice(childPath(root, "").length);
       return isWithin(path, root) && group.some((one) => one.matches(relative)) && !this.#isIgnoredOnTheWay(relative);
     });
   }
 
-  /** Whether a log may have rotated files. Looking for them takes a listing of its folder. */
-  mayHaveRotated(path: string): boolean {
-    // The `rotated` option's files lie elsewhere, and daemontools' names have nothing of `current` in them.
-    const isUnknown = this.#plain.has(path) || this.#settings.rotated.length > 0 || path.endsWith("/current");
-    return isUnknown || this.#withRotatedNames.has(path);
-  }
-
   /** A time that is later than any rotated file's that is there now, and earlier than any that is written from now on. */
   timeOfCall(): number {
-    const missing = [...this.#plain.keys()].filter((path) => !statOf(path));
-    for (const folder of new Set(missing.map((path) => splitPath(path)[0]))) this.#noteRotatedIn(folder);
-    return Math.max(wallNow() - CLOCK_TICK_MS, Math.min(this.#newestRotated, wallNow()));
+    const missing = [...this.#plain.keys()].filter((path) => !targetOf(path));
+    for (const folder of new Set(missing.map((path) => splitPath(path)[0]))) {
+      for (const name of listFolder(folder).names) this.#noteRotated(pathOf(name), (path) => this.#plain.has(path));
+    }
+    const newest = this.#newestRotated ?? 0;
+    this.#newestRotated = undefined;
+    return Math.max(wallNow() - CLOCK_TICK_MS, Math.min(newest, wallNow()));
   }
 
   close(): void {
@@ -142,11 +159,11 @@ export class Finder {
   }
 
   #addWatch(root: string, group: readonly Pattern[]): void {
-    const { backend, pollInterval, drivers, isIgnored, fail } = this.#settings;
+    const { backend, pollInterval, background, drivers, isIgnored, fail } = this.#settings;
     const prefix = childPath(root, "");
     const isMatch = (path: string): boolean => group.some((pattern) => pattern.matches(path));
     const ignore = (path: string, kind: Kind): boolean => {
-      if (kind === "file") this.#noteOrigins(prefix + path, (origin) => isMatch(origin.slice(prefix.length)));
+      if (kind === "file") this.#noteRotated(prefix + path, (origin) => isMatch(origin.slice(prefix.length)));
       // A link that dangles may yet lead to either.
       const mayHold = kind !== "file" && group.some((pattern) => pattern.mayMatchIn(path));
       return !(mayHold || (kind !== "directory" && isMatch(path))) || Boolean(isIgnored?.(path, kind));
@@ -155,7 +172,7 @@ export class Finder {
       // A log says so itself.
       if (code !== "unreadable" || !this.#names.has(path)) drivers.notify(code, path, message);
     };
-    const scope = { recursive: group.some(({ isDeep }) => isDeep), followSymlinks: true, ignore };
+    const scope = { recursive: group.some(({ isDeep }) => isDeep), followSymlinks: true, ignore, background };
     const events = ["create", "write", "rename", "delete"] as const;
     const options = { backend, pollInterval, onNotice, events, initial: true, allowMissing: true, namesOnly: true };
     let feed: WatchFeed | undefined;
@@ -189,17 +206,11 @@ export class Finder {
     this.#names.delete(path);
   }
 
-  #noteOrigins(name: string, isMatch: (path: string) => boolean): void {
-    for (const { path, isRotation } of originsOf(name)) {
-      if (!isRotation || !isMatch(path)) continue;
-      this.#withRotatedNames.add(path);
-      this.#newestRotated = Math.max(this.#newestRotated, statOf(name)?.mtime ?? 0);
-    }
-  }
-
-  #noteRotatedIn(folder: string): void {
-    // A folder that is missing has none, and in one that may not be listed, none will be found later either.
-    scanUnlessRefused(folder, (name) => this.#noteOrigins(childPath(folder, name), (path) => this.#plain.has(path)));
+  #noteRotated(path: string, isMatch: (path: string) => boolean): void {
+    const [folder, name] = splitPath(path);
+    if (this.#newestRotated === undefined || rotatedFrom(name, (log) => isMatch(childPath(folder, log))).length === 0)
+      return;
+    this.#newestRotated = Math.max(this.#newestRotated, targetOf(path)?.mtime ?? 0);
   }
 
   #isIgnoredOnTheWay(relative: string): boolean {

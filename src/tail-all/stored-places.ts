@@ -32,8 +32,10 @@ export class StoredPlaces {
     this.checkpoint = isKnown ? toTailAllCheckpoint({ since, logs, rotated }) : undefined;
   }
 
-  /** Whether an earlier run would have found a log at this path. If it has no place, it has appeared since. */
-  wasFollowed(path: string): boolean {
+  /** Whether an earlier run would have found a log at this path, or at any. If it has no place, it has appeared since. */
+  wasFollowed(path: string | undefined): boolean {
+    const { globs } = this.file.contents;
+    if (path === undefined) return this.#plain.size === 0 && this.#globs.keys().every((glob) => globs.includes(glob));
     return this.checkpoint?.logs[path] !== undefined || this.#followed.some((pattern) => names(pattern, path));
   }
 

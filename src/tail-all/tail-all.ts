@@ -1,16 +1,15 @@
 import { type Check, checkOptions, integer, isRecord, refuseListener, string, wrongValue } from "../args/checks";
 import type { Source } from "../loop/source";
-import { kindOf } from "../sys/disk/stat";
+import { targetOf } from "../sys/disk/files";
+import { kindOf, type Stat } from "../sys/disk/stat";
 import { quote, systemError } from "../sys/errors";
 import { logSource } from "../tail/log-source";
-import type { OpenFile } from "../tail/open-file";
 import { checkStart, type IsExcluded, LOG_OPTIONS, type LogOptions, logSettings } from "../tail/options";
 import type { TailStart } from "../tail/read/start";
 import { checkIgnore, compileIgnore, type Matcher } from "../watch/filters/ignore";
 import { fromTailAllCheckpoint, isCheckpoint, type TailAllCheckpoint } from "./checkpoint";
 import { type Chunk, type FeedSettings, type LogRecord, TailAllFeed } from "./feed";
 import { type Pattern, parsePattern } from "./pattern";
-import { statOf } from "./peek";
 import { StoredPlaces } from "./stored-places";
 
 type StartOfLog = (log: { path: string; size: number; modified: Date }) => TailStart;
@@ -95,7 +94,8 @@ export function tailAllWith(
     rules: { ...rules, flushesAtEnd: rules.flushesAtEnd || extras.flushesAtEnd },
     stored,
     order: extras.order ?? stored?.order ?? [],
-    from: (file) => (isCheckpoint(given) || places?.wasFollowed(file.path) ? undefined : startOf(file, given)),
+    isCovered: (path) => isCheckpoint(given) || places?.wasFollowed(path) === true,
+    from: (file) => startOf(file, given),
     startsAtEnd: from === "end",
     isIgnored: compileIgnore(ignore),
     isExcluded: (file) => places?.file.is(file) === true || extras.isExcluded?.(file) === true,
@@ -117,7 +117,7 @@ export function tailAllWith(
   return { source, save: () => places && prepareSave(source.checkpoint())() };
 }
 
-function startOf({ path, stat }: Pick<OpenFile, "path" | "stat">, from: unknown): TailStart {
+function startOf({ path, stat }: { path: string; stat: Stat }, from: unknown): TailStart {
   if (typeof from !== "function") return from as TailStart;
   const start: unknown = from({ path, size: stat.size, modified: new Date(stat.mtime) });
   checkStart(start, `tailAll: what from() returns for ${quote(path)}`);
@@ -130,7 +130,7 @@ function parsePatterns(given: string | readonly string[]): Pattern[] {
   for (const one of list) string(one, "tailAll: the pattern");
   const patterns = (list as string[]).flatMap(parsePattern);
   for (const { plainPath: path } of patterns) {
-    const stat = path === undefined ? undefined : statOf(path);
+    const stat = path === undefined ? undefined : targetOf(path);
     if (stat && kindOf(stat) === "directory") {
       throw systemError("EISDIR", "tailAll", { path, advice: "For the files in a folder, add '/*'." });
     }

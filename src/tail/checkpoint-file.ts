@@ -8,8 +8,7 @@ import { withoutLinks } from "../sys/disk/portable-files";
 import { kindOf, type Stat, sameFile } from "../sys/disk/stat";
 import { quote } from "../sys/errors";
 import { type Checkpoint, fromCheckpoint } from "./checkpoint";
-import { digest } from "./fingerprint";
-import type { OpenFile } from "./open-file";
+import { digest } from "./file/fingerprint";
 
 const FORMAT = "bun-kqueue-tail";
 const VERSION = 1;
@@ -49,7 +48,7 @@ export class CheckpointFile {
   }
 
   /** Whether it is this file, under whatever name. A temporary one is gone before anything else runs on this thread. */
-  is({ stat }: Pick<OpenFile, "stat">): boolean {
+  is({ stat }: { stat: Stat }): boolean {
     return sameFile(stat, this.#stat);
   }
 

@@ -1,6 +1,7 @@
 import { isRecord } from "../args/checks";
-import { digest, type Fingerprint, matches, WINDOW } from "./fingerprint";
-import type { OpenFile } from "./open-file";
+import { type Contents, WINDOW } from "./file/contents";
+import { BLANK, digest, type Fingerprint, matches } from "./file/fingerprint";
+import type { Identified } from "./file/open";
 
 /** A place in one file. `docs/tail.md` describes the fields. */
 export interface Position extends Fingerprint {
@@ -20,8 +21,12 @@ export interface Position extends Fingerprint {
 /** The part of a position that says which file it is in. */
 export type Identity = Pick<Position, "device" | "inode" | "born" | "headBytes">;
 
+export function identityOf({ stat, birth }: Identified): Omit<Identity, "headBytes"> {
+  return { device: String(stat.dev), inode: String(stat.ino), born: birth };
+}
+
 /** Whether a position was taken in a file. A reboot may change the device, so that counts only for an empty one. */
-export function isFileOf({ stat, birth }: Pick<OpenFile, "stat" | "birth">, position: Identity): boolean {
+export function isFileOf({ stat, birth }: Identified, position: Identity): boolean {
   const { device, inode, born, headBytes } = position;
   if (String(stat.ino) !== inode || (headBytes === 0 && String(stat.dev) !== device)) return false;
   // A file that has reused the inode number was born later. An earlier birth is the same file's: macOS and FreeBSD
@@ -30,25 +35,13 @@ export function isFileOf({ stat, birth }: Pick<OpenFile, "stat" | "birth">, posi
 }
 
 /** Whether a file is that one, and still holds what was read of it. */
-export function continues(file: OpenFile | undefined, position: Position): boolean {
-  return file !== undefined && isFileOf(file, position) && matches(file.fd, position);
+export function continues(file: (Identified & Contents) | undefined, position: Position): boolean {
+  return file !== undefined && isFileOf(file, position) && matches(file, position);
 }
 
 /** The place in a log that has no file yet. Its rotated files that were modified after `since` are still to be read. */
 export function beforeAnyFile(path: string, since: number): Position {
-  const empty = digest("");
-  return {
-    path,
-    device: "0",
-    inode: "0",
-    born: 0,
-    since,
-    offset: 0,
-    headBytes: 0,
-    head: empty,
-    tail: empty,
-    skip: null,
-  };
+  return { path, device: "0", inode: "0", born: 0, since, ...BLANK, skip: null };
 }
 
 /** Where a log has got to. */

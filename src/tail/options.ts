@@ -1,8 +1,8 @@
 import { type Check, duration, integer, isRecord, wrongType, wrongValue } from "../args/checks";
 import { absolutePath } from "../args/paths";
 import { FOLLOW_OPTIONS, type FollowOptions } from "../drivers/options";
+import type { Stat } from "../sys/disk/stat";
 import { quote } from "../sys/errors";
-import type { OpenFile } from "./open-file";
 import { checkEncoding } from "./read/encoding";
 import type { LineRules } from "./read/lines";
 import { checkMultiline, type Multiline, recordRules } from "./read/records";
@@ -62,7 +62,7 @@ export const LOG_OPTIONS: Readonly<Record<keyof LogOptions, Check>> = {
 };
 
 /** Whether a file is the reader's own, such as its checkpoint file, and so no log's under any name. */
-export type IsExcluded = (file: Pick<OpenFile, "path" | "stat">) => boolean;
+export type IsExcluded = (file: { path: string; stat: Stat }) => boolean;
 
 /** Those options with their defaults. */
 export interface LogSettings {

@@ -1,20 +1,20 @@
 import { boolean, type Check, checkOptions, isRecord, refuseListener } from "../args/checks";
 import { absolutePath, checkFollowable } from "../args/paths";
-import { DriverSet } from "../drivers/driver-set";
-import { notifier } from "../drivers/notice";
 import type { FollowOptions } from "../drivers/options";
-import type { Port } from "../loop/outlet";
+import type { Port } from "../loop/feed";
 import type { Source } from "../loop/source";
-import { targetOf } from "../sys/disk/files";
-import { quote } from "../sys/errors";
-import { type Checkpoint, fromCheckpoint, type Progress, toCheckpoint } from "./checkpoint";
+import { splitPath } from "../sys/disk/names";
+import { beforeAnyFile, type Checkpoint, fromCheckpoint, type Progress } from "./checkpoint";
 import { CheckpointFile } from "./checkpoint-file";
-import { Follower } from "./follower";
+import { FileGone } from "./file/contents";
+import { FollowedLog } from "./log/followed-log";
+import { placeFrom } from "./log/place";
 import { type LogFeed, logSource } from "./log-source";
 import { checkStart, type IsExcluded, LOG_OPTIONS, type LogOptions, logSettings } from "./options";
 import type { Item } from "./read/items";
-import type { LineRules, Say } from "./read/lines";
-import { startIn, type TailStart } from "./read/start";
+import type { TailStart } from "./read/start";
+import { LogSet } from "./set/log-set";
+import { Look } from "./set/search";
 
 /** Options for `tail`. */
 export interface TailOptions extends LogOptions, Pick<FollowOptions, "allowMissing"> {
@@ -80,37 +80,62 @@ function open(
   isExcluded: IsExcluded | undefined,
   port: Port<Item>,
 ): LogFeed<Item, Checkpoint> {
-  const settings = logSettings(options);
-  const notify = notifier(options.onNotice, port.fail);
-  const say: Say = (code, message) => notify(code, path, `${quote(path)} ${message}`);
-  const rules: LineRules = { ...settings.rules, say };
-  const drivers = new DriverSet(options, notify, port.fail);
-  const follower = new Follower(
-    path,
-    drivers,
-    { ...settings, rules, ...(isExcluded && { isForeign: isExcluded }) },
-    port,
-  );
-  const release = (): void => {
-    follower.close();
-    drivers.close();
-  };
+  const { backend, pollInterval, onNotice } = options;
+  const set = new LogSet({ ...logSettings(options), backend, pollInterval, onNotice, isLone: true, isExcluded }, port);
+  const log = new FollowedLog(path, set);
+  set.registry.add(log);
   try {
-    if (typeof from === "object" && "positions" in from) follower.resume(from);
-    else follower.start((file) => startIn(file, from, rules));
+    if (typeof from === "object" && "positions" in from) resume(log, from, set);
+    else start(log, from, set);
   } catch (error) {
-    release();
-    throw error;
+    set.close();
+    throw error instanceof FileGone ? error.cause : error;
   }
   return {
-    take: () => follower.take(),
-    isIdle: () => follower.isDrained,
-    end: () => follower.end(targetOf(path)),
+    take: () => set.take(),
+    isIdle: () => set.isIdle,
+    end: () => set.end(),
     get isEnded() {
-      return follower.isEnded;
+      return set.isEnded;
     },
-    useBytes: () => follower.useBytes(),
-    checkpoint: (unread) => toCheckpoint(follower.progress(unread)),
-    release,
+    useBytes: () => set.useBytes(),
+    checkpoint: (unread) => log.checkpoint(unread),
+    release: () => set.close(),
   };
+}
+
+/** Begins in the file that is at the path, or at the start of the first that comes. */
+function start(log: FollowedLog, from: TailStart, set: LogSet): void {
+  const file = log.logPath.open(set.isExcluded, true);
+  if (!file)
+    return void log.backlog.restore({
+      positions: [beforeAnyFile(log.path, newestSiblingTime(log.path, set))],
+      finished: [],
+    });
+  try {
+    log.start(file, placeFrom(file, file.path, file.stat.size, from, log.rules()));
+  } catch (error) {
+    file.dispose();
+    throw error;
+  }
+  if (!log.logPath.countFrom(file)) log.requestCheck("path");
+  log.wake();
+}
+
+function resume(log: FollowedLog, progress: Progress, set: LogSet): void {
+  // What cannot be read is refused by the call.
+  set.opener.open(log.path)?.dispose();
+  log.resume(progress);
+  log.requestCheck("path");
+  set.tasks.runFor(Number.POSITIVE_INFINITY);
+}
+
+/** When the newest of a log's rotated files was modified, or 0 if it has none. */
+function newestSiblingTime(path: string, { rotated: globs, listings }: LogSet): number {
+  const [base, name] = splitPath(path);
+  const nothing = { sought: [], known: [], family: undefined, since: 0, until: 0 };
+  const search = { ...nothing, folders: new Map([[base, [name]]]), globs, base, wantsCopies: true };
+  const look = new Look({ name, searches: [search], elsewhere: [], listings, isFollowed: () => false });
+  for (const _ of look.take(listings.now()));
+  return look.entries.values().reduce((newest, { stat }) => Math.max(newest, stat?.mtime ?? 0), 0);
 }

@@ -1,8 +1,10 @@
 import { expect, test } from "bun:test";
+import { statSync } from "node:fs";
 import { join } from "node:path";
 import { openPath } from "../support/channels";
 import { sh, start } from "../support/processes";
 import { scratch } from "../support/scratch";
+import { until } from "../support/until";
 import { cli, folderWith, numbered, once, onTerminal, records } from "./command";
 
 const linesOf = (json) => records(json).map(({ line }) => line);
@@ -143,6 +145,8 @@ test("--poll sees what no kernel reports", async () => {
   sh(folder, "dd if=/dev/null of=log bs=1024 seek=64");
   const mapped = Bun.mmap(join(folder, "log"));
   for (const number of [2, 3]) {
+    // Only the first store into a page changes the file's times, and a poll looks twice while those are fresh.
+    await until(() => Date.now() - statSync(join(folder, "log")).ctimeMs > 100);
     mapped.set(Buffer.from(`${number}\n`), 2 * number - 2);
     await run.prints(`${number}\n`);
   }

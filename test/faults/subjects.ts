@@ -50,7 +50,7 @@ async function watching(trial, backend) {
   }
 }
 
-/** Each line has to come, and in order, unless there is a `gap`. After an error, a checkpoint brings the rest. */
+/** Each line has to come once and in order, unless there is a `gap`. After an error, a checkpoint brings the rest. */
 async function tailing(trial, follow, extra = {}) {
   const path = `${trial.folder}/log`;
   const written = [];
@@ -82,8 +82,7 @@ async function tailing(trial, follow, extra = {}) {
     await trial.reach(hasLast);
   }
   const mayLack = trial.notices.some(({ code }) => code === "gap");
-  const told = follow === tailAll ? [...new Set(lines())] : lines();
-  deepStrictEqual(told, mayLack ? written.filter((line) => lines().includes(line)) : written);
+  deepStrictEqual(lines(), mayLack ? written.filter((line) => lines().includes(line)) : written);
 }
 
 /** Each of two changes has to give an event. */

@@ -54,9 +54,7 @@ async function sweep() {
     Bun.gc(true);
     return openDescriptors() <= before;
   };
-  if (!name.startsWith("tail")) {
-    await until(hasNoLeak).catch(() => problems.push(`${openDescriptors() - before} descriptors stay open.`));
-  }
+  await until(hasNoLeak).catch(() => problems.push(`${openDescriptors() - before} descriptors stay open.`));
   return [...cold]
     .flatMap(([call, count]) => (warm.has(call) ? [] : [...faultsOf(call, count)]))
     .filter(({ lasts }) => !lasts);

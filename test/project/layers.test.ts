@@ -1,6 +1,6 @@
 import { expect, test } from "bun:test";
 import { dirname, join } from "node:path";
-import { read, SOURCES, withoutComments } from "./sources";
+import { filesIn, read, SOURCES, withoutComments } from "./sources";
 
 /** Each imports only from itself and from those before it. */
 const LAYERS = [
@@ -26,7 +26,7 @@ const importsOf = (code) => Array.from(code.matchAll(IMPORT), (match) => match[1
 
 /** The public API, files, and what `tail` shares with the library. Nothing that decides which file is read. */
 const FOR_THE_COMMAND =
-  /^(package\.json|src\/(cli\/.*|index|sys\/(fs|descriptors|disk\/(files|stat))|watch\/filters\/ignore|tail\/(read\/.*|checkpoint-file)|tail-all\/tail-all))$/;
+  /^(package\.json|src\/(cli\/.*|index|sys\/(fs|descriptors|disk\/(files|stat))|watch\/filters\/ignore|tail\/(read\/.*|file\/.*|checkpoint-file)|tail-all\/tail-all))$/;
 
 function mayImport(file, specifier) {
   if (specifier === "bun:ffi") return file.startsWith("src/sys/");
@@ -109,4 +109,38 @@ test.each([
   ["src/sys/a.ts", 'process.env["KQUEUE_TEST_ABI"];', "reads a test variable"],
 ])("the check finds a breach in %s: %j", (file, code, breach) => {
   expect(breaches(file, code)).toEqual([`${file} ${breach}`]);
+});
+
+/** The files that import themselves by way of others. `texts` has each file's source by its path. */
+function inCircles(texts) {
+  const importedBy = (file) =>
+    importsOf(withoutComments(texts[file]))
+      .map((specifier) => join(dirname(file), specifier))
+      .flatMap((target) => [target, `${target}.ts`, `${target}/index.ts`].filter((path) => path in texts));
+  const imports = new Map(Object.keys(texts).map((file) => [file, importedBy(file)]));
+  return [...imports.keys()].filter((file) => {
+    const reached = new Set(imports.get(file));
+    for (const other of reached) for (const next of imports.get(other)) reached.add(next);
+    return reached.has(file);
+  });
+}
+
+test("no files import each other, even for types", () => {
+  expect(inCircles(Object.fromEntries(SOURCES.map((file) => [file, read(file)])))).toEqual([]);
+});
+
+test("the check finds a circle through types and re-exports, and not who only uses it", () => {
+  const texts = {
+    "src/a.ts": 'import type { B } from "./deep/b";',
+    "src/deep/b.ts": 'export * from "./c";',
+    "src/deep/c.ts": 'type A = import("../a").A;',
+    "src/d.ts": 'import { a } from "./a";',
+  };
+  expect(inCircles(texts)).toEqual(["src/a.ts", "src/deep/b.ts", "src/deep/c.ts"]);
+});
+
+test("no folder has more than 15 files", () => {
+  const folders = [...Map.groupBy(filesIn("src/**"), (file) => dirname(file))];
+  expect(folders.length).toBeGreaterThan(1);
+  expect(folders.filter(([, files]) => files.length > 15).map(([folder]) => folder)).toEqual([]);
 });

@@ -220,7 +220,7 @@ onEveryBackend((folderWith) => {
   });
 
   test("a damaged compressed file is a gap, and holds up no other", async () => {
-    const folder = folderWith("echo junk > app.log.1.gz; echo 1 > app.log");
+    const folder = folderWith("printf '\\037\\213\\010 is not gzip' > app.log.1.gz; echo 1 > app.log");
     const reader = folder.follow("app.log*", { from: "start" });
     await reader.reads("1");
     expect(reader.gaps).toEqual([expect.stringContaining("app.log.1.gz' is damaged")]);

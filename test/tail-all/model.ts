@@ -2,7 +2,7 @@
 
 import { expect } from "bun:test";
 import * as fc from "fast-check";
-import { openLogs } from "../../src/tail-all/open-logs";
+import { openFiles } from "../../src/tail/file/open-files";
 import { makeFolder, removeFolder } from "../support/scratch";
 import { Folder } from "./logs";
 
@@ -89,7 +89,7 @@ export async function play(backend, life) {
   const folder = new Folder(backend, "", makeFolder());
   const writers = Object.fromEntries(NAMES.map((name) => [name, new Writer(name, life)]));
   const options = { rotateWait: 5, multiline: life.multiline ? { start: /^\S/, wait: 2 } : undefined };
-  Object.defineProperty(openLogs, "capacity", { value: life.capacity, configurable: true });
+  Object.defineProperty(openFiles, "capacity", { value: life.capacity, configurable: true });
   folder.sh(writers.a.append(0));
   const readers = [folder.follow(life.pattern, { ...options, from: "start" })];
   const commands = [];
@@ -144,6 +144,6 @@ export async function play(backend, life) {
   } finally {
     for (const { source } of readers) source.close();
     removeFolder(folder.path);
-    delete openLogs.capacity;
+    delete openFiles.capacity;
   }
 }

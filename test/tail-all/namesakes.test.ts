@@ -79,10 +79,9 @@ for (const [layout, olddirs] of Object.entries(OLDDIRS)) {
           if (KERNELS[turn++ % KERNELS.length] !== simulated && isBrief) continue;
           const backend = BACKENDS[Math.floor(turn / KERNELS.length) % BACKENDS.length];
           withLogrotate(`${directives.replace("\n", " ")}, ${name}, on ${backend}`, async () => {
-            // A poll can find a truncation before the first copy in a folder, which then comes under its own name.
-            const needsFolder = backend === "poll" && directives === "copytruncate" && name === "stalled";
-            const steps = needsFolder ? `w . r ${story}` : story;
-            const { written, read, gaps } = await play(backend, olddirs, directives, search, steps);
+            const { written, read, gaps } = await play(backend, olddirs, directives, search, story);
+            // A line comes under its own log's path, or under that of the rotated file.
+            expect(read.filter((record) => /^a\/.*: b|^b\/.*: a/.test(record))).toEqual([]);
             // There each log shifts the other's numbers, so nothing shows whose a file is that neither has read from.
             if (olddirs.a === olddirs.b) return;
             for (const log of ["a", "b"]) {
@@ -90,10 +89,7 @@ for (const [layout, olddirs] of Object.entries(OLDDIRS)) {
               expect(read.filter((record) => record[0] === log)).toEqual(own);
             }
             if (directives === "copytruncate") return;
-            // Until the empty log has taken its compressed file, nothing shows the other that it is not a later one of its own.
-            const isUndecidable = layout === "with other names" && directives === "compress" && story.startsWith("a");
-            const doubt = /\/a\/app\.log' may have been rotated .* several folders/;
-            expect(gaps.filter((gap) => !(isUndecidable && doubt.test(gap)))).toEqual([]);
+            expect(gaps).toEqual([]);
           });
         }
       }

@@ -1,6 +1,6 @@
 import { describe, expect } from "bun:test";
-import { join } from "node:path";
-import { tail } from "../../src/index";
+import { dirname, join } from "node:path";
+import { tail, tailAll } from "../../src/index";
 import { KERNEL_BACKENDS } from "../drivers/backends";
 import { kept, next, PATIENCE } from "../support/events";
 import { sh } from "../support/processes";
@@ -68,13 +68,25 @@ export class Log {
   }
 }
 
+/** A `tailAll` as if it were a `tail`. It leaves out the line "other", which is all that other logs hold. */
+function textsOf(source) {
+  const close = () => source.close();
+  const next = async () => {
+    const { done, value } = await source.next();
+    return value?.text === "other" ? next() : { done, value: value?.text };
+  };
+  return { next, close, [Symbol.dispose]: close, checkpoint: () => source.checkpoint() };
+}
+
 /** A `tail` that is pulled only when the test says so. */
 export class Reader {
   notices = [];
   #pending;
 
-  constructor(path, options) {
-    this.source = kept(tail(path, { onNotice: (notice) => this.notices.push(notice), ...options }));
+  /** With `pattern`, which is relative to the log's folder, it is a `tailAll`. */
+  constructor(path, { pattern, ...options }) {
+    const all = { onNotice: (notice) => this.notices.push(notice), ...options };
+    this.source = kept(pattern ? textsOf(tailAll(join(dirname(path), pattern), all)) : tail(path, all));
   }
 
   get codes() {

@@ -1,6 +1,6 @@
-import { readAt } from "../../sys/descriptors";
-import { digest, type Fingerprint, readHead, readRange, WINDOW } from "../fingerprint";
-import { firstNonZero, type Padding, type Unit } from "./padding";
+import { type Contents, firstNonZero, readRange, WINDOW } from "../file/contents";
+import { digest, type Fingerprint } from "../file/fingerprint";
+import type { Padding, Unit } from "./padding";
 
 const SMALLEST_READ = 4096;
 const LARGEST_READ = 64 * 1024;
@@ -28,16 +28,14 @@ export class Cursor {
   #padding: Padding | undefined;
   readonly #newPadding: () => Padding;
 
-  constructor(fd: number, offset: number, headBytes: number, newPadding: () => Padding) {
+  constructor(file: Contents, offset: number, headBytes: number, newPadding: () => Padding) {
     this.#newPadding = newPadding;
-    const head = readHead(fd, headBytes);
-    const consumed = Math.min(offset, headBytes);
-    this.head = head.length < consumed ? readRange(fd, 0, consumed) : head;
+    this.head = readRange(file, 0, headBytes);
     this.#base = Math.max(0, offset - WINDOW);
     this.start = this.end = offset - this.#base;
     // With room to spare, or the window would have to be moved back before each read.
     this.bytes = Buffer.alloc(2 * WINDOW + SMALLEST_READ);
-    readAt(fd, this.bytes, this.#base, this.end);
+    if (offset > 0) file.readAt(this.bytes, this.#base, this.end);
   }
 
   /** The file offset of a place in `bytes`. */
@@ -62,16 +60,17 @@ export class Cursor {
   }
 
   /** Reads on, up to the offset `limit`. Returns false, having read nothing, if the file is no longer what it was. */
-  read(fd: number, limit: number, unit: Unit): boolean {
+  read(file: Contents, limit: number, unit: Unit): boolean {
     const wanted = Math.max(0, Math.min(this.#readSize, limit - this.offsetOf(this.end)));
     this.#makeRoom(wanted);
     const from = this.offsetOf(this.end);
     const room = this.bytes.subarray(this.end);
-    const read = room.subarray(0, wanted && readAt(fd, room, from, wanted));
-    if (read.includes(0)) this.#padding ??= this.#newPadding();
-    const count = this.#padding?.trim(fd, read, from, unit) ?? read.length;
+    const read = room.subarray(0, wanted && file.readAt(room, from, wanted));
+    if (file.isCompressed) this.#padding = undefined;
+    else if (read.includes(0)) this.#padding ??= this.#newPadding();
+    const count = this.#padding?.trim(file, read, from, unit) ?? read.length;
     // Checked after the read, so that a truncation in the middle of it cannot go unseen.
-    if (!this.isIntact(fd)) return false;
+    if (!this.isIntact(file)) return false;
     if (this.head.length < WINDOW && from + count > this.head.length && !this.#addZerosToHead(from + count)) {
       this.end += Math.max(0, this.head.length - from);
       this.isBehind = true;
@@ -91,10 +90,11 @@ export class Cursor {
   }
 
   /** Whether a file has, at its start and before the offset, what was read there. The size alone could not tell. */
-  isIntact(fd: number): boolean {
+  isIntact(file: Contents): boolean {
+    if (file.isCompressed) return true;
     const from = Math.max(0, this.end - WINDOW);
-    if (!holds(fd, 0, this.head, 0, this.head.length)) return false;
-    return this.offsetOf(this.end) <= this.head.length || holds(fd, this.offsetOf(from), this.bytes, from, this.end);
+    if (!holds(file, 0, this.head, 0, this.head.length)) return false;
+    return this.offsetOf(this.end) <= this.head.length || holds(file, this.offsetOf(from), this.bytes, from, this.end);
   }
 
   /** The fingerprint up to a place in `bytes` that the last read left unconsumed. */
@@ -126,10 +126,10 @@ export class Cursor {
   }
 }
 
-function holds(fd: number, offset: number, bytes: Buffer, from: number, to: number): boolean {
+function holds(file: Contents, offset: number, bytes: Buffer, from: number, to: number): boolean {
   const length = to - from;
   return (
     length === 0 ||
-    (readAt(fd, scratch, offset, length) === length && bytes.compare(scratch, 0, length, from, to) === 0)
+    (file.readAt(scratch, offset, length) === length && bytes.compare(scratch, 0, length, from, to) === 0)
   );
 }

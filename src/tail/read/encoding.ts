@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { type Check, string, wrongValue } from "../../args/checks";
 import { quote } from "../../sys/errors";
-import { WINDOW } from "../fingerprint";
+import { WINDOW } from "../file/contents";
 import { unmarkedUtf16 } from "./utf16-guess";
 
 /** How one file's bytes make characters. Positions are into a buffer, in which `from` is the start of a character. */

@@ -1,5 +1,4 @@
 import { NOTHING } from "../../loop/outlet";
-import type { Stat } from "../../sys/disk/stat";
 import { monotonicNow } from "../../sys/time";
 import type { Position } from "../checkpoint";
 import type { Cursor } from "./cursor";
@@ -27,7 +26,7 @@ export class ItemSplitter {
   /** The offsets between the items of the last batch, unless those are plain lines. */
   #bounds: readonly number[] | undefined;
 
-  constructor(cursor: Cursor, rules: LineRules, start: Start, stat: Stat) {
+  constructor(cursor: Cursor, rules: LineRules, start: Start) {
     const { multiline, flushAfter, maxLineBytes } = rules;
     this.#cursor = cursor;
     this.#rules = rules;
@@ -35,7 +34,7 @@ export class ItemSplitter {
     this.#rawOffset = start.rawOffset ?? 0;
     this.#records = multiline && new RecordJoiner(multiline, maxLineBytes);
     const mayHold = multiline !== undefined || flushAfter !== undefined;
-    this.#quiet = mayHold ? { size: stat.size, since: rules.quietSince?.(stat) ?? monotonicNow() } : undefined;
+    this.#quiet = mayHold ? { size: start.offset, since: monotonicNow() } : undefined;
   }
 
   /** When what it holds back goes out, by `monotonicNow()`. Read once more then, and call `split`. */
@@ -125,8 +124,7 @@ export class ItemSplitter {
     const now = monotonicNow();
     const size = cursor.offsetOf(cursor.end);
     if (size > quiet.size) quiet.since = now;
-    // A preallocated file is larger than its data, which then grows below the size that it was opened with.
-    if (size > quiet.size || !cursor.isBehind) quiet.size = size;
+    quiet.size = size;
     return cursor.isBehind || cursor.holeUntil !== undefined ? -1 : now - quiet.since;
   }
 

@@ -1,9 +1,8 @@
 import type { Notice } from "../../drivers/notice";
-import type { Stat } from "../../sys/disk/stat";
 import type { Position } from "../checkpoint";
+import { firstNonZero } from "../file/contents";
 import type { Cursor } from "./cursor";
 import { type Codec, CR, codecFor, finalCodecFor, isValid, LF } from "./encoding";
-import { firstNonZero } from "./padding";
 import type { RecordRules } from "./records";
 
 /** Gives a notice. The message goes on from the log's path. */
@@ -17,8 +16,6 @@ export interface LineRules {
   /** Whether `end()` hands out an unfinished last line. */
   readonly flushesAtEnd?: boolean | undefined;
   readonly say: Say;
-  /** Since when a file that is being opened is known to have been as it is, by `monotonicNow()`. Default: now. */
-  quietSince?(stat: Stat): number | undefined;
 }
 
 /** Cuts the bytes under a cursor into lines, and consumes them. */

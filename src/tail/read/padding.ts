@@ -1,10 +1,9 @@
 // A preallocated log ends in zero bytes that its writer has yet to fill. They are data only once something follows them.
 // Even then they may be a hole: NFS writes pages out of order, so a reader can see later ones first.
 
-import { readAt } from "../../sys/descriptors";
-import { files } from "../../sys/disk/files";
 import type { Stat } from "../../sys/disk/stat";
 import { monotonicNow, wallNow } from "../../sys/time";
+import { type Contents, firstNonZero, withoutTrailingZeros } from "../file/contents";
 
 /** Bytes in a code unit of the text, or `raw` for bytes that are handed out as they are. */
 export type Unit = 1 | 2 | "raw";
@@ -19,27 +18,13 @@ const PAGE = 4096;
 const HOLE_WAIT_MS = 5000;
 /** No page is on its way to a file that has been unchanged for so long, even by a server's clock that is slow. */
 const SETTLED_MS = 600_000;
-const ZEROS = Buffer.alloc(BLOCK);
+const LONG_RUN = Buffer.alloc(SHORTEST_RAW_PADDING);
 const block = Buffer.allocUnsafeSlow(BLOCK);
 
-/** The index of the first byte that is not zero, or -1. */
-export function firstNonZero(bytes: Buffer): number {
-  for (let from = 0; from < bytes.length; from += BLOCK) {
-    const part = bytes.subarray(from, from + BLOCK);
-    if (!part.equals(ZEROS.subarray(0, part.length))) return from + part.findIndex((byte) => byte !== 0);
-  }
-  return -1;
-}
-
-export function withoutTrailingZeros(bytes: Buffer): Buffer {
-  if (bytes.at(-1) !== 0) return bytes;
-  return bytes.subarray(0, firstNonZero(bytes) < 0 ? 0 : bytes.findLastIndex((byte) => byte !== 0) + 1);
-}
-
 /** Where a file's padding begins, in a few reads. It may step over data in a long run of zeros, and so answer too early. */
-export function startOfPadding(fd: number, size: number, unit: Unit): number {
+export function startOfPadding(file: Contents, size: number, unit: Unit): number {
   const dataIn = (index: number): number =>
-    withoutTrailingZeros(block.subarray(0, readAt(fd, block, index * BLOCK, Math.min(BLOCK, size - index * BLOCK))))
+    withoutTrailingZeros(block.subarray(0, file.readAt(block, index * BLOCK, Math.min(BLOCK, size - index * BLOCK))))
       .length;
   let empty = Math.ceil(size / BLOCK);
   let filled = empty - 1;
@@ -62,7 +47,7 @@ function isHole(from: number, to: number, unit: Unit): boolean {
 
 /** Cuts off bytes that were read at the offset `from` inside their first hole past the index `start`. */
 function upToHole(bytes: Buffer, from: number, start: number, unit: Unit): Buffer {
-  const long = bytes.indexOf(ZEROS.subarray(0, SHORTEST_RAW_PADDING), start);
+  const long = bytes.indexOf(LONG_RUN, start);
   const end = long < 0 ? bytes.length : long + SHORTEST_RAW_PADDING;
   for (let at = start + PAGE - ((from + start) % PAGE); at < end; at += PAGE) {
     if (isHole(from + withoutTrailingZeros(bytes.subarray(0, at)).length, from + at, unit))
@@ -98,15 +83,15 @@ export class Padding {
   }
 
   /** How many of the bytes that were just read at the offset `from` are data. */
-  trim(fd: number, read: Buffer, from: number, unit: Unit): number {
+  trim(file: Contents, read: Buffer, from: number, unit: Unit): number {
     const bytes = upToHole(read, from, Math.max(0, this.#dataUntil - from), unit);
     const filled = from + withoutTrailingZeros(bytes).length;
     const end = Math.min(from + bytes.length, Math.max(this.#dataUntil, unit === 2 ? filled + (filled % 2) : filled));
     const isCut = end < from + read.length;
     if (!isCut || end !== this.#hole?.offset) this.#hole = undefined;
     // The writer can overtake a read, which then shows zeros before its newest bytes. By now those are filled.
-    if (end > from && (isCut || from < this.end)) readAt(fd, bytes, from, end - from);
-    this.isUnfinished = isCut && this.#search(fd, end, end > from, unit);
+    if (end > from && (isCut || from < this.end)) file.readAt(bytes, from, end - from);
+    this.isUnfinished = isCut && this.#search(file, end, end > from, unit);
     return end - from;
   }
 
@@ -116,15 +101,15 @@ export class Padding {
   }
 
   /** Looks for data past the zeros at an offset. What it finds counts from the next read on, which sees them afresh. */
-  #search(fd: number, offset: number, hasGrown: boolean, unit: Unit): boolean {
-    const stat = files().fstat(fd) as Stat;
+  #search(file: Contents, offset: number, hasGrown: boolean, unit: Unit): boolean {
+    const stat = file.refresh();
     const isResized = stat.size !== this.#searched?.size;
     // A write that the new bytes account for is no reason to search all of the padding again.
     let at = isResized || (!hasGrown && stat.mtime !== this.#searched?.mtime) ? offset : Math.max(offset, this.end);
     for (let left = BLOCKS_A_TURN; left > 0 && at < stat.size; left--) {
-      const count = readAt(fd, block, at, BLOCK);
+      const count = file.readAt(block, at, BLOCK);
       const index = firstNonZero(block.subarray(0, count));
-      if (index >= 0) return this.#passOrWait(fd, offset, at + index, stat, unit);
+      if (index >= 0) return this.#passOrWait(file, offset, at + index, stat, unit);
       at = count > 0 ? at + count : stat.size;
     }
     if (unit === "raw" && isResized && stat.size - offset < SHORTEST_RAW_PADDING) return this.#found(stat.size);
@@ -134,7 +119,7 @@ export class Padding {
   }
 
   /** Decides on zeros that data follows. Returns whether to read again at once. */
-  #passOrWait(fd: number, from: number, to: number, stat: Stat, unit: Unit): boolean {
+  #passOrWait(file: Contents, from: number, to: number, stat: Stat, unit: Unit): boolean {
     // A writer without O_APPEND leaves zeros at the start after each truncation, and those seldom end with a page.
     const isLeading = from === this.#leadingAt;
     if (!isHole(from, to, unit) || (isLeading && to % PAGE !== 0)) return this.#found(to);
@@ -142,7 +127,7 @@ export class Padding {
     this.end = stat.size;
     if (!this.#hole) {
       const until = monotonicNow() + (wallNow() - stat.mtime < SETTLED_MS ? HOLE_WAIT_MS : 0);
-      this.#hole = { offset: from, dataEnd: isLeading ? to : startOfPadding(fd, stat.size, unit), until };
+      this.#hole = { offset: from, dataEnd: isLeading ? to : startOfPadding(file, stat.size, unit), until };
       return true;
     }
     if (monotonicNow() < this.#hole.until) return false;

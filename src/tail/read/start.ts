@@ -1,6 +1,5 @@
 import type { Position } from "../checkpoint";
-import { readHead, readRange, WINDOW } from "../fingerprint";
-import type { OpenFile } from "../open-file";
+import { type Contents, readHead, readRange, WINDOW } from "../file/contents";
 import { type Codec, codecFor, finalCodecFor } from "./encoding";
 import type { LineRules } from "./lines";
 import { startOfPadding } from "./padding";
@@ -20,20 +19,17 @@ const BLOCK = 64 * 1024;
 /** How far back the start of one line is looked for, at least. The call blocks meanwhile. */
 const LONGEST_SEARCH = 16 << 20;
 
-export function startIn(file: OpenFile, from: TailStart, rules: LineRules): Start {
-  const {
-    fd,
-    stat: { size },
-  } = file;
+/** For a file that is not compressed, as it was at that size. */
+export function startIn(file: Contents, size: number, from: TailStart, rules: LineRules): Start {
   const { say } = rules;
-  const codec = (size < WINDOW ? codecFor : finalCodecFor)(readHead(fd), rules.encoding);
+  const codec = (size < WINDOW ? codecFor : finalCodecFor)(readHead(file), rules.encoding);
   if (from === "start") return FRESH;
   if (from === "end" || "lines" in from) {
     const count = from === "end" ? 0 : from.lines;
     // An unfinished line that would come in pieces anyway is not worth a long search.
     const longest = count === 0 ? rules.maxLineBytes : Math.max(rules.maxLineBytes, LONGEST_SEARCH);
-    const start = codec ? startOfLastLines(fd, startOfPadding(fd, size, codec.unit), count, codec, longest) : FRESH;
-    if (count === 0) return { ...start, rawOffset: startOfPadding(fd, size, "raw") };
+    const start = codec ? startOfLastLines(file, startOfPadding(file, size, codec.unit), count, codec, longest) : FRESH;
+    if (count === 0) return { ...start, rawOffset: startOfPadding(file, size, "raw") };
     if (start.skip === "line")
       say("long-line", `has a line of more than ${longest} bytes near its end, and is read from after that.`);
     return start;
@@ -49,14 +45,14 @@ export function startIn(file: OpenFile, from: TailStart, rules: LineRules): Star
  * Where the last `count` complete lines begin, found by reading backwards. For none, that is the start of an
  * unfinished line, so that it comes whole once it ends. It stops short at a line of more than `longest` bytes.
  */
-function startOfLastLines(fd: number, end: number, count: number, codec: Codec, longest: number): Start {
+function startOfLastLines(file: Contents, end: number, count: number, codec: Codec, longest: number): Start {
   const size = end - (end % codec.unit);
   let feeds = count + 1;
   let lineEnd = size;
   for (let to = size; to > 0; to -= BLOCK) {
     if (lineEnd - to > longest) return { offset: lineEnd, skip: "line" };
     const from = Math.max(0, to - BLOCK);
-    const block = readRange(fd, from, to);
+    const block = readRange(file, from, to);
     for (let at = codec.lastFeed(block, 0, block.length); at >= 0; at = codec.lastFeed(block, 0, at)) {
       lineEnd = from + at;
       if (--feeds === 0) return { offset: lineEnd + codec.unit, skip: null };

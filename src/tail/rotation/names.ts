@@ -6,13 +6,13 @@ export interface RotatedName {
   /** A date, a time or an id, as it is written. */
   readonly date: string | undefined;
   readonly counter: number | undefined;
-  /** `gz`, `xz` and so on. */
+  /** `gz`, `xz` and so on, or `tmp` while a compressor writes. Only the first bytes tell whether it is compressed. */
   readonly compression: string | undefined;
   /** `telling`: only the log's rotator would choose it. `possible`: so might another log, as with `app-2.log`. */
   readonly kinship: "telling" | "possible" | "none";
 }
 
-const COMPRESSED = /\.(gz|zst|bz2|xz|lz4?|lzma|br|zip|Z)$/;
+const COMPRESSED = /\.(gz|zst|bz2|xz|lz4?|lzma|br|zip|Z|tmp)(?:\.tmp)?$/;
 const YEAR = "(?:19|20)\\d\\d";
 const WORD =
   "(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?)(?![a-z])";
@@ -28,6 +28,20 @@ const DATE = new RegExp(
 const COUNTER_AFTER_DATE = /(?<=<date>)[-_.](\d{1,3})(?![a-z\d])|\.(\d{1,3})$/i;
 /** svlogd, s6-log and multilog rotate `current` to a TAI64N time, the last two by way of `previous`. */
 const DAEMONTOOLS_NAME = /^(?:@[\da-f]{24}\.[su]|previous)$/;
+
+/** An ending that people and editors give to a copy. */
+const BACKUP = /^(?:~|[._~-](?:bac?k|backup|bkp|copy|old|orig|prev|previous|saved?|te?mp))$/i;
+/** A number or a word, with the separators before it. */
+const PART = /[-_.@~+ ]*(?:\d+|[^\d\-_.@~+ ]+|$)/g;
+/** Every `telling` name has this, and most logs' names do not. */
+const MAY_TELL = /\.\d+(?:\.\w+)*$|\d{6}|\d\d[-_.]W?\d|^previous$/;
+
+/** A log from whose name another name may have been made. */
+export interface Origin {
+  readonly log: string;
+  /** Whether only a rotator would make that name of it. `app-2.log` may as well be the log of another worker. */
+  readonly isTelling: boolean;
+}
 
 export function compressionOf(name: string): string | undefined {
   return COMPRESSED.exec(name)?.[1];
@@ -65,6 +79,40 @@ export function readName(name: string, log: string): RotatedName {
   // Beside the log's own name and a date, any other number is the rotator's too.
   const general = masked !== undefined && date !== undefined ? family.replace(/\d+/g, "<n>") : family;
   return { family: general, date, counter: digits === undefined ? undefined : Number(digits), compression, kinship };
+}
+
+/** `readName` the other way round: the logs that `isLog` knows and that a name is kin to, the longest first. */
+export function originsOf(name: string, isLog: (name: string) => boolean): Origin[] {
+  const plain = withoutCompression(name);
+  const logs = new Set(DAEMONTOOLS_NAME.test(plain) ? [plain, "current"] : [plain]);
+  const parts = [...plain.matchAll(PART)].filter(({ index }) => index > 0 && index < plain.length);
+  for (const [nth, { index }] of parts.entries()) {
+    const before = plain.slice(0, index);
+    logs.add(before).add(plain.slice(index).replace(/^[-_.@~+ ]+/, ""));
+    for (const [extension] of parts.slice(nth + 1)) if (/^\.\D/.test(extension)) logs.add(before + extension);
+  }
+  const origins: Origin[] = [];
+  for (const log of logs) {
+    if (log === name || log === "" || !isLog(log)) continue;
+    const { kinship } = readName(name, log);
+    if (kinship !== "none" || isBackupName(name, log)) origins.push({ log, isTelling: kinship === "telling" });
+  }
+  return origins.sort((a, b) => b.log.length - a.log.length);
+}
+
+/** The logs that only a rotator would make a name of. It is quick to find none. */
+export function rotatedFrom(name: string, isLog: (name: string) => boolean): string[] {
+  return MAY_TELL.test(name) ? originsOf(name, isLog).flatMap(({ log, isTelling }) => (isTelling ? log : [])) : [];
+}
+
+export function isBackupName(name: string, log: string): boolean {
+  return name.startsWith(log) && BACKUP.test(name.slice(log.length));
+}
+
+/** The same for names that differ only in their numbers, their dates or their compression. */
+export function seriesOf(name: string): string {
+  const plain = withoutCompression(name);
+  return DAEMONTOOLS_NAME.test(plain) ? "current" : plain.replace(DATE, "").replace(/\d[TZ]?|[._:-]/g, "");
 }
 
 /** The name of a file's folder, if that holds a date: `2026-01-02`, or `2026/01/02`. */

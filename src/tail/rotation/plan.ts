@@ -1,7 +1,7 @@
 // The one decision of a rotation: which files to read, in which order, and what may have been lost. It is pure.
 
 import { type Doubt, doubtOfChain } from "./doubts";
-import { withinCount, withoutNamesakes } from "./folders";
+import { inDoubtfulFolders, withinCount } from "./folders";
 import { isOutgrown, isRead, locate } from "./locate";
 import { isStamped, type RotatedName } from "./names";
 import { byAge, counterOf, directionOf, guessDirection, isSameRun, LARGEST_COUNT } from "./order";
@@ -34,15 +34,16 @@ export function plan(scene: Scene): Plan {
     return found?.holds.includes(place.id) ? found : undefined;
   });
   const sought = scene.isUnmoved && last?.truncated === "no" ? undefined : last;
-  const { files, self, disputed } = withoutNamesakes(unread, sought, scene);
+  const self = sought && locate(sought, unread, scene);
+  const doubtful = sought ? inDoubtfulFolders(unread, self, sought) : [];
   const isTruncated = last?.truncated === "yes" || (last?.truncated === "maybe" && self !== undefined);
   if (scene.isUnmoved && !isTruncated) {
-    if (disputed.length > 0) doubts.push({ cause: "namesakes" });
+    if (scene.isDisputed && last?.isBlank) doubts.push({ cause: "namesakes" });
     return { outcome: "unmoved", stored, self: undefined, between: [], doubts };
   }
 
   const read = scene.siblings.filter((one) => one !== self && !unread.includes(one)).map(({ name }) => name);
-  unread = files.filter((sibling) => sibling !== self);
+  unread = unread.filter((sibling) => sibling !== self);
   // The current file has a rotated name too if the path is a link to it, or if it has been rotated in its turn.
   const named = current && locate(current, scene.currentHasLeft ? unread : [], scene);
   const { kin, later, direction } = laterFiles(unread, read, self, named, scene);
@@ -51,9 +52,11 @@ export function plan(scene: Scene): Plan {
   const isCounted = scene.isCounted && !isTruncated && scene.arrivals === between.length + 1;
   const isPassedOver = (one: Sibling): boolean =>
     one.mtime > scene.since && one !== self && one !== named && !later.includes(one);
-  if (!isCounted && disputed.some(isPassedOver)) doubts.push({ cause: "namesakes" });
+  if ((scene.isDisputed && !(isCounted && self)) || (!isCounted && doubtful.some(isPassedOver)))
+    doubts.push({ cause: "namesakes" });
   else if (isTruncated) doubts.push(self ? { cause: "copied", path: self.path } : { cause: "no copy" });
-  else if (last && scene.isResume && self?.size === undefined) doubts.push({ cause: "checkpoint's file gone" });
+  else if (last && !last.open && scene.isResume && self?.size === undefined)
+    doubts.push({ cause: "checkpoint's file gone" });
   else {
     const others = unread.filter((one) => one !== named && !kin.includes(one) && !isCopy(one, [one], self, scene));
     doubts.push(...doubtOfChain({ self, between, named, others, direction }, scene));

@@ -20,12 +20,6 @@ export interface Place {
   readonly open?: { readonly mtime: number; readonly ctime: number; readonly isDeleted: boolean };
 }
 
-/**
- * That a file is of another log with the same name: `sure` by its identity or contents, `likely` by its folder, or
- * `possible` where the folder may be either's.
- */
-export type Namesake = "sure" | "likely" | "possible" | undefined;
-
 /** A file that may hold some of the log. */
 export interface Sibling {
   readonly id: string;
@@ -33,7 +27,6 @@ export interface Sibling {
   readonly name: RotatedName;
   /** Whether the `rotated` option names it. */
   readonly isDeclared: boolean;
-  readonly namesake?: Namesake;
   /** Inflated. Undefined if it cannot be read. */
   readonly size: number | undefined;
   /** When its contents began, which compression loses, and when they ended at the latest. */
@@ -55,7 +48,7 @@ export interface Scene {
   readonly last: Place | undefined;
   /** Later files were modified after this. */
   readonly since: number;
-  /** Whether `last` comes from a checkpoint, and that checkpoint's older files. */
+  /** Whether the path has not been watched since `last` was at it, and the older files that are to be found again. */
   readonly isResume: boolean;
   readonly stored: readonly Place[];
   /** The ends of older files, open or let go. */
@@ -70,6 +63,8 @@ export interface Scene {
   readonly arrivals: number;
   readonly isCounted: boolean;
   readonly siblings: readonly Sibling[];
+  /** Whether a file was left out that may be the log's, or another log's of the same name. */
+  readonly isDisputed?: boolean;
   /** The names of files from before `since`. */
   readonly older: readonly RotatedName[];
   /** The family that the log is known to have: from an earlier rotation, or with `isRelinked` from the link's targets. */

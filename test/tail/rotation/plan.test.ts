@@ -53,7 +53,6 @@ const gone = (mtime, ctime, isDeleted = true) => ({
 const older = (log, ...names) => ({ older: names.map((name) => readName(name, log)) });
 const FOLDERS = { hasChangedFolder: true };
 const BLANK = { last: { isBlank: true, size: 0 } };
-const [SURE, LIKELY, POSSIBLE] = ["sure", "likely", "possible"].map((namesake) => ({ namesake }));
 const LINK = { isRelinked: true };
 const IDLE_DAY = [
   ["*a-20260101.log", 0, 9],
@@ -119,18 +118,11 @@ const CASES = {
   "a new folder, in which the numbers begin again": [[["*11/app.log.1", 0, 1, 2], ["12/app.log.1", 2, 3, 4]], 4, {}, "11/app.log.1 12/app.log.1"],
   "the same, with a late writer": [[["*11/app.log.1", 0, 2.5, 2], ["12/app.log.1", 2, 4.5, 4]], 4, {}, "11/app.log.1 12/app.log.1"],
   "the same, compressed, after an empty file": [[["*11/app.log.1.gz", 0, 1], ["*12/app.log.1.gz", 0, 3]], 4, BLANK, "11/app.log.1.gz 12/app.log.1.gz"],
-  "two folders that may each be a namesake's": [[["*a/app.log.1.gz", 0, 1, 1, POSSIBLE], ["*b/app.log.1.gz", 0, 1, 1, POSSIBLE]], 4, BLANK, "(namesakes)"],
   "and an older file in the old folder is no doubt": [[["11/app.log.1.gz", 0, 0], ["*12/app.log.1.gz", 0, 3]], 4, BLANK, "12/app.log.1.gz"],
   "a file in another folder that the kernel has counted": [[["*11/app.log.1", 0, 1, 2], ["12/app.log.1", 2, 3, 4]], 4, counted(2), "11/app.log.1 12/app.log.1"],
   "one that its count leaves no room for": [[["*a/app.log.1", 0, 1, 2], ["b/app.log.1", 0.5, 1.5, 2]], 2, counted(1), "a/app.log.1"],
-  "a namesake's folder": [[["*a/app.log.2", 0, 1, 6], ["a/app.log.1", 2, 3, 6], ["b/app.log.1", 2.5, 3.5, 6, LIKELY]], 6, {}, "a/app.log.2 a/app.log.1"],
-  "one that is known by a file in it": [[["*a/app.log.1.gz", 0, 1], ["b/app.log.2.gz", 0, 2, 2, SURE], ["b/app.log.1.gz", 0, 3, 3, POSSIBLE]], 4, {}, "a/app.log.1.gz"],
-  "one that may be either's": [[["*a/app.log.1.gz", 0, 1], ["b/app.log.1.gz", 0, 2, 2, POSSIBLE]], 3, {}, "a/app.log.1.gz (namesakes)"],
-  "unless the kernel has counted": [[["*a/app.log.1.gz", 0, 1], ["b/app.log.1.gz", 0, 2, 2, POSSIBLE]], 3, counted(1), "a/app.log.1.gz"],
-  "an empty file is not sought among a namesake's": [[["*a/app.log.1.gz", 0, 1, 1, LIKELY], ["*b/app.log.1.gz", 0, 2]], 3, BLANK, "b/app.log.1.gz"],
-  "nor is a quiet log's header": [[["*b/app.log.1.gz", 0, 1, 1, LIKELY]], 0, { isUnmoved: true, last: { truncated: "maybe" } }, ""],
-  "but our own lines outrank the folder": [[["*a/app.log.1.gz", 0, 1, 1, LIKELY]], 3, {}, "a/app.log.1.gz"],
-  "a namesake's file among ours": [[["*a/app.log.2.gz", 0, 1], ["a/app.log.1.gz", 0, 2, 2, SURE]], 3, {}, "a/app.log.2.gz (hole)"],
+  "a file that a namesake may own": [[["*a/app.log.1.gz", 0, 1]], 3, { isDisputed: true }, "a/app.log.1.gz (namesakes)"],
+  "unless the kernel has counted": [[["*a/app.log.1.gz", 0, 1]], 3, { isDisputed: true, ...counted(1) }, "a/app.log.1.gz"],
 };
 
 test.each(Object.entries(CASES))("%s", (_, [files, came, more, expected]) => {

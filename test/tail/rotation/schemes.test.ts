@@ -24,6 +24,16 @@ const linked = ([a, b, c], ln = "ln -s") => ({
   setUp: `echo 1 > ${a}; ${ln} ${a} app.log`,
   steps: `turn() { tick; echo $2 > $1; rm app.log; ${ln} $1 app.log; }; echo 2 >> app.log; turn ${b} 3; turn ${c} 4`,
 });
+/** It counts from 0. Four rotations, of which the first moves line 2. */
+const newsyslog = (folder, compress = ":", suffix = "") => ({
+  steps: `mkdir -p ${folder}; at=${folder}/app.log
+    for line in 2 3 4 5; do
+      echo $line >> app.log; tick
+      for n in 2 1 0; do [ ! -e $at.$n${suffix} ] || mv $at.$n${suffix} $at.$((n + 1))${suffix}; done
+      ln app.log $at.0; : > app.log.zQ3kfa; mv app.log.zQ3kfa app.log; ${compress} $at.0
+    done; echo 6 >> app.log`,
+  lines: seq(2, 6),
+});
 const and = (scheme, more) => ({ ...scheme, steps: `${scheme.steps}; ${more}` });
 /** Another log, which is written before, between and after the steps. */
 const beside = ({ setUp = FILE, steps, ...rest }, names) => {
@@ -93,6 +103,17 @@ const WHOLE = {
     ...twice(["b", "a"], "mkdir $1; echo other > $1/web.log; mv app.log $1/"),
     options: { rotated: "*/*.log" },
   },
+  "Kubernetes, which compresses by way of a temporary name": {
+    steps: `turn() { tick; mv app.log $1; : > app.log; gzip < $1 > $1.tmp; mv $1.tmp $1.gz; rm $1; }
+      echo 2 >> app.log; turn app.log.20260101-120000; echo 3 >> app.log; turn app.log.20260101-120001; echo 4 >> app.log`,
+  },
+  "a month": twice(["app.log-202611", "app.log-202612"]),
+  "a plain file with a compressed one's name": twice(["app.log-20260101.gz", "app.log-20260102.gz"]),
+  "newsyslog, which renames a temporary file over the log": newsyslog("."),
+  "that, with bzip2": { ...newsyslog(".", "bzip2", ".bz2"), needs: "bzip2" },
+  "that, with xz": { ...newsyslog(".", "xz", ".xz"), needs: "xz" },
+  "that, with an archive folder": { ...newsyslog("old"), options: { rotated: "old/*" } },
+  "that, with an archive folder and gzip": { ...newsyslog("old", "gzip", ".gz"), options: { rotated: "old/*" } },
   "app.log.1 beside other logs": beside(
     twice(["app.log.1", "app.log.2"]),
     "app1.log app-2.log app.3.log web.log.3 app.log.err",
@@ -142,16 +163,29 @@ const WAYS = [
   ["resumed", BACKENDS[0], true],
 ];
 
+const SOURCES = { tail: undefined, tailAll: LOG, "tailAll with the rotated names": `{,old/}${LOG}*` };
+
 for (const [way, backend, isResumed] of WAYS) {
   const gapsOf = (scheme) => follow(new Log(backend, scheme.setUp ?? FILE), scheme, isResumed);
 
-  test.each(Object.entries(WHOLE))(`${way}: %s loses nothing, and gives no gap`, async (_, scheme) => {
-    expect(await gapsOf(scheme)).toEqual([]);
-  });
+  for (const [source, pattern] of Object.entries(SOURCES)) {
+    const gapsThrough = (scheme) => gapsOf({ ...scheme, options: { ...scheme.options, pattern } });
+    for (const [name, scheme] of Object.entries(WHOLE)) {
+      const { needs: program = "sh" } = scheme;
+      needs(program, Bun.which(program) !== null)(
+        `${source}, ${way}: ${name} loses nothing, and gives no gap`,
+        async () => {
+          expect(await gapsThrough(scheme)).toEqual([]);
+        },
+      );
+    }
 
-  test.each(Object.entries(LOSING))(`${way}: there is a gap when %s`, async (_, scheme) => {
-    expect(await gapsOf(scheme)).toHaveLength(1);
-  });
+    // A wildcard finds some of the files that these lose.
+    if (pattern?.includes("*")) continue;
+    test.each(Object.entries(LOSING))(`${source}, ${way}: there is a gap when %s`, async (_, scheme) => {
+      expect(await gapsThrough(scheme)).toHaveLength(1);
+    });
+  }
 
   needs("zstd", Bun.which("zstd") !== null)(`${way}: zstd loses nothing, and gives no gap`, async () => {
     expect(await gapsOf(and(twice(["app.log.1", "app.log.2"]), "zstd -q --rm app.log.*"))).toEqual([]);

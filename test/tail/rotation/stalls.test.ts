@@ -105,8 +105,8 @@ onEveryBackend((newLog, backend) => {
 
   test.each([
     ["shifted and deleted", "rotate", "rm f.2"],
-    ["compressed with something other than gzip or zstd", "rotate", "mv f.2 f.2.xz"],
-    ["damaged", "rotate", "rm f.2; echo not gzip > f.2.gz"],
+    ["put into a zip file", "rotate", "rm f.2; printf 'PK\\003\\004 and so on' > f.2.zip"],
+    ["damaged", "rotate", "rm f.2; printf '\\037\\213\\010 is not gzip' > f.2.gz"],
   ])("a file in between that was %s gives a gap", async (_, rotation, loss) => {
     const log = newLog();
     const reader = log.follow();

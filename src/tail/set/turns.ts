@@ -1,9 +1,9 @@
-import { after, type Timeout } from "../loop/clock";
-import { NOTHING } from "../loop/outlet";
-import type { Stat } from "../sys/disk/stat";
-import { monotonicNow } from "../sys/time";
-import type { Item } from "../tail/read/items";
-import type { Log } from "./log";
+import { after, type Timeout } from "../../loop/clock";
+import { NOTHING } from "../../loop/feed";
+import type { Stat } from "../../sys/disk/stat";
+import { monotonicNow } from "../../sys/time";
+import type { Log } from "../log/log";
+import type { Item } from "../read/items";
 
 /** How many logs that turn out to have nothing are tried before the event loop may get a turn. */
 const MOST_EMPTY_TURNS = 32;
@@ -23,7 +23,7 @@ interface Wait {
 export interface TurnEvents {
   /** `take` may have something. */
   wake(): void;
-  onEnded(log: Log): void;
+  onEmptyTurn(log: Log): void;
 }
 
 /** Gives the logs that may have something one batch each, round and round. The others cost nothing. */
@@ -58,8 +58,24 @@ export class Turns {
   order(earlier: Log, end: Stat | undefined, later: Log): void {
     const wait = { waiter: later, end, patientUntil: monotonicNow() + PATIENCE_MS };
     this.#waits.set(earlier, (this.#waits.get(earlier) ?? new Set<Wait>()).add(wait));
-    this.#waiting.set(later, (this.#waiting.get(later) ?? 0) + 1);
+    this.hold(later);
     this.add(earlier);
+  }
+
+  /** It gets no turn until `unhold` has been called as often. */
+  hold(log: Log): void {
+    this.#waiting.set(log, (this.#waiting.get(log) ?? 0) + 1);
+  }
+
+  unhold(log: Log): void {
+    const left = (this.#waiting.get(log) as number) - 1;
+    if (left > 0) this.#waiting.set(log, left);
+    else this.#waiting.delete(log);
+    if (left === 0 && (log.state !== "idle" || this.#waits.has(log) || log.host.stage !== "following")) log.wake();
+  }
+
+  isHeld(log: Log): boolean {
+    return this.#waiting.has(log);
   }
 
   remove(log: Log): void {
@@ -89,8 +105,13 @@ export class Turns {
         this.current = log;
         return items;
       }
-      if (log.state === "ended") this.#events.onEnded(log);
-      else if (this.#ready.has(log) && log.isOpen && ++this.#retries % MOST_RETRIES > 0) this.#unfinished = log;
+      this.#events.onEmptyTurn(log);
+      if (
+        this.#ready.has(log) &&
+        log.files.some(({ hasFragment }) => hasFragment) &&
+        ++this.#retries % MOST_RETRIES > 0
+      )
+        this.#unfinished = log;
     }
     this.#events.wake();
     return NOTHING;
@@ -103,8 +124,9 @@ export class Turns {
 
   #releaseWaiters(log: Log, count: number): void {
     const state = count > 0 ? "busy" : log.state;
+    const file = log.backlog.batchFile;
     for (const wait of this.#waits.get(log) ?? []) {
-      const isPast = count > 0 && wait.end !== undefined && log.hasPassed(wait.end, count);
+      const isPast = wait.end && file?.is({ stat: wait.end }) && (file.bounds().at(-1) as number) > wait.end.size;
       if (isPast || state === "idle" || state === "ended") this.#release(log, wait);
       if (state !== "holding") continue;
       // It has one more turn when the time is up, since a consumer's stall is no reason to change the order.
@@ -121,9 +143,6 @@ export class Turns {
     timer?.cancel();
     waits.delete(wait);
     if (waits.size === 0) this.#waits.delete(log);
-    const left = (this.#waiting.get(waiter) as number) - 1;
-    if (left > 0) this.#waiting.set(waiter, left);
-    else this.#waiting.delete(waiter);
-    this.add(waiter);
+    this.unhold(waiter);
   }
 }

@@ -1,14 +1,13 @@
-import { type Handle, Hint, type WatchTarget } from "../drivers/driver";
-import type { DriverSet } from "../drivers/driver-set";
-import { PathWatch } from "../drivers/path-watch";
-import { after, type Timeout } from "../loop/clock";
-import { close } from "../sys/descriptors";
-import { files } from "../sys/disk/files";
-import { readLink } from "../sys/disk/portable-files";
-import { type Stat, sameFile } from "../sys/disk/stat";
-import { isDenied, isSystemError } from "../sys/errors";
-import { type OpenFile, openFile } from "./open-file";
-import { isStale } from "./read/stale";
+import { Hint } from "../../drivers/driver";
+import type { DriverSet } from "../../drivers/driver-set";
+import { PathWatch } from "../../drivers/path-watch";
+import { after, type Timeout } from "../../loop/clock";
+import { files } from "../../sys/disk/files";
+import { readLink } from "../../sys/disk/portable-files";
+import { type Stat, sameFile } from "../../sys/disk/stat";
+import { isDenied, isSystemError } from "../../sys/errors";
+import type { DiskFile, Opener } from "../file/disk-file";
+import { isStale } from "../file/open";
 
 const MOST_OPENINGS = 8;
 
@@ -18,18 +17,18 @@ export class LogPath {
   /** Why the last `open` found no file, if it found none. */
   absence: "missing" | "unreadable" | "foreign" | undefined;
   readonly #drivers: DriverSet;
+  readonly #opener: Opener;
   readonly #hear: (hint: number) => void;
   readonly #pathWatch: PathWatch;
-  readonly #isForeign: (file: OpenFile) => boolean;
   /** How many of the files that came to the path are accounted for. */
   #found = 0;
   #hasOverflowed = false;
   #retry: Timeout | undefined;
 
-  constructor(path: string, drivers: DriverSet, hear: (hint: number) => void, isForeign: (file: OpenFile) => boolean) {
+  constructor(path: string, drivers: DriverSet, opener: Opener, hear: (hint: number) => void) {
     this.path = path;
-    this.#isForeign = isForeign;
     this.#drivers = drivers;
+    this.#opener = opener;
     this.#hear = (hint) => {
       if (hint & Hint.LOST) this.#hasOverflowed = true;
       hear(hint);
@@ -42,15 +41,27 @@ export class LogPath {
     return this.#pathWatch.arrivals;
   }
 
-  /** The same, with those that the kernel has yet to tell of. */
+  get isPolled(): boolean {
+    return this.#pathWatch.isPolled;
+  }
+
+  /** Whether `arrivals` misses none that came under the path's own name. */
+  get countsAll(): boolean {
+    return this.#drivers.hasNames && !this.#hasOverflowed && !this.isPolled;
+  }
+
+  /** `arrivals`, with those that the kernel has yet to tell of. */
   countArrivals(): number {
     this.#drivers.drain();
     return this.arrivals;
   }
 
-  /** Whether `arrivals` misses none that came under the path's own name. */
-  get countsAll(): boolean {
-    return this.#drivers.hasNames && !this.#hasOverflowed && !this.#pathWatch.isPolled;
+  /** Begins to watch, for a file that was opened before. False if that has left the path, so that the count is short. */
+  countFrom(file: DiskFile): boolean {
+    const isThere = sameFile(file.stat, this.#pathWatch.follow());
+    const arrivals = this.countArrivals();
+    if (isThere && arrivals > 0 && this.names(file)) this.accountUpTo(arrivals, 1);
+    return isThere;
   }
 
   /** What the path points to, if it is a link. */
@@ -58,23 +69,26 @@ export class LogPath {
     return this.absence === "unreadable" ? undefined : readLink(this.path);
   }
 
-  /** Opens the file at the path. Unless `strict`, one that cannot be read is waited for like one that is missing. */
-  open(strict: boolean): OpenFile | undefined {
+  /**
+   * Opens the file at the path, under its name without links. One that is another log's counts as missing. Unless
+   * `strict`, so does one that cannot be read.
+   */
+  open(isForeign: (file: DiskFile) => boolean, strict = false): DiskFile | undefined {
     const before = this.absence;
+    let file: DiskFile | undefined;
     this.#retry?.cancel();
     try {
-      const { seen, file } = this.#resolveAndOpen();
-      // The path watch is set for what it saw.
-      if (seen ? !sameFile(seen, file?.stat) : file) this.#retry = after(1, () => this.#hear(Hint.NAME));
-      if (file && this.#isForeign(file)) {
-        close(file.fd);
-        this.absence = "foreign";
-        return undefined;
-      }
-      this.absence = file ? undefined : "missing";
+      const found = this.#resolveAndOpen();
+      file = found.file;
+      // The path changed between watching and opening, so look again.
+      if (found.seen ? !sameFile(found.seen, file?.stat) : file) this.#retry = after(1, () => this.#hear(Hint.NAME));
+      this.absence = !file ? "missing" : isForeign(file) ? "foreign" : undefined;
       if (!file && before !== "missing") this.#drivers.sayWaiting(this.path);
-      return file && { ...file, path: (seen && this.#pathWatch.realPath) ?? file.path };
+      if (this.absence) return void file?.dispose();
+      file?.moveTo((found.seen && this.#pathWatch.realPath) ?? this.path);
+      return file;
     } catch (error) {
+      file?.dispose();
       if (strict || !isSystemError(error)) throw error;
       this.absence = "unreadable";
       if (before !== "unreadable") this.#drivers.sayUnreadable(this.path, error.message);
@@ -84,7 +98,7 @@ export class LogPath {
   }
 
   /** Whether the path names a file, or with none whether it is still missing. */
-  names(file: OpenFile | undefined): boolean {
+  names(file: DiskFile | undefined): boolean {
     if (this.absence === "unreadable" || this.absence === "foreign") return true;
     try {
       const now = files().stat(this.path, true);
@@ -117,42 +131,18 @@ export class LogPath {
     this.#found = Math.max(this.#found, Math.min(this.#found + most, arrivals));
   }
 
-  /** Hears an open file written, wherever it goes. */
-  listen({ path, stat }: OpenFile, onWrite: () => void): Handle {
-    const hear = (hint: number): void => {
-      onWrite();
-      this.#hear(hint);
-    };
-    const target: WatchTarget = { path: () => path, stat: () => stat, follows: () => true, hear };
-    const handle = this.#drivers.listen(target, "self");
-    if (typeof handle === "object" && isAt(target)) return handle;
-    // It has moved on already. A poll of its old path hints every time, which serves.
-    if (typeof handle === "object") handle.close();
-    if (handle !== "polled") this.#hear(Hint.NAME);
-    return this.#drivers.poll(target, "self", typeof handle === "string" ? handle : undefined);
-  }
-
   close(): void {
     this.#retry?.cancel();
     this.#pathWatch.close();
   }
 
   /** If a link moves between the two steps, the file would not get its target's name, which shows the rotator's scheme. */
-  #resolveAndOpen(): { seen: Stat | undefined; file: OpenFile | undefined } {
+  #resolveAndOpen(): { seen: Stat | undefined; file: DiskFile | undefined } {
     for (let tries = 1; ; tries++) {
       const seen = this.#pathWatch.follow();
-      const file = openFile(this.path);
+      const file = this.#opener.open(this.path);
       if (!file || sameFile(file.stat, seen) || tries === MOST_OPENINGS) return { seen, file };
-      close(file.fd);
+      file.dispose();
     }
-  }
-}
-
-function isAt(target: WatchTarget): boolean {
-  try {
-    const now = files().stat(target.path(), true);
-    return now !== undefined && sameFile(now, target.stat());
-  } catch {
-    return false;
   }
 }

@@ -1,37 +1,30 @@
 import type { Stats } from "node:fs";
-import { nodeFs } from "../sys/builtins";
-import { close, openToRead } from "../sys/descriptors";
-import { files } from "../sys/disk/files";
-import { fsPath, splitPath } from "../sys/disk/names";
-import { kindOf, type Stat } from "../sys/disk/stat";
-import { isGone, systemError } from "../sys/errors";
+import { nodeFs } from "../../sys/builtins";
+import { close, openToRead } from "../../sys/descriptors";
+import { files } from "../../sys/disk/files";
+import { fsPath, splitPath } from "../../sys/disk/names";
+import { kindOf, type Stat } from "../../sys/disk/stat";
+import { hasCode, isGone, type SystemError, systemError } from "../../sys/errors";
 
-/** A regular file, open for reading. Whoever has it closes `fd`. */
-export interface OpenFile {
-  readonly fd: number;
-  readonly path: string;
-  /** As of the opening. */
+/** Which file it is. An inode number alone does not say, since it goes to the next new file. */
+export interface Identified {
   readonly stat: Stat;
   /** Its birth time in milliseconds, or 0 if the filesystem keeps none. */
   readonly birth: number;
-  /** Whether `fd` holds the contents of a compressed file, which the rest describes, all but the size. */
-  readonly isInflated?: true;
 }
 
 /**
- * Undefined if the path leads nowhere.
+ * Opens what `seen` says is at a path. Undefined if the path leads nowhere by now. The caller closes `fd`.
  * @throws for anything but a regular file, which is not even opened.
  */
-export function openFile(path: string): OpenFile | undefined {
-  const seen = files().stat(path, true);
-  if (!seen) return undefined;
+export function openRegular(path: string, seen: Stat): (Identified & { fd: number }) | undefined {
   checkRegular(path, seen);
   let fd = -1;
   try {
     fd = openToRead(path);
     const stat = files().fstat(fd) as Stat;
     checkRegular(path, stat);
-    return { fd, path, stat, birth: stat.born || birthIn(nodeFs().fstatSync(fd), path) };
+    return { fd, stat, birth: stat.born || birthIn(nodeFs().fstatSync(fd), path) };
   } catch (error) {
     if (fd >= 0) close(fd);
     if (isGone(error)) return undefined;
@@ -39,24 +32,20 @@ export function openFile(path: string): OpenFile | undefined {
   }
 }
 
-/** The same file with its present size and times. */
-export function refreshed(file: OpenFile): OpenFile {
-  return file.isInflated ? file : { ...file, stat: files().fstat(file.fd) ?? file.stat };
-}
-
-/** The fields by which a position knows its file. */
-export function identityOf({ path, stat, birth }: OpenFile): {
-  path: string;
-  device: string;
-  inode: string;
-  born: number;
-} {
-  return { path, device: String(stat.dev), inode: String(stat.ino), born: birth };
-}
-
 /** `birth` for a file that is not open. */
 export function birthAt(path: string, stat: Stat): number {
   return stat.born || birthIn(nodeFs().lstatSync(fsPath(path)), path);
+}
+
+/**
+ * Whether a call failed because its descriptor is of no more use:
+ * - `ESTALE`: an NFS server has deleted the file.
+ * - `ENXIO`, `EIO`: a forced unmount, on FreeBSD and on macOS. A disk's own `EIO` comes again from the new descriptor.
+ * - `ENOTCONN`: a FUSE daemon has ended.
+ * - `ENOENT`: 9p answers `fstat` by the file's former path.
+ */
+export function isStale(error: unknown): error is SystemError {
+  return hasCode(error, "ESTALE", "ENXIO", "EIO", "ENOTCONN", "ENOENT");
 }
 
 function birthIn({ birthtimeMs, ctimeMs, dev }: Stats, path: string): number {
