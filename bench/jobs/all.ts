@@ -6,6 +6,7 @@ import { importTime } from "./import";
 import { kevent } from "./kevent";
 import { manyLogs, tailLatency, warmTailLatency, warmWatchLatency, watchLatency } from "./latency";
 import { live, liveLogs } from "./live";
+import { logSets } from "./log-sets";
 import { stalls } from "./stalls";
 import { burst, since, treeScale, treeStart } from "./tree";
 
@@ -24,6 +25,7 @@ export const JOBS: ((quick: boolean) => Job)[] = [
   idleWithoutCollector,
   backlog,
   burst,
+  logSets,
   stalls,
   treeStart,
   since,
