@@ -9,22 +9,26 @@ import { wallNow } from "../sys/time";
 import { beforeAnyFile } from "../tail/checkpoint";
 import { FileGone, readRange, WINDOW } from "../tail/file/contents";
 import type { DiskFile } from "../tail/file/disk-file";
-import { beginsWith, hasHead, matches } from "../tail/file/fingerprint";
 import { Archive } from "../tail/log/archive";
 import { FollowedLog } from "../tail/log/followed-log";
 import type { Log } from "../tail/log/log";
-import { isFromStart, isPassedOver, type Place, passOver, placeAt, placeAtStart, placeFrom } from "../tail/log/place";
-import { compressionOf, isBackupName, rotatedFrom, seriesOf, withoutCompression } from "../tail/rotation/names";
+import { isFromStart, isPassedOver, passOver, placeFrom, type StartPosition } from "../tail/log/place";
+import { compressionOf, isBackupName, rotatedFrom, withoutCompression } from "../tail/rotation/names";
 import { isKeptTime } from "../tail/rotation/scene";
-import { suggestions } from "../tail/set/assign";
 import type { LogSet } from "../tail/set/log-set";
-import { Places } from "../tail/set/places";
 import type { Holding } from "../tail/set/registry";
-import { isRecent } from "../tail/set/search";
-import { patiently, type Task } from "../tail/set/tasks";
+import type { Task } from "../tail/set/tasks";
+import { type Among, Comparison, isCopyOf } from "./comparison";
 import type { Finder } from "./finder";
 import { FromFailed, type Newcomers } from "./newcomers";
 import type { Arrival } from "./series";
+
+/** A name as it was before any log looked. `target` is where it leads, if it is a link. */
+interface Seen {
+  readonly path: string;
+  readonly stat: Stat;
+  readonly target: string | undefined;
+}
 
 /** The followed logs that a file's name says it may have come from. */
 interface Kin {
@@ -46,21 +50,22 @@ export class Admission {
   readonly #newcomers: Newcomers;
   readonly #lookAgain: (path: string) => void;
   readonly #arrivals: Arrival[] = [];
-  /** What has been done for one name need not be for the next: the logs that have been waited for, and their places. */
+  /** What has been waited for on behalf of one name need not be for the next: logs, folders and names of logs. */
   readonly #awaited = new Set<string>();
-  readonly #places = new Map<string, { places: Places; suggestedBy(folder: string): Log[] }>();
+  readonly #comparison: Comparison;
 
   constructor(set: LogSet, finder: Finder, newcomers: Newcomers, lookAgain: (path: string) => void) {
     this.#set = set;
     this.#finder = finder;
     this.#newcomers = newcomers;
     this.#lookAgain = lookAgain;
+    this.#comparison = new Comparison(set.registry);
   }
 
   /** Returns the new logs, which are held. */
   *run(paths: readonly string[]): Task<Arrival[]> {
     const { opener, drivers } = this.#set;
-    const seen: { path: string; stat: Stat; target: string | undefined }[] = [];
+    const seen: Seen[] = [];
     // All before any log looks, so that a log has seen whatever rotation has brought these files to their names.
     const names = new Set(paths);
     for (const path of names) {
@@ -94,7 +99,7 @@ export class Admission {
   }
 
   /** Undefined if there is nothing to decide. */
-  #see(path: string): { path: string; stat: Stat; target: string | undefined } | undefined {
+  #see(path: string): Seen | undefined {
     const [{ registry, drivers }, newcomers, finder] = [this.#set, this.#newcomers, this.#finder];
     if (!finder.matches(path) && !newcomers.disputed.has(path)) return undefined;
     const own = files().stat(path, false);
@@ -224,7 +229,7 @@ export class Admission {
     const isOfParent = kin.isRotated && !kin.elsewhere && !this.#newcomers.disputed.has(path);
     const isLeftOut =
       isBeingMade || (isFromItsStart === undefined ? isOfParent || this.#isOfEnded(file) : !isFromItsStart);
-    const recovered = yield* this.#recover(file, undefined);
+    const recovered = yield* this.#recover(file);
     if (recovered) return recovered;
     if (isLeftOut) return this.#add(file, passOver(file, path), true, true);
     // The other files at the call are no reason to inflate it, unless one has been compressed since it was opened.
@@ -255,73 +260,26 @@ export class Admission {
     // What was last written before its parent's place began has been read as that log, or was left out by `from`.
     const isPast = kin.parents.length > 0 && kin.parents.every(({ firstSince }) => file.stat.mtime < firstSince);
     if (isPast) return this.#add(file, passOver(file, file.path), true, true);
-    return (yield* this.#recover(file, undefined)) ?? (yield* this.#admitByContents(file, kin, "series"));
+    return (yield* this.#recover(file)) ?? (yield* this.#admitByContents(file, kin, "series"));
   }
 
   /** If the file was made of a rotated one that is lost, has that go on in it. */
-  *#recover(file: DiskFile, passedOver: Archive | undefined): Task<Log | undefined> {
-    const { registry } = this.#set;
-    const mayHold = ({ only, isDone }: Archive): boolean =>
-      only.isLost && !isDone && isRecent(file.stat, only.position().since);
-    if (!registry.displaced.values().some(mayHold)) return undefined;
-    // A place at a file's very start has only the head to go by, which many files may share, so the time must agree too.
-    const lost = (yield* this.#holdingsIn(file, "displaced")).find(
-      ({ file: own, position }) => own?.isLost && (position.offset > 0 || isKeptTime(file.stat.mtime, position.since)),
-    );
-    if (!(lost?.log instanceof Archive) || !registry.logs.has(lost.log)) return undefined;
-    const start = yield* patiently(() => readRange(file, 0, WINDOW));
+  *#recover(file: DiskFile, passedOver?: Archive): Task<Log | undefined> {
+    const lost = yield* this.#comparison.lostSourceOf(file);
+    if (!lost) return undefined;
     if (passedOver) this.#set.remove(passedOver);
     this.#newcomers.settle(file);
-    lost.log.attach(file, start);
-    return lost.log;
+    lost.attach(file, readRange(file, 0, WINDOW));
+    return lost;
   }
 
-  /** A file that was made of another has no identity in common with that, so its contents have to tell what has been read. */
-  *#admitByContents(file: DiskFile, kin: Kin, among: "displaced" | "series"): Task<Log | undefined> {
-    const { path, stat } = file;
-    const holdings = (yield* this.#holdingsIn(file, among)).filter(
-      ({ log }) => splitPath(log.path)[0] === splitPath(path)[0] || splitPath(log.path)[1] === kin.elsewhere,
-    );
+  *#admitByContents(file: DiskFile, kin: Kin, among: Among): Task<Log | undefined> {
+    const place = yield* this.#comparison.startIn(file, among, kin.elsewhere);
+    const stallMs = file.isMeasured ? file.stallMs : 0;
+    if (stallMs === 0) return this.#add(file, place, true, isPassedOver(place));
     // What it is going to hold has yet to show.
-    const stallMs = file.isCompressed && file.isMeasured ? file.stallMs : 0;
-    if (stallMs > 0) {
-      this.#newcomers.waiting.waitForChange(path, stat, true);
-      return void this.#newcomers.waiting.waitMs(path, stallMs);
-    }
-    const place = yield* patiently((): Place => {
-      if (holdings.some(({ file: own }) => own?.file && !own.file.isGone && beginsWith(own.file, file)))
-        return passOver(file, path);
-      // A place just past a header would have every namesake's file pass for one that was read.
-      const isHeader = ({ log, position }: Holding): boolean => {
-        const current = log instanceof FollowedLog ? log.backlog.newest?.file : undefined;
-        return position.offset < file.size && current !== undefined && !current.isGone && matches(current, position);
-      };
-      const end = holdings.find((one) => !one.file?.file && one.position.offset > 0 && !isHeader(one))?.position;
-      if (!end) return placeAtStart(file, path);
-      return end.offset === file.size
-        ? passOver(file, path)
-        : placeAt(file, path, { offset: end.offset, skip: end.skip });
-    });
-    return this.#add(file, place, true, isPassedOver(place));
-  }
-
-  *#holdingsIn(file: DiskFile, among: "displaced" | "series"): Task<Holding[]> {
-    const { registry } = this.#set;
-    const [folder, name] = splitPath(file.path);
-    const key = `${among} ${seriesOf(name)}`;
-    let known = this.#places.get(key);
-    if (!known) {
-      const logs = among === "series" ? registry.inSeries(seriesOf(name)) : [...registry.displaced];
-      known = { places: new Places(), suggestedBy: suggestions(logs.filter((log) => log instanceof FollowedLog)) };
-      for (const log of logs) yield void known.places.add(log);
-      this.#places.set(key, known);
-    }
-    const { places, suggestedBy } = known;
-    const likely = new Set<Log>([...suggestedBy(folder), ...registry.parentsOf(file.path).map(({ log }) => log)]);
-    const isLikely = (log: Log): boolean =>
-      likely.has(log) ||
-      (log instanceof FollowedLog ? log.home === folder : name.startsWith(splitPath(log.path)[1].replace(/\d+$/, "")));
-    return yield* patiently(() => places.heldBy(file, isLikely));
+    this.#newcomers.waiting.waitForChange(file.path, file.stat, true);
+    return void this.#newcomers.waiting.waitMs(file.path, stallMs);
   }
 
   /** It may have been rotated already, before it could be seen, so it begins with a check. */
@@ -336,7 +294,7 @@ export class Admission {
 
   #add(
     file: DiskFile,
-    place: Place,
+    place: StartPosition,
     isArchive: boolean,
     isDone = !file.isCompressed && place.offset === file.stat.size,
   ): Log {
@@ -381,17 +339,4 @@ export class Admission {
     }
     this.#newcomers.waiting.waitMs(path, drivers.pollInterval);
   }
-}
-
-/** Whether all that a file holds is the start of a log's file, as that is or as it was before a truncation. */
-function isCopyOf(log: FollowedLog, file: DiskFile): boolean {
-  const { size } = file;
-  const source = log.backlog.newest?.file;
-  try {
-    if (size === 0 || (source && !source.isCompressed && beginsWith(source, file))) return true;
-  } catch (error) {
-    if (!(error instanceof FileGone)) throw error;
-  }
-  const { positions, finished } = log.backlog.progress(0);
-  return [...positions, ...finished].some((end) => end.headBytes > 0 && size <= end.offset && hasHead(file, end));
 }

@@ -7,7 +7,7 @@ import type { DiskFile } from "../file/disk-file";
 import type { Item } from "../read/items";
 import { Log, type LogHost } from "./log";
 import { LogFile } from "./log-file";
-import { isPassedOver, type Place } from "./place";
+import { isPassedOver, type StartPosition } from "./place";
 
 export interface ArchiveHost extends LogHost {
   /** Its name no longer leads to its file. */
@@ -27,7 +27,7 @@ export class Archive extends Log {
   #timer: Timeout | undefined;
 
   /** It is lost until `attach`. `isDone` if all that its file held has been handed out or passed over. */
-  constructor(path: string, host: ArchiveHost, place: Place, isDone: boolean) {
+  constructor(path: string, host: ArchiveHost, place: StartPosition, isDone: boolean) {
     super(path, host);
     this.only = new LogFile(this, place);
     this.#isDone = isDone;

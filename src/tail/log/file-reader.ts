@@ -4,7 +4,7 @@ import { Cursor } from "../read/cursor";
 import { type Item, ItemSplitter } from "../read/items";
 import type { LineRules } from "../read/lines";
 import { Padding } from "../read/padding";
-import type { Place } from "./place";
+import type { StartPosition } from "./place";
 
 /** The buffer of a file that is being read, and what cuts that into items. */
 export class FileReader {
@@ -17,13 +17,13 @@ export class FileReader {
   #flaw: { readonly size: number; until: number | undefined } | undefined;
 
   /** Undefined if the file no longer holds what comes before the place. The file may change its log meanwhile. */
-  static open(file: DiskFile, place: Place, rulesNow: () => LineRules): FileReader | undefined {
+  static open(file: DiskFile, place: StartPosition, rulesNow: () => LineRules): FileReader | undefined {
     const reader = new FileReader(file, place, { ...rulesNow(), say: (code, text) => rulesNow().say(code, text) });
     const { head, tail } = reader.cursor.fingerprint(reader.cursor.start);
     return head === place.head && tail === place.tail ? reader : undefined;
   }
 
-  private constructor(file: DiskFile, place: Place, rules: LineRules) {
+  private constructor(file: DiskFile, place: StartPosition, rules: LineRules) {
     const leadingAt = place.skip === "zeros" ? place.offset : undefined;
     const sayHole = (offset: number): void =>
       rules.say("gap", `has zero bytes from offset ${offset} that nothing has filled. Lines may be missing there.`);

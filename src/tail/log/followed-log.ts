@@ -9,7 +9,7 @@ import type { Item } from "../read/items";
 import { Log, type LogHost } from "./log";
 import { LogFile } from "./log-file";
 import { LogPath } from "./log-path";
-import type { Place } from "./place";
+import type { StartPosition } from "./place";
 
 export interface FollowerHost extends LogHost {
   /** Has `beginCheck` called soon. */
@@ -72,7 +72,7 @@ export class FollowedLog extends Log {
   }
 
   /** Begins in the file that is at its path. */
-  start(file: DiskFile, place: Place): void {
+  start(file: DiskFile, place: StartPosition): void {
     const first = new LogFile(this, place, file);
     this.firstSince = place.since;
     this.#lookedAt = file.stat;

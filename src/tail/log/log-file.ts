@@ -11,7 +11,7 @@ import { digest, matches } from "../file/fingerprint";
 import type { Item } from "../read/items";
 import type { LineRules } from "../read/lines";
 import { FileReader } from "./file-reader";
-import { isPassedOver, type Place, passOver, placeAt, placeAtStart } from "./place";
+import { isPassedOver, passOver, placeAt, placeAtStart, type StartPosition } from "./place";
 
 /** The log that a file is read for. */
 export interface Owner {
@@ -46,7 +46,7 @@ export class LogFile implements WatchTarget {
   /** Its last batch, while that is being handed out. `isFinal` if nothing of it is left after that. */
   batch: { readonly length: number; readonly isFinal: boolean } | undefined;
   /** Its offset is that of the reader's start, while there is one. */
-  #place: Place;
+  #place: StartPosition;
   #file: DiskFile | undefined;
   #isLost: boolean;
   #reader: FileReader | undefined;
@@ -62,7 +62,7 @@ export class LogFile implements WatchTarget {
   #end: { readonly size: number; isReached: boolean } | undefined;
 
   /** Without a file, it is lost until one is attached. */
-  constructor(owner: Owner, place: Place, file?: DiskFile) {
+  constructor(owner: Owner, place: StartPosition, file?: DiskFile) {
     this.owner = owner;
     this.#place = place;
     this.#isLost = file === undefined;
@@ -247,7 +247,7 @@ export class LogFile implements WatchTarget {
   }
 
   /** Just past what has been handed out, given how many items have not been of the batch that is under way, if any. */
-  position(unread = 0): Place {
+  position(unread = 0): StartPosition {
     const count = this.batch && unread > 0 ? this.batch.length - unread : undefined;
     const items = this.#reader?.items;
     return items ? this.#placeAt(count === undefined ? items.place : items.placeAfter(count)) : this.#place;
@@ -416,7 +416,7 @@ export class LogFile implements WatchTarget {
     return offset !== undefined;
   }
 
-  #placeAt(at: number): Place {
+  #placeAt(at: number): StartPosition {
     const { cursor, items } = this.#reader as FileReader;
     return { ...this.#place, ...cursor.fingerprint(at), skip: items.skip };
   }

@@ -4,7 +4,6 @@
 import { splitPath } from "../../sys/disk/names";
 
 export interface Claimant {
-  readonly path: string;
   /** The folder in which a file of its was last known by its identity or contents. */
   readonly home: string | undefined;
   /** Whether it may have been rotated. If not, its rotated files were modified no later than `since`. */
@@ -22,7 +21,7 @@ export interface Claim<L> {
   /** The places that its contents match, the furthest first. */
   readonly holds: readonly { readonly log: L; readonly place: object; readonly extent: number }[];
   /** Whether a log's search reaches it. */
-  isReachedBy(log: L): boolean;
+  readonly isReachedBy: (log: L) => boolean;
 }
 
 /** One log owns the file. Several dispute it. */
@@ -32,51 +31,58 @@ export interface Verdict<L> {
   readonly isProven: boolean;
 }
 
-export function assign<L extends Claimant>(claims: readonly Claim<L>[], logs: readonly L[]): Verdict<L>[] {
+export function assign<L extends { readonly path: string }>(
+  claims: readonly Claim<L>[],
+  claimants: ReadonlyMap<L, Claimant>,
+): Verdict<L>[] {
+  const logs = [...claimants.keys()];
+  const proven = byIdentityOrContents(claims);
+  const homes = [
+    ...[...claimants].flatMap(([log, { home }]) => (home === undefined ? [] : { log, folder: home })),
+    ...claims.flatMap(({ folder }, index) => (proven[index] ? { log: proven[index], folder } : [])),
+  ];
+  const byFolder = Map.groupBy(homes, ({ folder }) => folder);
+  const withHome = new Set(homes.map(({ log }) => log));
+  const withoutHome = logs.filter((log) => !withHome.has(log));
+  const suggestedBy = suggestions(logs);
+  const suggested = claims.filter(({ folder }) => !byFolder.has(folder)).map(({ folder }) => suggestedBy(folder));
+  const placed = new Set(suggested.flat());
+  // With no folder left that could be theirs, they may share another log's.
+  const mayShare = suggested.some(({ length }) => length === 0) ? [] : withoutHome.filter((log) => !placed.has(log));
+  const beside = new Map(logs.map((log) => [splitPath(log.path)[0], log]));
+
+  return claims.map(({ folder, mtime, holds, isReachedBy }, index) => {
+    const sure = proven[index] ?? beside.get(folder);
+    if (sure) return { logs: [sure], isProven: sure === proven[index] };
+    const mayOwn = (log: L): boolean => {
+      const claimant = claimants.get(log);
+      if (!claimant || !isReachedBy(log)) return false;
+      if (mtime <= claimant.since) return true;
+      if (claimant.hasNoneBetween && withHome.has(log)) return false;
+      return claimant.mayHaveRotated || holds.some((held) => held.log === log);
+    };
+    const there = byFolder.get(folder)?.map(({ log }) => log);
+    const likeliestFirst = there
+      ? [[...new Set([...there, ...mayShare])], logs]
+      : [suggestedBy(folder), withoutHome, logs];
+    return { logs: likeliestFirst.find((some) => some.some(mayOwn))?.filter(mayOwn) ?? [], isProven: false };
+  });
+}
+
+function byIdentityOrContents<L>(claims: readonly Claim<L>[]): (L | undefined)[] {
   const holders = Map.groupBy(
     claims.flatMap(({ holds }) => holds),
     ({ place }) => place,
   );
-  const proven = claims.map(({ owner, holds }) => {
+  return claims.map(({ owner, holds }) => {
     // A place that several files hold is a header, and so is one that several logs have.
     const [first, second] = holds.filter(({ place }) => holders.get(place)?.length === 1);
     return owner ?? (second?.extent === first?.extent && second?.log !== first?.log ? undefined : first?.log);
   });
-
-  const homes = new Map(logs.map((log) => [log, new Set(log.home === undefined ? [] : [log.home])]));
-  for (const [index, log] of proven.entries()) if (log) homes.get(log)?.add((claims[index] as Claim<L>).folder);
-  const pairs = [...homes].flatMap(([log, folders]) => [...folders].map((folder) => ({ log, folder })));
-  const residents = Map.groupBy(pairs, ({ folder }) => folder);
-  const homeless = logs.filter((log) => homes.get(log)?.size === 0);
-  const suggestedBy = suggestions(logs);
-  const unclaimed = [...new Set(claims.map(({ folder }) => folder))].filter((folder) => !residents.has(folder));
-  const placed = new Set(unclaimed.flatMap(suggestedBy));
-  // With no folder left that could be theirs, they may share another log's.
-  const lodgers = unclaimed.some((folder) => suggestedBy(folder).length === 0)
-    ? []
-    : homeless.filter((log) => !placed.has(log));
-  const beside = new Map(logs.map((log) => [splitPath(log.path)[0], log]));
-
-  return claims.map((claim, index) => {
-    const log = proven[index] ?? beside.get(claim.folder);
-    if (log) return { logs: [log], isProven: log === proven[index] };
-    const { folder, mtime, holds } = claim;
-    const mayOwn = (one: L): boolean =>
-      claim.isReachedBy(one) &&
-      (one.mayHaveRotated || mtime <= one.since || holds.some((held) => held.log === one)) &&
-      !(one.hasNoneBetween && mtime > one.since && homes.get(one)?.size);
-    const living = residents.get(folder)?.map((pair) => pair.log);
-    const tiers = living ? [[...living, ...lodgers], logs] : [suggestedBy(folder), homeless, logs];
-    for (const tier of tiers) {
-      const found = tier.filter(mayOwn);
-      if (found.length > 0) return { logs: found, isProven: false };
-    }
-    return { logs: [], isProven: false };
-  });
 }
 
 /** For a folder: the logs that alone have a word of its path, as `sites/shop` of `archive/shop`, or else the nearest above it. */
-export function suggestions<L extends Pick<Claimant, "path">>(logs: readonly L[]): (folder: string) => L[] {
+export function suggestions<L extends { readonly path: string }>(logs: readonly L[]): (folder: string) => L[] {
   const wordsOf = (folder: string): string[] => [...new Set(folder.match(/[\p{L}\p{N}]+/gu))];
   const byFolder = new Map(logs.map((log) => [splitPath(log.path)[0], log]));
   const uses = [...byFolder].flatMap(([folder, log]) => wordsOf(folder).map((word) => ({ word, log })));

@@ -15,15 +15,14 @@ import { type Plan, plan } from "../rotation/plan";
 import { isKeptTime, type Place, type Scene, type Sibling } from "../rotation/scene";
 import type { Claimant } from "./assign";
 import { type Described, Describer } from "./describe";
-import type { Holding } from "./registry";
+import type { Holding, Registry } from "./registry";
 import { isRecent, type Search } from "./search";
 import type { Held } from "./siblings";
 
 /** Who else has a say in the file at a log's path. */
 export interface Rivals {
+  readonly registry: Registry;
   isForeign(file: DiskFile, log: FollowedLog): boolean;
-  /** Where another log has got to in a file that is not foreign. */
-  ownerOf(file: DiskFile): Holding | undefined;
 }
 
 /** The siblings that are a log's own, and what is known of the search for them. */
@@ -39,7 +38,7 @@ const CHEAP_TO_INFLATE = 1 << 20;
  * One move of a log from its newest known file to the one at its path. The order of its looks is part of the proof:
  * the path, the current file's head, the siblings, the path again, and only then the contents.
  */
-export class Check {
+export class RotationCheck {
   readonly log: FollowedLog;
   readonly #rivals: Rivals;
   readonly #isThorough: boolean;
@@ -61,6 +60,7 @@ export class Check {
   #wasIntact = false;
   #isCurrentTaken = false;
   #currentHasLeft = false;
+  #search: Search | undefined;
 
   constructor(log: FollowedLog, isThorough: boolean, rivals: Rivals) {
     const { backlog } = log;
@@ -95,6 +95,12 @@ export class Check {
       mayHaveRotated: !this.isUnmoved || !this.#wasIntact || this.#position.headBytes === 0,
       hasNoneBetween: isCounted && this.log.logPath.unaccounted(this.#arrivals) === 1 && this.#current !== undefined,
     };
+  }
+
+  /** Ask after `readCurrent`. */
+  get search(): Search {
+    this.#search ??= this.#whereToSearch();
+    return this.#search;
   }
 
   /** The earliest time of a file that may have unread lines. */
@@ -176,7 +182,7 @@ export class Check {
     if (!this.#isCurrentTaken) this.#current?.dispose();
   }
 
-  search(): Search {
+  #whereToSearch(): Search {
     const { logPath, host, home } = this.log;
     const [current, position, relinked] = [this.#current, this.#position, this.#relinked];
     const positions = [...this.#lost.map((file) => file.readPosition()), position];
@@ -287,19 +293,20 @@ export class Check {
   }
 
   /** If the current file has been read before, at this path or another: where that left off. */
-  #earlierPlaceIn(current: DiskFile): (Omit<Holding, "position"> & { position?: Position }) | undefined {
+  #earlierPlaceIn(current: DiskFile): Holding | undefined {
     const { log } = this;
     const file = log.files.find((one) => (one.file ? one.is(current) : continues(current, one.readPosition())));
-    const position = file ? undefined : log.backlog.finished.findLast((end) => continues(current, end));
-    const owner = this.#rivals.ownerOf(current);
-    return file || position ? { log, file, ...(position && { position }) } : owner?.log === log ? undefined : owner;
+    const position = file?.position() ?? log.backlog.finished.findLast((end) => continues(current, end));
+    if (position) return { log, file, position };
+    const owner = this.#rivals.registry.ownerOf(current);
+    return owner?.log === log ? undefined : owner;
   }
 
   #carryOut(
     { outcome, stored, self, between, doubts }: Plan,
     described: ReadonlyMap<Sibling, Described>,
     holdsPosition: boolean,
-    earlier: (Omit<Holding, "position"> & { position?: Position }) | undefined,
+    earlier: Holding | undefined,
   ): void {
     const [{ log }, last, current] = [this, this.#last, this.#current];
     const { backlog, logPath } = log;
@@ -332,13 +339,10 @@ export class Check {
     else if (last?.isRetired === false) last.retire(log.host.rotateWait);
     for (const sibling of between) adopt(sibling);
     if (current) {
-      const place = earlier?.position ?? (this.#start?.place as Position);
-      const file = earlier?.file ?? new LogFile(log, place);
+      const file = earlier?.file ?? new LogFile(log, earlier?.position ?? (this.#start?.place as Position));
+      const isNext = between.length === 0 && log.files.every(({ isReached }) => isReached);
       if (earlier?.file && earlier.log !== log) earlier.log.backlog.handOver(file);
-      this.#goOnInCurrent(
-        file,
-        earlier !== undefined && between.length === 0 && log.files.every((one) => one.isReached),
-      );
+      this.#goOnInCurrent(file, earlier !== undefined && isNext);
     }
     if (isTruncated) {
       log.say("truncated", "was truncated, and is read from its start.");

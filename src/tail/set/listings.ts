@@ -24,7 +24,7 @@ const fold = (text: string): string => text.normalize().toLowerCase();
 const backwards = (text: string): string => text.split("").reverse().join("");
 
 /** The names that a folder or a glob had at one look, indexed so that each of thousands of logs finds its own. */
-export class Listing {
+export class NameIndex {
   readonly names: readonly Name[];
   /** Whether the look was refused. */
   readonly isRefused: boolean;
@@ -93,7 +93,7 @@ function beginning(sorted: readonly Keyed[], start: string): Name[] {
 }
 
 interface Kept {
-  readonly listing: Listing;
+  readonly listing: NameIndex;
   /** By `Listings.now`. */
   readonly takenAt: number;
   /** The folder's ctime before the look, unless a later change could have left that as it was. */
@@ -110,21 +110,21 @@ export class Listings {
     return ++this.#clock;
   }
 
-  folder(folder: string, after: number): Listing {
+  folder(folder: string, after: number): NameIndex {
     return this.#shared(folder, after, undefined, () => listFolder(folder));
   }
 
   /** `glob` is relative to `base`. */
-  glob(glob: string, base: string, after: number): Listing {
+  glob(glob: string, base: string, after: number): NameIndex {
     const key = `\0${process.getBuiltinModule("node:path").resolve(base, glob)}`;
     const scan = (add: (name: Name) => void): void => {
       for (const [folder, name] of scanGlob(glob, base).map(splitPath)) add({ folder, name });
     };
-    return this.#shared(key, after, undefined, () => new Listing(scan));
+    return this.#shared(key, after, undefined, () => new NameIndex(scan));
   }
 
   /** A listing that is as good as new by the folder's time. That is for what is asked at each write to a small log. */
-  unchangedFolder(folder: string): Listing {
+  unchangedFolder(folder: string): NameIndex {
     const { ctime } = targetOf(folder) ?? {};
     const time = ctime !== undefined && !isFresh(ctime) ? ctime : undefined;
     const isGood = time !== undefined && this.#kept.get(folder)?.folderTime === time;
@@ -138,7 +138,7 @@ export class Listings {
     }
   }
 
-  #shared(key: string, after: number, folderTime: number | undefined, look: () => Listing): Listing {
+  #shared(key: string, after: number, folderTime: number | undefined, look: () => NameIndex): NameIndex {
     const kept = this.#kept.get(key);
     if (kept && kept.takenAt > after) return kept.listing;
     const listing = look();
@@ -147,6 +147,6 @@ export class Listings {
   }
 }
 
-export function listFolder(folder: string): Listing {
-  return new Listing((add) => files().scan(folder, (name, { ino }) => add({ folder, name, ino })));
+export function listFolder(folder: string): NameIndex {
+  return new NameIndex((add) => files().scan(folder, (name, { ino }) => add({ folder, name, ino })));
 }

@@ -16,8 +16,8 @@ import type { IsExcluded, LogSettings } from "../options";
 import type { Item } from "../read/items";
 import { readName } from "../rotation/names";
 import { Listings, type Name, pathOf } from "./listings";
-import { type Holding, Registry } from "./registry";
-import { Round, type RoundHost } from "./round";
+import { Registry } from "./registry";
+import { CheckRound, type RoundHost } from "./round";
 import { isRecent } from "./search";
 import { type Task, Tasks } from "./tasks";
 import { Turns } from "./turns";
@@ -226,10 +226,6 @@ export class LogSet implements FollowerHost, ArchiveHost, RoundHost {
     });
   }
 
-  ownerOf(file: DiskFile): Holding | undefined {
-    return this.registry.ownerOf(file);
-  }
-
   isForeign(file: DiskFile, log: FollowedLog): boolean {
     if (this.isExcluded(file)) return true;
     const owner = this.isLone ? undefined : this.registry.ownerOf(file);
@@ -252,7 +248,7 @@ export class LogSet implements FollowerHost, ArchiveHost, RoundHost {
   }
 
   *#round(name: string): Task {
-    yield* new Round(this, name).run();
+    yield* new CheckRound(this, name).run();
     this.#inRound.delete(name);
     if (this.#due.has(name)) this.dispatch();
   }

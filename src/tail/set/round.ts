@@ -1,23 +1,17 @@
 // The checks of the logs of one name: look once, give each file to one log, and then let each log order its own.
 
 import { targetOf } from "../../sys/disk/files";
-import { splitPath } from "../../sys/disk/names";
-import { FileGone } from "../file/contents";
 import type { DiskFile, Opener } from "../file/disk-file";
-import { Archive } from "../log/archive";
 import type { FollowedLog } from "../log/followed-log";
 import type { Log } from "../log/log";
-import { assign, type Claim, type Claimant, suggestions } from "./assign";
-import { Check, type Rivals } from "./check";
+import { type Rivals, RotationCheck } from "./check";
+import { readerOf, shareOut } from "./inspect";
 import type { Listings } from "./listings";
-import { extentOf, Places } from "./places";
-import type { Holding, Registry } from "./registry";
-import { isRecent, type Search } from "./search";
+import { isRecent } from "./search";
 import { type Held, Siblings } from "./siblings";
 import { patiently, type Task } from "./tasks";
 
 export interface RoundHost extends Rivals {
-  readonly registry: Registry;
   readonly listings: Listings;
   readonly opener: Opener;
   readonly rotated: readonly string[];
@@ -35,11 +29,12 @@ export interface RoundHost extends Rivals {
 /** The clock that stamps a folder may be this far from the one that stamped a file. */
 const CLOCK_SLACK_MS = 2000;
 
-export class Round {
+export class CheckRound {
   readonly #host: RoundHost;
   readonly #name: string;
-  /** The logs whose checks have begun and not ended. */
-  readonly #checks = new Map<FollowedLog, Check | undefined>();
+  /** The logs whose checks have begun and not ended, and of those the ones that have opened their paths. */
+  readonly #logs = new Set<FollowedLog>();
+  readonly #checks = new Map<FollowedLog, RotationCheck>();
   #siblings: Siblings | undefined;
 
   constructor(host: RoundHost, name: string) {
@@ -50,96 +45,106 @@ export class Round {
   *run(): Task {
     try {
       yield* this.#begin();
-      if (this.#checks.size > 0) yield* this.#search();
+      if (this.#checks.size === 0) return;
+      yield* this.#takeInNamesakes();
+      yield* this.#conclude(yield* this.#look());
     } catch (error) {
-      for (const log of [...this.#checks.keys()]) this.#abandon(log, error);
+      for (const log of [...this.#logs]) this.#abandon(log, error);
     } finally {
-      for (const check of this.#checks.values()) check?.close();
+      for (const check of this.#checks.values()) check.close();
       this.#siblings?.close();
     }
   }
 
   /** Ends the checks that need no listing. */
   *#begin(): Task {
-    const logs = this.#host.takeDue(this.#name).filter((log) => !this.#checks.has(log));
-    const areThorough = logs.map((log) => log.beginCheck());
-    for (const log of logs) this.#checks.set(log, undefined);
-    for (const [nth, log] of logs.entries()) {
-      if (nth > 0) yield;
+    const due = this.#host.takeDue(this.#name).map((log) => ({ log, isThorough: log.beginCheck() }));
+    for (const { log } of due) this.#logs.add(log);
+    for (const { log, isThorough } of due) {
       try {
-        const check = log.findLostFiles() ? new Check(log, areThorough[nth] as boolean, this.#host) : undefined;
-        this.#checks.set(log, check);
-        if (check && (yield* patiently(() => check.readCurrent()))) continue;
-        check?.stay();
-        this.#end(log, false);
+        const check = log.findLostFiles() ? new RotationCheck(log, isThorough, this.#host) : undefined;
+        if (check) this.#checks.set(log, check);
+        if (!check || !(yield* patiently(() => check.readCurrent()))) {
+          check?.stay();
+          this.#end(log, false);
+        }
       } catch (error) {
         this.#abandon(log, error);
       }
+      yield;
     }
   }
 
-  *#search(): Task {
-    const [host, name] = [this.#host, this.#name];
-    const { registry, listings } = host;
-    const moment = listings.now();
-    const isPolled = this.#checks.values().some((check) => check?.log.logPath.isPolled && check.claim.mayHaveRotated);
+  /** A log of the same name that has been rotated too, and has yet to hear of it, has to be judged with these. */
+  *#takeInNamesakes(): Task {
+    const host = this.#host;
+    const isPolled = this.#checks.values().some(({ log, claim }) => log.logPath.isPolled && claim.mayHaveRotated);
+    const moment = host.listings.now();
+    // The other rounds get here too before any of them catches up.
+    yield;
     yield* host.catchUp(moment, isPolled);
-    const hasRivals = registry.countNamed(name) > 1 && (host.rotated.length > 0 || registry.hasFolders(name));
-    // A namesake that has been rotated too, and has yet to hear of it, has to be judged with these.
-    for (const log of hasRivals ? registry.named(name) : []) {
-      if (!this.#checks.has(log)) yield void log.look();
-    }
-    if (hasRivals) yield* this.#begin();
+    if (host.rotated.length === 0 && !host.registry.hasFolders(this.#name)) return;
+    for (const log of host.registry.named(this.#name)) if (!this.#logs.has(log)) yield void log.look();
+    yield* this.#begin();
+  }
 
-    const checks = [...this.#checks.values()] as Check[];
-    const searches = new Map<FollowedLog, Search>(checks.map((check) => [check.log, check.search()]));
+  *#look(): Task<Siblings> {
+    const [host, name, checks] = [this.#host, this.#name, [...this.#checks.values()]];
+    const { registry, listings, opener } = host;
+    const searches = checks.map(({ search }) => search);
     const isFollowed = (other: string): boolean => registry.countNamed(other) > 0;
-    const group = {
-      name,
-      searches: [...searches.values()],
-      elsewhere: this.#foldersWithNews(checks),
-      listings,
-      isFollowed,
-    };
-    const siblings = new Siblings(group, host.opener);
-    this.#siblings = siblings;
-    yield* siblings.gather();
-    for (const [nth, check] of checks.entries()) {
-      if (nth > 0) yield;
-      check.takeStock();
-    }
+    this.#siblings = new Siblings({ name, searches, elsewhere: this.#foldersWithNews(), listings, isFollowed }, opener);
+    yield* this.#siblings.gather();
+    for (const check of checks) yield void check.takeStock();
     // `app.log` may have been rotated to this log's name, `app1.log`, and not have heard of it yet.
-    for (const { log: parent } of checks.flatMap(({ log, isUnmoved }) =>
-      isUnmoved ? [] : registry.parentsOf(log.path),
-    )) {
+    const moved = checks.filter(({ isUnmoved }) => !isUnmoved);
+    for (const { log: parent } of moved.flatMap(({ log }) => registry.parentsOf(log.path))) {
       parent.look();
       yield () => host.hasChecked(parent);
     }
+    return this.#siblings;
+  }
 
-    const verdicts = yield* this.#assign(siblings, searches);
-    for (const [nth, check] of checks.entries()) {
-      if (nth > 0) yield;
-      const { log } = check;
-      const { held = [], disputed = [] } = verdicts?.get(log) ?? {};
-      const folders = [...(searches.get(log) as Search).folders.keys(), ...held.map(({ folder }) => folder)];
+  *#conclude(siblings: Siblings): Task {
+    const host = this.#host;
+    const logs = host.registry.named(this.#name);
+    const owners = new Map<Held, Log | undefined>();
+    for (const held of siblings.all) {
+      const owner = readerOf(held.file, host.registry);
+      const isOthers = owner ? !logs.includes(owner as FollowedLog) : held.file && host.isExcluded(held.file);
+      if (!isOthers) owners.set(held, owner);
+      yield;
+    }
+    // Contents are asked for only where a log with a check may need them.
+    const checks = [...this.#checks.values()];
+    const isWanted = (held: Held, owner: Log | undefined): boolean =>
+      (!owner || this.#checks.has(owner as FollowedLog)) && checks.some((check) => check.wants(held));
+    const areWhole = yield* siblings.inflate([...owners.keys()].filter((held) => isWanted(held, owners.get(held))));
+    const shares = areWhole ? yield* shareOut(owners, logs, this.#checks) : undefined;
+
+    for (const check of checks) {
+      const { log, search, since } = check;
+      const { held, disputed = [] } = shares?.get(log) ?? {};
+      const folders = [...search.folders.keys(), ...(held ?? []).map(({ folder }) => folder)];
       const isSettled = !folders.some((folder) => siblings.unsettled.has(folder));
-      const doubts = disputed.filter(({ stat }) => isRecent(stat, check.since));
-      const share = { held, isSettled, isListed: siblings.isListed, isDisputed: doubts.length > 0 };
+      const news = disputed.filter(({ stat }) => isRecent(stat, since));
+      const share = held && { held, isSettled, isListed: siblings.isListed, isDisputed: news.length > 0 };
       try {
-        if (!verdicts || !registry.logs.has(log) || !(yield* patiently(() => check.conclude(share))))
-          throw new FileGone();
-        for (const { path } of doubts) host.onDisputed(path);
-        this.#end(log, true);
+        const isDone = share && host.registry.logs.has(log) && (yield* patiently(() => check.conclude(share)));
+        this.#end(log, isDone === true);
+        if (isDone) for (const { path } of news) host.onDisputed(path);
+        else log.requestCheck("siblings");
       } catch (error) {
         this.#abandon(log, error);
       }
+      yield;
     }
   }
 
   /** A folder that has not changed since before these logs' files has none of their later ones. */
-  #foldersWithNews(checks: readonly Check[]): string[] {
+  #foldersWithNews(): string[] {
     const { registry } = this.#host;
-    const since = Math.min(...checks.map((check) => check.since));
+    const since = Math.min(...this.#checks.values().map((check) => check.since));
     return [...registry.foldersOf(this.#name)].filter((folder) => {
       const stat = targetOf(folder);
       if (!stat) registry.deleteFolder(this.#name, folder);
@@ -147,80 +152,10 @@ export class Round {
     });
   }
 
-  /** Undefined if a compressor was still at work. */
-  *#assign(
-    siblings: Siblings,
-    searches: ReadonlyMap<FollowedLog, Search>,
-  ): Task<Map<Log, { held: Held[]; disputed: Held[] }> | undefined> {
-    const { registry } = this.#host;
-    const logs = registry.named(this.#name);
-    const namesakes = new Set<Log>(logs);
-    const owners = new Map<Held, Log | undefined>();
-    for (const [nth, held] of siblings.all.entries()) {
-      if (nth % 16 === 15) yield;
-      if (held.file && this.#host.isExcluded(held.file)) continue;
-      const owner = held.file && claimOf(registry.ownerOf(held.file));
-      if (!owner || namesakes.has(owner)) owners.set(held, owner);
-    }
-    const all = [...owners.keys()];
-    const [check] = this.#checks.values();
-    const isWanted = (held: Held): boolean =>
-      logs.length === 1 ? (check as Check).wants(held) : searches.has((owners.get(held) ?? check?.log) as FollowedLog);
-    if (!(yield* siblings.inflate(all.filter(isWanted)))) return undefined;
-    if (logs.length <= 1) return new Map(logs.map((log) => [log, { held: all, disputed: [] }]));
-
-    const claimants = new Map<Log, Claimant & { log: FollowedLog }>();
-    const places = new Places();
-    const isShared = all.some((held) => held.area.kind !== "beside" || held.area.searches.size > 1);
-    for (const log of isShared ? logs : searches.keys()) {
-      const claim = this.#checks.get(log)?.claim ?? { mayHaveRotated: false, hasNoneBetween: false };
-      const since = (log.backlog.newest?.position() ?? log.backlog.resting)?.since ?? 0;
-      claimants.set(log, { log, path: log.path, home: log.home, since, ...claim });
-      if (isShared) places.add(log);
-      if (claimants.size % 16 === 0) yield;
-    }
-    const suggestedBy = suggestions([...claimants.values()]);
-    const claims: Claim<Claimant & { log: FollowedLog }>[] = [];
-    for (const held of all) {
-      const { file, folder, area, stat } = held;
-      const owner = claimants.get(owners.get(held) as Log);
-      const likely = suggestedBy(folder);
-      const isLikely = (log: Log): boolean =>
-        likely.some((one) => one.log === log) || claimants.get(log)?.home === folder;
-      const found = file && !owners.get(held) ? yield* patiently(() => places.heldBy(file, isLikely)) : [];
-      const holds = found.map((one) => ({
-        log: claimants.get(one.log) as (typeof likely)[0],
-        place: one,
-        extent: extentOf(one),
-      }));
-      const isReachedBy = ({ log }: { log: FollowedLog }): boolean =>
-        area.kind === "elsewhere" ||
-        (searches.has(log) ? area.searches.has(searches.get(log) as Search) : area.kind === "glob");
-      claims.push({
-        folder,
-        mtime: stat.mtime,
-        owner,
-        holds,
-        isReachedBy: owners.get(held) && !owner ? () => false : isReachedBy,
-      });
-      yield;
-    }
-    const shares = new Map(
-      [...searches.keys()].map((log): [Log, { held: Held[]; disputed: Held[] }] => [log, { held: [], disputed: [] }]),
-    );
-    for (const [index, { logs: owning, isProven }] of assign(claims, [...claimants.values()]).entries()) {
-      const held = all[index] as Held;
-      for (const { log } of owning) {
-        if (isProven && held.folder !== splitPath(log.path)[0]) log.home = held.folder;
-        shares.get(log)?.[owning.length === 1 || held.isOld ? "held" : "disputed"].push(held);
-      }
-    }
-    return shares;
-  }
-
   #end(log: FollowedLog, hasListed: boolean): void {
     this.#checks.get(log)?.close();
     this.#checks.delete(log);
+    this.#logs.delete(log);
     log.endCheck(hasListed);
   }
 
@@ -230,9 +165,4 @@ export class Round {
     log.fail(error);
     log.requestCheck("siblings");
   }
-}
-
-/** A file that was passed over is still its log's to take. */
-function claimOf(holding: Holding | undefined): Log | undefined {
-  return holding?.log instanceof Archive && holding.log.isPassedOver ? undefined : holding?.log;
 }

@@ -8,7 +8,7 @@ import { type Identity, isFileOf } from "../checkpoint";
 import { birthAt } from "../file/open";
 import { compressionOf, isStamped, originsOf, type RotatedName, readName, splitExtension } from "../rotation/names";
 import { isKeptTime } from "../rotation/scene";
-import { type Listing, type Listings, type Name, pathOf } from "./listings";
+import { type Listings, type Name, type NameIndex, pathOf } from "./listings";
 import type { Task } from "./tasks";
 
 /** Where one log looks, and for what. */
@@ -44,14 +44,14 @@ export interface Group {
 
 /** A folder or a glob that is searched. */
 export interface Area {
-  readonly listing: Listing;
+  readonly listing: NameIndex;
   readonly kind: "beside" | "glob" | "elsewhere";
   readonly logs: Set<string>;
   /** Those that look there. Any may in a folder `elsewhere`. */
   readonly searches: Set<Search>;
 }
 
-export interface Entry {
+export interface Candidate {
   readonly path: string;
   readonly folder: string;
   readonly name: RotatedName;
@@ -71,11 +71,11 @@ export function isRecent({ mtime }: Stat, since: number): boolean {
 /** One look at a group's folders, by listings that began after a moment. */
 export class Look {
   /** By path. */
-  readonly entries: Map<string, Entry> = new Map();
+  readonly entries: Map<string, Candidate> = new Map();
   /** False if some of it was refused. */
   isListed = true;
   readonly #group: Group;
-  readonly #areas = new Map<Listing, Area>();
+  readonly #areas = new Map<NameIndex, Area>();
   readonly #sought: Map<string, Identity[]>;
 
   constructor(group: Group) {
@@ -106,7 +106,7 @@ export class Look {
     return this;
   }
 
-  #addArea(listing: Listing, kind: Area["kind"], logs: readonly string[], search: Search | undefined): void {
+  #addArea(listing: NameIndex, kind: Area["kind"], logs: readonly string[], search: Search | undefined): void {
     const area = this.#areas.get(listing) ?? { listing, kind, logs: new Set(), searches: new Set() };
     this.#areas.set(listing, area);
     this.isListed &&= !listing.isRefused;

@@ -5,11 +5,11 @@ import { monotonicNow, wallNow } from "../../sys/time";
 import type { DiskFile, Opener } from "../file/disk-file";
 import { isStamped, type RotatedName, withoutCompression } from "../rotation/names";
 import { isKeptTime } from "../rotation/scene";
-import { type Entry, type Group, isRecent, Look } from "./search";
+import { type Candidate, type Group, isRecent, Look } from "./search";
 import { patiently, type Task } from "./tasks";
 
 /** An entry that is there. Unless it is old or cannot be read, its file is held, so that it can no longer slip away. */
-export interface Held extends Entry {
+export interface Held extends Candidate {
   readonly stat: Stat;
   readonly isOld: boolean;
   /** Whoever takes it sets this to undefined. */
@@ -99,7 +99,7 @@ export class Siblings {
     const texts = new Map<string, string>();
     const listed = new Map<string, Held>();
     // A file with two names goes by the one with a stamp, which comes last.
-    const byName = (a: Entry, b: Entry): number =>
+    const byName = (a: Candidate, b: Candidate): number =>
       Number(isStamped(a.name)) - Number(isStamped(b.name)) || (a.path < b.path ? -1 : 1);
     for (const [nth, entry] of [...entries.values()].sort(byName).entries()) {
       const { path, folder, name, stat, isOwn } = entry;
@@ -118,7 +118,7 @@ export class Siblings {
   }
 
   /** Undefined if the name no longer stands for that file. */
-  #open(entry: Entry & { stat: Stat }): Held | undefined {
+  #open(entry: Candidate & { stat: Stat }): Held | undefined {
     const { path, stat } = entry;
     const known = this.#byFile.get(keyOf(stat))?.file;
     // The number of a file that was closed for room may have gone to another.

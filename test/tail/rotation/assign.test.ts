@@ -43,7 +43,7 @@ test.each(Object.entries(CASES))("%s", (_, [files, more, expected]) => {
     return { folder: `/${folder}`, mtime: 20, owner, holds, isReachedBy: () => true };
   });
   for (const inOrder of [logs, logs.toReversed()]) {
-    const verdicts = assign(claims, inOrder).map((verdict) =>
+    const verdicts = assign(claims, new Map(inOrder.map((log) => [log, log]))).map((verdict) =>
       verdict.logs
         .map(({ name }) => name)
         .sort()
