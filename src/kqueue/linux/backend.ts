@@ -1,6 +1,7 @@
 import { close } from "../../sys/descriptors";
 import { systemError } from "../../sys/errors";
 import { eventfd, eventfdRing, takeCount } from "../../sys/linux/counters";
+import { EPOLLIN } from "../../sys/linux/epoll";
 import { Inotify } from "../../sys/linux/inotify";
 import type { RawEvent } from "../../sys/structs";
 import { type Backend, STICKY_FLAGS } from "../backend";
@@ -218,7 +219,7 @@ export class LinuxBackend implements Backend {
   };
 
   #keep(fd: number, onReady: () => void): number {
-    this.#poller.adopt(fd, onReady);
+    this.#poller.adopt(fd, onReady, EPOLLIN);
     this.#own.push(fd);
     return fd;
   }

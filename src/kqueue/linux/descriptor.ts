@@ -15,13 +15,11 @@ interface Direction {
   measure(fd: number, stat: Stat): number;
 }
 
-interface Recheck {
-  request(): void;
-  cancel(): void;
-  close(): void;
-}
-
-const RECHECK_MS = 10;
+/**
+ * A pipe or a TCP socket wakes its writers when it stops being full, and says nothing as the room grows after that.
+ * So a registration that is short of its low-water mark looks again on a timer, every 10 ms.
+ */
+const RECHECK = { count: 10, perSecond: 1e3, absolute: false, repeat: true };
 
 const READ: Direction = { events: EPOLLIN | EPOLLRDHUP, eof: EPOLLHUP | EPOLLRDHUP, measure: bytesToRead };
 const WRITE: Direction = { events: EPOLLOUT, eof: EPOLLHUP, measure: roomToWrite };
@@ -53,20 +51,26 @@ function stream(context: Context, stat: Stat, poller: Poller, direction: Directi
   // A pipe that has lost its reader says so with an error. On a socket, an error need not be the end.
   const end = direction.eof | (isFifo(stat) ? EPOLLERR : 0);
   let lowWater = 0;
-  let recheck: Recheck | undefined;
+  let isShort = false;
+  let recheck: { fd: number; close(): void } | undefined;
   return {
     update({ fflags, data }) {
-      if (direction === WRITE && fflags & NOTE_LOWAT) recheck ??= openRecheck(context);
+      if (direction === WRITE && fflags & NOTE_LOWAT && !recheck) {
+        const timer = timerfd(RECHECK);
+        recheck = { fd: timer, close: context.poller.adopt(timer, () => isShort && activate()) };
+      }
       lowWater = fflags & NOTE_LOWAT ? data : 0;
     },
     harvest() {
-      recheck?.cancel();
+      isShort = false;
       const state = pollNow(fd, direction.events);
       if (state === 0) return undefined;
       const data = direction.measure(fd, stat);
       const eof = (state & end) !== 0;
       if (data < lowWater && !eof && !(state & EPOLLERR) && !isListening(fd)) {
-        recheck?.request();
+        isShort = true;
+        // It ticks again only once it has been read.
+        if (recheck) takeCount(recheck.fd);
         return undefined;
       }
       if (!(flags & (EV_CLEAR | EV_ONESHOT | EV_DISPATCH))) listen(true);
@@ -78,29 +82,6 @@ function stream(context: Context, stat: Stat, poller: Poller, direction: Directi
       recheck?.close();
       poller.remove(entry);
     },
-  };
-}
-
-/**
- * A pipe or a TCP socket wakes its writers when it stops being full, and says nothing as the room grows after that.
- * So a registration that is short of its low-water mark looks again on a timer.
- */
-function openRecheck({ poller, activate }: Context): Recheck {
-  const fd = timerfd({ count: RECHECK_MS, perSecond: 1e3, absolute: false, repeat: true });
-  let requested = false;
-  const onTick = (): void => {
-    if (requested) activate();
-  };
-  return {
-    request() {
-      requested = true;
-      // It ticks again only once it has been read.
-      takeCount(fd);
-    },
-    cancel() {
-      requested = false;
-    },
-    close: poller.adopt(fd, onTick, EPOLLIN | EPOLLET),
   };
 }
 

@@ -5,6 +5,7 @@ import {
   EPOLL_CTL_ADD,
   EPOLL_CTL_DEL,
   EPOLL_CTL_MOD,
+  EPOLLET,
   EPOLLIN,
   epollControl,
   epollCreate,
@@ -43,7 +44,7 @@ export class Poller {
   }
 
   /** Adds a descriptor that the queue made for itself. Returns how to remove and close it. */
-  adopt(fd: number, onReady: () => void, events: number = EPOLLIN): () => void {
+  adopt(fd: number, onReady: () => void, events: number = EPOLLIN | EPOLLET): () => void {
     try {
       const entry = this.add(fd, events, onReady);
       this.#adopted.add(fd);

@@ -1,4 +1,3 @@
-import { EPOLLET, EPOLLIN } from "../../sys/linux/epoll";
 import { exitStatus, pidfdOpen } from "../../sys/linux/pidfd";
 import { noteSignalRefusal } from "../backend";
 import {
@@ -30,7 +29,7 @@ export const procFilter: Filter = ({ ident: pid, poller, lineage, activate }) =>
     lineage.drain();
     post(status === undefined ? NOTE_EXIT : NOTE_EXIT | NOTE_EXITSTATUS);
   };
-  const release = poller.adopt(pidfd, onExit, EPOLLIN | EPOLLET);
+  const release = poller.adopt(pidfd, onExit);
   return {
     update({ fflags }) {
       if (fflags & NOTE_SIGNAL) throw noteSignalRefusal();

@@ -6,6 +6,7 @@ import { type Stat, sameFile } from "../../sys/disk/stat";
 import { IN } from "../../sys/linux/inotify";
 import { EV_CLEAR } from "../constants";
 import type { Context, Knote } from "./knote";
+import { userFilter } from "./user";
 
 /** Fires while the size differs from the offset. After a truncation `data` is negative. */
 export function readFile({ ident: fd, flags, activate, inotify }: Context, stat: Stat): Knote {
@@ -30,15 +31,8 @@ export function readFile({ ident: fd, flags, activate, inotify }: Context, stat:
   };
 }
 
-/** Always ready. */
-export function writeFile({ ident: fd, flags, activate }: Context, stat: Stat): Knote {
-  return {
-    update: activate,
-    harvest() {
-      if (!(flags & EV_CLEAR)) activate();
-      return {};
-    },
-    isOpen: () => sameFile(stat, restat(fd, stat)),
-    detach() {},
-  };
+/** Always ready, like a user event that every change triggers. */
+export function writeFile(context: Context, stat: Stat): Knote {
+  const isOpen = (): boolean => sameFile(stat, restat(context.ident, stat));
+  return { ...userFilter(context), update: context.activate, isOpen };
 }

@@ -1,5 +1,4 @@
 import { signalfd } from "../../sys/linux/counters";
-import { EPOLLET, EPOLLIN } from "../../sys/linux/epoll";
 import { catchSignal } from "../../sys/signals";
 import { EV_CLEAR } from "../constants";
 import type { Filter } from "./knote";
@@ -21,7 +20,7 @@ export const signalFilter: Filter = ({ ident, poller, activate }) => {
     ahead++;
     arrived();
   };
-  const release = poller.adopt(signalfd(ident), seenBySignalfd, EPOLLIN | EPOLLET);
+  const release = poller.adopt(signalfd(ident), seenBySignalfd);
   try {
     const stop = catchSignal(ident, () => (ahead > 0 ? ahead-- : arrived()));
     return {

@@ -1,5 +1,4 @@
 import { takeCount, timerfd } from "../../sys/linux/counters";
-import { EPOLLET, EPOLLIN } from "../../sys/linux/epoll";
 import { unitsPerSecond } from "../backend";
 import { EV_ADD, EV_CLEAR, EV_ONESHOT, NOTE_ABSOLUTE } from "../constants";
 import type { Filter } from "./knote";
@@ -15,7 +14,7 @@ export const timerFilter: Filter = ({ flags, poller, activate }) => {
       const absolute = (fflags & NOTE_ABSOLUTE) !== 0;
       // A new descriptor, since the clock may differ and the old one's expiries no longer count.
       const fresh = timerfd({ count: data, perSecond, absolute, repeat: !absolute && !(flags & EV_ONESHOT) });
-      const releaseFresh = poller.adopt(fresh, activate, EPOLLIN | EPOLLET);
+      const releaseFresh = poller.adopt(fresh, activate);
       release?.();
       release = releaseFresh;
       fd = fresh;
