@@ -1,5 +1,5 @@
 import { checkOptions, duration, integer } from "../args/checks";
-import { Batcher } from "./batcher";
+import { batcher } from "./batcher";
 import type { Feed, Port, Reader } from "./feed";
 import { Intake } from "./intake";
 import { Requests } from "./requests";
@@ -76,7 +76,7 @@ export class Outlet<T> implements Source<T> {
 
   batches(options?: BatchOptions): Outlet<T[]> {
     checkOptions("batches", options, BATCH_OPTIONS);
-    return new Outlet(this.#intake, this.#requests, new Batcher(this.#reader, this.#requests, options ?? {}));
+    return new Outlet(this.#intake, this.#requests, batcher(this.#reader, this.#requests, options ?? {}));
   }
 
   return(): Promise<IteratorReturnResult<void>> {

@@ -10,7 +10,7 @@ import { quoted } from "../text";
 import { type Change, Changes } from "./changes";
 import { GitRules } from "./git-rules";
 import { runJob } from "./job";
-import { LoopFinder } from "./loops";
+import { loopFinder } from "./loops";
 import { announce, DASHES_HINT, readOptions, WATCH_OPTIONS } from "./options";
 import { Program } from "./program";
 import { targetFor } from "./target";
@@ -50,7 +50,7 @@ export async function runCommand(argv: readonly string[], stop: Stop): Promise<n
   using _ = { [Symbol.dispose]: () => fs.rmSync(folder, { recursive: true, force: true }) };
   const list = join(folder, "changes");
   program.env["BUN_KQUEUE_CHANGES"] = list;
-  const loops = new LoopFinder(changes, roots);
+  const findLoop = loopFinder(changes, roots);
   let hasWarned = false;
   const beforeRun = (changed: readonly Change[]): void => {
     // A cleaner of old temporary files may have removed it.
@@ -64,7 +64,7 @@ export async function runCommand(argv: readonly string[], stop: Stop): Promise<n
     const more = changed.length > MOST_NAMED ? ` and ${changed.length - MOST_NAMED} more` : "";
     say(changed.length > 0 ? `Changed: ${names.join(", ")}${more}` : "A file came and went.");
     // It is said once, unless that has been wiped off the screen.
-    const warning = hasWarned && !clears ? undefined : loops.check(changed, program.lastRun);
+    const warning = hasWarned && !clears ? undefined : findLoop(changed, program.lastRun);
     if (warning) say(warning);
     hasWarned ||= warning !== undefined;
   };
