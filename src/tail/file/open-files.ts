@@ -18,6 +18,8 @@ class OpenFiles {
   readonly #closable = new Set<Closable>();
   /** Those that were found deleted or moved. They are closed once they have been read. */
   readonly #kept = new Set<Closable>();
+  /** One write takes three reads. */
+  #lastUsed: Closable | undefined;
 
   /** How many files may be open. */
   get capacity(): number {
@@ -26,11 +28,14 @@ class OpenFiles {
 
   /** Makes an open file the last to be closed. */
   use(file: Closable): void {
+    if (this.#lastUsed === file) return;
     this.delete(file);
     this.#closable.add(file);
+    this.#lastUsed = file;
   }
 
   delete(file: Closable): void {
+    this.#lastUsed = undefined;
     if (!this.#closable.delete(file)) this.#kept.delete(file);
   }
 
@@ -50,7 +55,7 @@ class OpenFiles {
   #closeWhile(isFull: () => boolean): void {
     for (const file of this.#closable) {
       if (!isFull()) return;
-      this.#closable.delete(file);
+      this.delete(file);
       if (!file.closeIfAtPath()) this.#kept.add(file);
     }
   }

@@ -3,7 +3,7 @@ import type { DiskFile } from "../file/disk-file";
 import { Cursor } from "../read/cursor";
 import { type Item, ItemSplitter } from "../read/items";
 import type { LineRules } from "../read/lines";
-import { Padding } from "../read/padding";
+import { Padding, type Unit } from "../read/padding";
 import type { StartPosition } from "./place";
 
 /** The buffer of a file that is being read, and what cuts that into items. */
@@ -49,21 +49,28 @@ export class FileReader {
   /** Reads on, up to the size `limit` on the disk. False if the file no longer holds what was read of it. */
   read(file: DiskFile, limit: number, isRaw: boolean): boolean {
     const unit = this.items.unit(isRaw);
-    const before = this.offset;
-    // Zeros at the end of a compressed file are padding that nobody is going to fill.
-    const endOfData = ({ inflated: { size, dataEnd } }: DiskFile): number =>
-      unit === "raw" ? size : Math.min(size, dataEnd + (dataEnd % unit));
-    if (file.isCompressed && before >= endOfData(file)) file.grow(limit);
-    if (!this.cursor.read(file, file.isCompressed ? endOfData(file) : limit, unit)) return false;
-    // Only a read that finds nothing shows that a compressed file has not grown since it was measured.
-    this.isBehind = this.cursor.isBehind || (file.isCompressed && this.offset > before);
-    if (file.isCompressed && !this.isBehind) this.#reachEnd(file);
+    if (file.isCompressed) this.#readInflated(file, limit, unit);
+    else if (this.cursor.read(file, limit, unit)) this.isBehind = this.cursor.isBehind;
+    else return false;
     return true;
   }
 
   /** All that it still holds back. What a flaw has cut off is no line. */
   finish(isRaw: boolean): readonly Item[] {
     return this.items.split(!this.#flaw, isRaw, true);
+  }
+
+  #readInflated(file: DiskFile, limit: number, unit: Unit): void {
+    const { inflated } = file;
+    const before = this.offset;
+    // Zeros at its end are padding that nobody is going to fill.
+    const endOfData = (): number =>
+      unit === "raw" ? inflated.size : Math.min(inflated.size, inflated.dataEnd + (inflated.dataEnd % unit));
+    if (before >= endOfData()) file.grow(limit);
+    this.cursor.read(file, endOfData(), unit);
+    // Only a read that finds nothing shows that the file has not grown since it was measured.
+    this.isBehind = this.cursor.isBehind || this.offset > before;
+    if (!this.isBehind) this.#reachEnd(file);
   }
 
   #reachEnd(file: DiskFile): void {

@@ -23,6 +23,8 @@ export interface FollowerHost extends LogHost {
 /** How many files are opened ahead of a stalled consumer. Later ones are looked for among the rotated siblings. */
 const MOST_OPEN = 128;
 
+const isLost = (file: LogFile): boolean => file.isLost;
+
 /** Whatever files come to a path. Hints only wake it: the offsets decide what is read, and a check from which files. */
 export class FollowedLog extends Log {
   declare readonly host: FollowerHost;
@@ -129,7 +131,7 @@ export class FollowedLog extends Log {
     const stat = targetOf(this.path);
     const absence = this.#logPath?.absence;
     const hasMoved = current ? !stat || !current.is({ stat }) : absence !== (stat ? "unreadable" : "missing");
-    if (hasMoved || this.files.some(({ isLost }) => isLost)) return void this.requestCheck("path");
+    if (hasMoved || this.files.some(isLost)) return void this.requestCheck("path");
     if (this.#due) this.requestCheck("path");
     // Check only after a change. A check may wait, so checking every time would keep the caller retrying for ever.
     if (!current || !stat || sameState(stat, this.#lookedAt)) return;
@@ -204,7 +206,7 @@ export class FollowedLog extends Log {
     const { backlog } = this;
     const newest = backlog.newest;
     if (this.#isChecking) return NOTHING;
-    if (this.#due || (newest && this.files.some(({ isLost }) => isLost))) return this.#await("path");
+    if (this.#due || this.files.some(isLost)) return this.#await("path");
     if (newest?.file && newest.isSmall && newest.isDirty && !newest.isRetired && !this.#mayReadHead) {
       // Before the listing, so that any copy that holds these bytes is in that.
       const head = readHead(newest.file);

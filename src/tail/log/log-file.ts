@@ -205,7 +205,9 @@ export class LogFile implements WatchTarget {
 
   /** The next items, from bytes up to the size `limit`. Undefined if the file no longer holds what was read of it. */
   read(limit: number, isRaw: boolean): readonly Item[] | undefined {
-    const [file, retired, end] = [this.#file, this.#retired, this.#end];
+    const file = this.#file;
+    const retired = this.#retired;
+    const end = this.#end;
     if (!file) return undefined;
     if (!this.#reader && file.isCompressed && isPassedOver(this.#place) && !this.#findNewMembers(file)) return NOTHING;
     this.#reader ??= FileReader.open(file, this.#place, () => this.owner.rules());

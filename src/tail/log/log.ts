@@ -31,6 +31,8 @@ export interface LogHost extends LogSettings {
 /** If so many new descriptors in a row are stale at once, the next will be too. */
 const MOST_STALE = 8;
 
+const isGone = ({ file }: LogFile): boolean => file?.isGone === true;
+
 /** A name under which lines are handed out, and the files that they come from. */
 export abstract class Log implements Owner, BacklogOwner {
   path: string;
@@ -114,11 +116,13 @@ export abstract class Log implements Owner, BacklogOwner {
     this.commit();
     if (this.isRefused) return NOTHING;
     try {
-      const gone = this.files.find(({ file }) => file?.isGone);
+      const gone = this.files.find(isGone);
       const items = gone ? this.#drain(gone) : this.next();
-      if (!gone && this.state !== "busy") [this.#staleInARow, this.#saidUnreadable] = [0, false];
-      if (items.length > 0) this.#staleInARow = 0;
-      else this.commit();
+      if (items.length === 0) this.commit();
+      if (items.length > 0 || (!gone && this.state !== "busy")) {
+        this.#staleInARow = 0;
+        this.#saidUnreadable = false;
+      }
       return items;
     } catch (error) {
       this.fail(error);
