@@ -59,8 +59,8 @@ export interface WatchTarget {
   pollRows?(): void;
   /** Has a path in the folder looked at now, if it is polled. */
   hasten?(path: string): void;
-  /** Takes a hint about the target, or about its child `name`. It runs in the middle of a drain. */
-  hear(hint: number, name?: string): void;
+  /** Takes a hint about the target, or about its child `name`, in mid-drain. A rename's halves share a `cookie`. */
+  hear(hint: number, name?: string, cookie?: number): void;
 }
 
 export interface Handle {

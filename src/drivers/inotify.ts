@@ -71,7 +71,7 @@ export class InotifyDriver implements Driver {
     // Thousands of paths may lead through one folder, and an event about a child should not have to pass them all.
     const child = interest === "place" || interest === "self" ? "." : only;
     const wanted = interest === "children" && target.namesOnly ? MASKS.children & ~IN.MODIFY : MASKS[interest];
-    const watch = inotify.add(path, wanted, (mask, name) => target.hear(hintFor(mask), name), child);
+    const watch = inotify.add(path, wanted, (mask, name, cookie) => target.hear(hintFor(mask), name, cookie), child);
     // Counted after adding, since a second listener on an inode takes no new watch.
     if (inotify.size <= budget) {
       const close = (): void => {

@@ -3,13 +3,21 @@
 import { onTestFinished } from "bun:test";
 import { files, listByScan, useFiles } from "../../src/sys/disk/files";
 
+/** The calls from before a test's first hook. The runner ends the hooks in the order in which they were made. */
+let unwrapped = null;
+
 /** `replace` gets the real calls, and returns those that are to stand in for them. */
 export function wrapLooks(replace) {
   const real = files();
   const replaced = replace(real);
   // Without a `list`, listings are made of `scan` and `stat`, so that a hook on `scan` alone sees them too.
   useFiles({ ...real, ...(replaced.scan && { list: undefined }), ...replaced });
-  onTestFinished(() => useFiles(real));
+  if (unwrapped) return;
+  unwrapped = real;
+  onTestFinished(() => {
+    useFiles(unwrapped);
+    unwrapped = null;
+  });
 }
 
 /** Counts looks at the disk, which unlike time is the same on every run. */

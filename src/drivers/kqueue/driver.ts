@@ -1,4 +1,5 @@
 import { reactor } from "../../loop/reactor";
+import { mayPrompt } from "../../sys/disk/files";
 import { kindOf } from "../../sys/disk/stat";
 import { host } from "../../sys/host";
 import type { Driver, Handle, Interest, KernelHandle, WatchTarget } from "../driver";
@@ -25,7 +26,7 @@ export class KqueueDriver implements Driver {
     const kind = file && kindOf(file);
     // Opening a FIFO or a device has effects, and a socket or a link cannot be opened.
     if (!file || (kind !== "file" && kind !== "directory")) return undefined;
-    if (kind === "directory" && interest === "self" && host().guardsUserFiles) return this.#leaveUnopened(target);
+    if (interest === "self" && mayPrompt(target.path(), file)) return this.#leaveUnopened(target);
     return new KqueueHandle(target, file, interest, this.#context);
   }
 
@@ -39,7 +40,7 @@ export class KqueueDriver implements Driver {
     reactor.release();
   }
 
-  /** A subfolder's descriptor would add only its `attrib`. It is looked at with its parent's listing, and after a mount. */
+  /** A descriptor would add only the subfolder's `attrib`. It is looked at with its parent's listing, and after a mount. */
   #leaveUnopened(target: WatchTarget): Handle {
     const close = (): void => void this.handles.delete(handle);
     const handle: KernelHandle = { target, interest: "self", reach: "polled", lags: true, close };

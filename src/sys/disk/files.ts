@@ -1,9 +1,9 @@
-import { nodeFs, uninterrupted } from "../builtins";
+import { nodeFs, nodeOs, uninterrupted } from "../builtins";
 import { host } from "../host";
 import { linuxFiles } from "../linux/files";
-import { childPath, decodeName, encodeName, fsPath } from "./names";
+import { childPath, decodeName, encodeName, fsPath, splitPath } from "./names";
 import { portableFiles } from "./portable-files";
-import type { Files, Listing, Stat } from "./stat";
+import { type Files, kindOf, type Listing, type Stat, sameFile } from "./stat";
 
 let picked: Files | undefined;
 
@@ -20,6 +20,15 @@ export function targetOf(path: string, follow = true): Stat | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** Whether it is a folder whose opening may raise a privacy prompt: another volume, or a guarded one in the user's home. */
+export function mayPrompt(path: string, stat: Stat): boolean {
+  if (!host().guardsUserFiles || kindOf(stat) !== "directory") return false;
+  const home = nodeOs().homedir();
+  if (path.includes(`${home}/Library/`) || targetOf(splitPath(path)[0])?.dev !== stat.dev) return true;
+  const guarded = ["Desktop", "Documents", "Downloads", "Pictures", "Movies", "Music", "Library", ".Trash"];
+  return guarded.some((name) => sameFile(stat, targetOf(`${home}/${name}`, false)));
 }
 
 /** The absolute paths of the files that a glob names, hidden ones too. */

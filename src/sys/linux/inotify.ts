@@ -40,8 +40,8 @@ const LONGEST_EVENT = HEADER + 272;
 const CROWD = 8;
 const EMFILE = 24;
 
-/** `name` is that of a child; an event about the watched file itself has none. */
-export type InotifyListener = (mask: number, name: string | undefined) => void;
+/** `name` is that of a child; an event about the watched file itself has none. A rename's halves share a `cookie`. */
+export type InotifyListener = (mask: number, name: string | undefined, cookie?: number) => void;
 
 /** One listener's share in a watch descriptor. */
 export interface InotifyWatch {
@@ -195,14 +195,14 @@ export class Inotify {
     if (!byName) return;
     if (mask & IN.IGNORED) this.#watches.delete(wd);
     if (!(byName instanceof Map)) {
-      if (byName.mask & mask && (name === undefined || byName.only === "")) byName.listener(mask, name);
+      if (byName.mask & mask && (name === undefined || byName.only === "")) byName.listener(mask, name, cookie);
       return;
     }
     if (name === undefined) {
       for (const peers of byName.values()) if (peers.size <= CROWD || this.#isNews(peers, mask)) tell(peers, mask);
       return;
     }
-    tell(byName.get(""), mask, name);
+    tell(byName.get(""), mask, name, cookie);
     tell(byName.get(name), mask, name);
     if (mask & IN.MOVED_FROM) this.#departure = { cookie, wd, name };
     else if (mask & IN.MOVED_TO && cookie === this.#departure.cookie && wd === this.#departure.wd) {
@@ -237,6 +237,6 @@ function spells(bytes: Uint8Array, at: number, name: string): boolean {
   return bytes[at + name.length] === 0;
 }
 
-function tell(watches: Set<InotifyWatch> | undefined, mask: number, name?: string): void {
-  if (watches) for (const watch of watches) if (watch.mask & mask) watch.listener(mask, name);
+function tell(watches: Set<InotifyWatch> | undefined, mask: number, name?: string, cookie?: number): void {
+  if (watches) for (const watch of watches) if (watch.mask & mask) watch.listener(mask, name, cookie);
 }

@@ -76,7 +76,9 @@ export class Anchors {
     tree.table.move(entry, to, name);
     this.#handles.dropPathWatch(from, name);
     // A file gets its own handle now, since its old folder's may be about to close. A directory has to be entered anew.
-    const isWritten = kindOf(stat) === "file" && tree.refresh(entry, stat, Hint.LOOK, false);
+    // A checksum needs a stat as new as itself, or each would tell of the same write.
+    const now = entry.digest === undefined ? stat : targetOf(entry.path);
+    const isWritten = kindOf(stat) === "file" && tree.refresh(entry, entry.is(now) ? now : stat, Hint.LOOK, false);
     if (kindOf(stat) === "directory" && !(entry instanceof Folder)) entry.markDead();
     this.#drivers.drain();
     pending.mark(to, name, Hint.NAME | withoutReported(pending.hintFor(from, name), isWritten ? Hint.WROTE : 0));

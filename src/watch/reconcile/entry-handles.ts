@@ -190,8 +190,8 @@ class EntryTarget implements WatchTarget {
     entry?.handle?.hasten?.();
   }
 
-  hear(hint: number, name?: string): void {
-    this.#handles.pending.hear(this.#entry, hint, name);
+  hear(hint: number, name?: string, cookie?: number): void {
+    this.#handles.pending.hear(this.#entry, hint, name, cookie);
   }
 
   #lookAtRow(entry: Entry): void {

@@ -19,7 +19,9 @@ export class PendingHints {
   /** By folder and name: the hints since the folder's last scan. */
   readonly #byFolder = new WeakMap<Folder, Map<string, number>>();
   /** Those that the scans under way have taken. A snapshot in mid-pass would otherwise lose their writes. */
-  #taken: [Folder, Map<string, number>][] = [];
+  #taken = new Map<Folder, Map<string, number>[]>();
+  /** The cookie of the last rename, unless the file that it took from its name may have an unreported write. */
+  #cleanRename: number | undefined;
   /** Most writes are to the same file as the last. Not kept through a pass, which may let go of the entry. */
   #lastWritten: Entry | undefined;
   /** Folders whose names have hints. A scan by path may have read another folder, so `Reconciler` repeats it. */
@@ -47,7 +49,7 @@ export class PendingHints {
   }
 
   removeReader(): void {
-    if (--this.#readers === 0) this.#taken = [];
+    if (--this.#readers === 0) this.#taken = new Map();
   }
 
   hintFor(folder: Folder, name: string): number {
@@ -79,25 +81,25 @@ export class PendingHints {
   /** Hands a folder's hints to its scan, which has to `add` those that it cannot follow up. */
   take(folder: Folder): ReadonlyMap<string, number> | undefined {
     const hints = this.#byFolder.get(folder);
-    if (hints && this.#byFolder.delete(folder)) this.#taken.push([folder, hints]);
+    if (hints && this.#byFolder.delete(folder)) this.#taken.set(folder, this.#allOf(folder).concat(hints));
     return hints;
   }
 
   /** The files that have a write's hint, among these entries and in these folders. */
   writtenRows(entries: readonly Entry[]): Set<Row> {
     const rows = new Set(entries.filter(({ writeHint }) => writeHint & Hint.WROTE).map(({ row }) => row));
-    const folders = entries.filter((entry) => entry instanceof Folder);
-    for (const [folder, hints] of [...this.#taken, ...folders.map((one) => [one, this.#byFolder.get(one)] as const)]) {
-      for (const [name, hint] of hints ?? []) if (hint & Hint.WROTE) rows.add(folder.rowOf(name));
+    for (const folder of entries.filter((entry) => entry instanceof Folder)) {
+      for (const hints of this.#allOf(folder))
+        for (const [name, hint] of hints) if (hint & Hint.WROTE) rows.add(folder.rowOf(name));
     }
     return rows;
   }
 
   /** Takes a hint from an entry's own handle: about the entry, or about its `child`. */
-  hear(entry: Entry, hint: number, child?: string): void {
+  hear(entry: Entry, hint: number, child?: string, cookie?: number): void {
     if (hint === Hint.WROTE && (this.#namesOnly || this.#hearWrite(entry, child))) return;
     if (entry instanceof Folder) {
-      if (child !== undefined) return void this.#hearChild(entry, child, hint);
+      if (child !== undefined) return void this.#hearChild(entry, child, hint, cookie);
       if (hint & (Hint.LISTING | Hint.LOST)) this.markScan(entry, hint & Hint.LOST ? Scan.AFTER_LOSS : Scan.NAMES);
       if (hint === Hint.LISTING) return;
     }
@@ -146,8 +148,18 @@ export class PendingHints {
     }
   }
 
-  #hearChild(folder: Folder, name: string, given: number): void {
-    let hint = given;
+  /** A folder's hints, with those that a scan has taken. */
+  #allOf(folder: Folder): Map<string, number>[] {
+    return (this.#taken.get(folder) ?? []).concat(this.#byFolder.get(folder) ?? []);
+  }
+
+  #hearChild(folder: Folder, name: string, given: number, cookie: number | undefined): void {
+    // Within a tick, times hide a write. So its hint follows the file, and one that comes from out of hearing gets one.
+    let hint = given & Hint.ARRIVED && cookie !== this.#cleanRename ? given | Hint.WROTE : given;
+    if (hint & Hint.LEFT) {
+      const isWritten = this.#allOf(folder).some((hints) => (hints.get(name) ?? 0) & Hint.WROTE);
+      this.#cleanRename = isWritten || folder.ignored?.has(name) ? undefined : cookie;
+    }
     if (!(hint & Hint.NAME) && folder.ignored?.has(name)) return;
     if (folder.peek(name)?.hasKernelWatch) {
       // The folder's hint may be about an earlier file of this name. The entry's own handle reports on the right one.

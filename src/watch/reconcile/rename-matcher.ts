@@ -1,6 +1,6 @@
 import { Hint } from "../../drivers/driver";
 import { childPath, encodeName, isWithin } from "../../sys/disk/names";
-import { kindOf, type Stat } from "../../sys/disk/stat";
+import { kindOf, type Stat, sameState } from "../../sys/disk/stat";
 import type { Roots } from "../roots";
 import { type Sliced, shouldYield } from "../slices";
 import { type Entry, Folder, Scan } from "../snapshot/entry";
@@ -61,7 +61,7 @@ export class RenameMatcher {
     const row = folder.rowOf(name);
     const hadEntry = table.peek(row) !== undefined;
     const entry = row ? table.entry(row, name) : undefined;
-    if (entry && hint & Hint.UNLINKED && !entry.hasKernelWatch && entry.stat.ctime !== stat?.ctime) entry.markDead();
+    if (entry && hint & Hint.UNLINKED && !entry.hasKernelWatch && !sameState(entry.stat, stat)) entry.markDead();
     if (entry?.is(stat)) {
       this.#confirm(entry, stat, hint);
       // After an overflow this may be every file, and keeping an object for each would lengthen the GC's pauses.
@@ -185,7 +185,10 @@ export class RenameMatcher {
     }
     if (entry instanceof Folder) yield* this.#reapplyIgnore(entry, folder, name);
     yield* this.#tree.rename(entry, folder, name);
-    this.#tree.update(entry, stat, hint | earlier, true);
+    // Its own watch has heard any write. With neither that nor a checksum, an unheard move in the tick may hide one.
+    const mayHideWrite = !entry.handle && !(hint & Hint.ARRIVED) && stat.ctime === entry.stat.ctime;
+    const arrived = entry.hasKernelWatch ? hint & ~Hint.WROTE : hint | (mayHideWrite ? Hint.WROTE : 0);
+    this.#tree.update(entry, stat, arrived | earlier, true);
     // A second rename since the scan was hinted under the old name, so the new name would never be checked.
     this.#revisit(folder, name, Hint.LOOK);
     if (entry instanceof Folder) this.#rules.onMaybeReachable("moved", entry);

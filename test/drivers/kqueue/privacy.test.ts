@@ -10,21 +10,30 @@ import { kernel, needs, simulated } from "../../support/system";
 import { inspect } from "../../watch/inspect";
 
 needs("macOS", kernel === "darwin")(
-  "a watch that is not recursive opens no subfolder, and hears them come and go",
+  "a watch that is not recursive opens no guarded subfolder, and hears them come and go",
   async () => {
-    const result = await inspect(`
-    for (const name of ["home", "home/Desktop", "home/Documents"]) fs.mkdirSync(name);
+    const cwd = scratch();
+    const result = await inspect(
+      `
+    const folders = ["home", "home/Documents", "home/Library", "home/Library/Mail", "home/src"];
+    for (const name of [...folders, "home/Desktop"]) fs.mkdirSync(name, { recursive: true });
+    kq.watch("home/Library");
     const watcher = kq.watch("home");
     const types = [];
-    for (const commands of ["mv Desktop Old", "mkdir Downloads", "rmdir Old"]) {
+    for (const commands of ["mv Desktop Old", "mkdir Downloads", "rmdir Old", "touch src"]) {
       runSync(["sh", "-c", commands], { cwd: "home" });
       types.push((await watcher.next()).value.type);
     }
     const inodes = descriptors().map((fd) => attempt(() => fs.fstatSync(fd).ino));
-    const open = ["home", "home/Documents", "home/Downloads"].filter((path) => inodes.includes(fs.statSync(path).ino));
+    const open = [...folders, "home/Downloads"].filter((path) => inodes.includes(fs.statSync(path).ino));
     report({ types, open });
-    process.exit();`);
-    expect(result).toEqual({ types: ["rename", "create", "delete"], open: ["home"] });
+    process.exit();`,
+      { cwd, env: { ...process.env, HOME: `${cwd}/home` } },
+    );
+    expect(result).toEqual({
+      types: ["rename", "create", "delete", "attrib"],
+      open: ["home", "home/Library", "home/src"],
+    });
   },
 );
 

@@ -1,6 +1,7 @@
-import { expect, test } from "bun:test";
-import { chmodSync, linkSync, renameSync, writeFileSync } from "node:fs";
+import { describe, expect, test } from "bun:test";
+import { chmodSync, linkSync, mkdirSync, renameSync, utimesSync, writeFileSync } from "node:fs";
 import { watch } from "../../../src/index";
+import { BACKENDS, optionsFor } from "../../drivers/backends";
 import { next } from "../../support/events";
 import { coarsenTimes } from "../../support/looks";
 import { scratch } from "../../support/scratch";
@@ -24,9 +25,9 @@ async function folderInTick() {
   return folder;
 }
 
-async function eventsOf(change) {
+async function eventsOf(change, backend = "poll") {
   const folder = await folderInTick();
-  using watcher = watch(folder, { backend: "poll", pollInterval: 2 });
+  using watcher = watch(folder, { ...optionsFor(backend), recursive: true });
   change(folder);
   const events = [spell(await next(watcher), folder)];
   writeFileSync(`${folder}/end`, "");
@@ -43,8 +44,35 @@ test.each(Object.keys(NEXT_STEPS))("poll hears an overwrite that a %s follows wi
   expect(events).toEqual([...others, `overwrite ${path} 1>1`].sort());
 });
 
-test("a rename alone within the tick is no write", async () => {
-  expect(await eventsOf(NEXT_STEPS.rename[0])).toEqual(["rename f g"]);
+describe.each(BACKENDS)("%s, within the tick", (backend) => {
+  test("a rename alone is no write", async () => {
+    expect(await eventsOf(NEXT_STEPS.rename[0], backend)).toEqual(["rename f g"]);
+  });
+
+  test.each([
+    ["between two renames", (folder) => `${folder}/between`, "g"],
+    ["outside the tree", () => `${scratch()}/f`, "g"],
+    ["in a folder that is new", (folder) => `${folder}/d/f`, "d/g"],
+  ])("an overwrite %s is heard", async (_, between, last) => {
+    const events = await eventsOf((folder) => {
+      const path = between(folder);
+      mkdirSync(`${folder}/d`);
+      renameSync(`${folder}/f`, path);
+      writeFileSync(path, "2", { flag: "r+" });
+      renameSync(path, `${folder}/${last}`);
+    }, backend);
+    expect(events).toEqual(["create d/", `overwrite ${last} 1>1`, `rename f ${last}`]);
+  });
+});
+
+test("an overwrite is told once when its file goes to another root", async () => {
+  const folder = await folderInTick();
+  using watcher = watch([folder, `${folder}/f`], optionsFor("poll"));
+  writeFileSync(`${folder}/f`, "2", { flag: "r+" });
+  utimesSync(`${folder}/f`, 1, 1);
+  watcher.remove(folder);
+  watcher.end();
+  expect((await Array.fromAsync(watcher)).map((event) => spell(event, folder))).toEqual(["overwrite f 1>1"]);
 });
 
 test("a snapshot keeps an overwrite that the poll had yet to find", async () => {

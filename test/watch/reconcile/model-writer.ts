@@ -21,8 +21,6 @@ const clock = new Int32Array(Bun.mmap(`${process.argv[2]}/clock`).buffer);
 const turns = leash(process.argv[2]);
 const NAMES = ["a", "ab", "b", "c"];
 const MOST_DEPTH = 5;
-/** A step of the coarse times, and as much again for the kernel's clock to follow. */
-const TICK_MS = 8;
 /** These take a file from its name, or can bring it back. */
 const MOVES = ["rename", "swap", "moveOut", "moveIn", "remove", "link"];
 
@@ -41,7 +39,7 @@ let modes = 0;
 let serial = 0;
 const fresh = () => String(++serial).padStart(6, "0");
 
-function run({ base, operations, hearsAllLinks, hidesMovedWrites, seesAll, inLockstep }) {
+function run({ base, operations, hearsAllLinks, seesAll, inLockstep }) {
   done = [];
   const pause = inLockstep ? turns.wait : () => {};
   const writtenAt = {};
@@ -64,9 +62,6 @@ function run({ base, operations, hearsAllLinks, hidesMovedWrites, seesAll, inLoc
       // inotify's documented limit: a link has to be seen in the tree before a write through it is heard.
       const mayBeUnseen = !seesAll || justLinked.has(ino) || path.includes("/outside/");
       if (!hearsAllLinks && stats.isFile() && nlink > 1 && mayBeUnseen) return;
-      // Its other one: a file that has left its name can be written unheard, and then only its times show that.
-      if (hidesMovedWrites && movedAt > 0 && /write/.test(kind))
-        while (Date.now() < stats.mtimeMs + TICK_MS) Bun.sleepSync(1);
       writtenAt[`${what} ${ino}`] = Atomics.load(clock, 0);
       how(path);
     };

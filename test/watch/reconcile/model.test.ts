@@ -149,7 +149,7 @@ function check(backend, consumer, settings = {}) {
 
   async function perform(operations, inLockstep = false) {
     const startedAt = Atomics.add(clock, 0, 2) + 2;
-    const reach = { hearsAllLinks: backend !== "inotify", hidesMovedWrites: coarse && backend === "inotify", seesAll };
+    const reach = { hearsAllLinks: backend !== "inotify", seesAll };
     writer.stdin.write(`${JSON.stringify({ base, operations, inLockstep, ...reach })}\n`);
     await writer.stdin.flush();
     if (inLockstep) pacer.begin();
