@@ -1,6 +1,6 @@
 // Runs the suite on this system's kernel and, on Linux, its behaviour tests again on each simulated kernel.
 // Arguments go to `bun test`: parts of file names, and options such as `-t name`.
-// `--all` adds the pairs of a driver and a kernel that repeat another pair's work.
+// `--all` runs every driver and every case on every kernel. Without it, see `drivers/backends.ts`.
 
 import { chmodSync, closeSync, existsSync, mkdtempSync, openSync, readFileSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";

@@ -3,6 +3,7 @@
 import { expect, test } from "bun:test";
 import { appendFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { testOnce } from "../drivers/backends";
 import { probed } from "../support/subjects";
 import { needs } from "../support/system";
 import { until } from "../support/until";
@@ -151,19 +152,22 @@ withProgram("xz")("the gap names a program that is missing, and the next run tha
   await folder.follow("*.log*", { from: first.stop() }).reads("b.log.xz: 4");
 });
 
-test("a compressed file that stays cut short gives its whole lines and a gap, and the rest if that ever comes", async () => {
-  const folder = new Folder(BACKENDS[0]);
-  const [path, bytes] = [join(folder.path, "a.gz"), Bun.gzipSync("1\n2\n34\n", { level: 0 })];
-  const cut = Buffer.from(bytes).indexOf("4\n");
-  writeFileSync(path, bytes.subarray(0, cut));
-  const reader = folder.follow("*", { from: "start" });
-  await reader.reads("1", "2");
-  await reader.idlesUntil(() => reader.gaps.length > 0);
-  appendFileSync(path, bytes.subarray(cut));
-  await reader.reads("34");
-});
+testOnce(
+  "a compressed file that stays cut short gives its whole lines and a gap, and the rest if that ever comes",
+  async () => {
+    const folder = new Folder(BACKENDS[0]);
+    const [path, bytes] = [join(folder.path, "a.gz"), Bun.gzipSync("1\n2\n34\n", { level: 0 })];
+    const cut = Buffer.from(bytes).indexOf("4\n");
+    writeFileSync(path, bytes.subarray(0, cut));
+    const reader = folder.follow("*", { from: "start" });
+    await reader.reads("1", "2");
+    await reader.idlesUntil(() => reader.gaps.length > 0);
+    appendFileSync(path, bytes.subarray(cut));
+    await reader.reads("34");
+  },
+);
 
-test("a large compressed file is read in bounded memory, with no temporary folder", async () => {
+testOnce("a large compressed file is read in bounded memory, with no temporary folder", async () => {
   const folder = new Folder(BACKENDS[0]);
   const member = Bun.gzipSync(`${"x".repeat(1023)}\n`.repeat(16 * 1024));
   writeFileSync(join(folder.path, "a.gz"), Buffer.concat(Array(32).fill(member)));

@@ -1,6 +1,7 @@
 // Each line comes once, whatever names its file goes through.
 
 import { expect, test } from "bun:test";
+import { shareOf } from "../drivers/backends";
 import { until } from "../support/until";
 import { onEveryBackend } from "./logs";
 
@@ -19,25 +20,28 @@ const ROTATIONS = {
 };
 
 onEveryBackend((folderWith) => {
-  for (const [scheme, rotation] of Object.entries(ROTATIONS)) {
+  for (const [index, [scheme, rotation]] of Object.entries(ROTATIONS).entries()) {
     const step = (n) => `n=${n}; echo ${2 * n} >> app.log; tick; ${rotation}; tick; echo ${2 * n + 1} >> app.log; tick`;
 
-    test.each(["prompt", "stalled", "stopped"])(`app* with ${scheme}, for a %s consumer`, async (pace) => {
-      const folder = folderWith("echo 1 > app.log");
-      const follow = (from) => folder.follow("app*", { from, rotateWait: 5 });
-      let reader = follow("start");
-      await reader.reads("app.log: 1");
-      const checkpoint = pace === "stopped" && reader.stop();
-      folder.sh(step(1));
-      if (pace === "prompt") await reader.reads("2", "3");
-      folder.sh(step(2));
-      if (checkpoint) reader = follow(checkpoint);
-      await reader.reads(...(pace === "prompt" ? [] : ["2", "3"]), "4", "5");
-      await reader.readsNoMore("app.log");
-      await reader.idlesUntil(() => reader.source.checkpoint().logs[`${folder.path}/app.log`].earlier.length === 0);
-      if (!scheme.startsWith("copying")) expect(reader.gaps).toEqual([]);
-      await follow(reader.stop()).readsNoMore("app.log");
-    });
+    test.each(shareOf(["prompt", "stalled", "stopped"], index))(
+      `app* with ${scheme}, for a %s consumer`,
+      async (pace) => {
+        const folder = folderWith("echo 1 > app.log");
+        const follow = (from) => folder.follow("app*", { from, rotateWait: 5 });
+        let reader = follow("start");
+        await reader.reads("app.log: 1");
+        const checkpoint = pace === "stopped" && reader.stop();
+        folder.sh(step(1));
+        if (pace === "prompt") await reader.reads("2", "3");
+        folder.sh(step(2));
+        if (checkpoint) reader = follow(checkpoint);
+        await reader.reads(...(pace === "prompt" ? [] : ["2", "3"]), "4", "5");
+        await reader.readsNoMore("app.log");
+        await reader.idlesUntil(() => reader.source.checkpoint().logs[`${folder.path}/app.log`].earlier.length === 0);
+        if (!scheme.startsWith("copying")) expect(reader.gaps).toEqual([]);
+        await follow(reader.stop()).readsNoMore("app.log");
+      },
+    );
 
     test(`from the start, the files that ${scheme} has left come first, oldest first`, async () => {
       const folder = folderWith(`echo 1 > app.log; ${step(1)}; ${step(2)}`);

@@ -2,9 +2,9 @@
 
 import { describe, expect, onTestFinished } from "bun:test";
 import { closeSync, openSync, writeFileSync } from "node:fs";
-import { isBrief } from "../drivers/backends";
+import { hasTurn } from "../drivers/backends";
 import { LOGROTATE, withLogrotate } from "../support/logrotate";
-import { hasBirthTimes, simulated } from "../support/system";
+import { hasBirthTimes } from "../support/system";
 import { BACKENDS } from "../tail/log";
 import { Folder } from "./logs";
 
@@ -67,17 +67,14 @@ async function play(backend, olddirs, directives, [pattern, options], story) {
   return { written, read, gaps: reader.gaps };
 }
 
-/** In a brief run, the kernels share the cases between them. */
-const KERNELS = [undefined, "darwin", "freebsd"];
-
 let turn = 0;
 for (const [layout, olddirs] of Object.entries(OLDDIRS)) {
   for (const [by, search] of Object.entries(SEARCHES)) {
     describe(`in folders ${layout}, which ${by} matches`, () => {
       for (const directives of DIRECTIVES) {
         for (const [name, story] of Object.entries(STORIES)) {
-          if (KERNELS[turn++ % KERNELS.length] !== simulated && isBrief) continue;
-          const backend = BACKENDS[Math.floor(turn / KERNELS.length) % BACKENDS.length];
+          if (!hasTurn(turn++)) continue;
+          const backend = BACKENDS[Math.floor(turn / 3) % BACKENDS.length];
           withLogrotate(`${directives.replace("\n", " ")}, ${name}, on ${backend}`, async () => {
             const { written, read, gaps } = await play(backend, olddirs, directives, search, story);
             // A line comes under its own log's path, or under that of the rotated file.

@@ -1,5 +1,6 @@
 import { expect, test } from "bun:test";
 import { truncateSync } from "node:fs";
+import { testOnce } from "../drivers/backends";
 import { probed } from "../support/subjects";
 import { BACKENDS, Log, onEveryBackend, seq } from "./log";
 
@@ -59,7 +60,7 @@ onEveryBackend((newLog) => {
 
 // The backend only wakes the reader, so one is enough for these.
 
-test("a gigabyte without a newline comes in pieces, in flat memory", async () => {
+testOnce("a gigabyte without a newline comes in pieces, in flat memory", async () => {
   const log = sparse(new Log(BACKENDS[0], "printf x > f"), GiB);
   log.append("\n");
   const { lengths, most } = await measured(

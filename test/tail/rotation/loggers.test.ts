@@ -5,6 +5,7 @@ import { expect, test } from "bun:test";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { tail } from "../../../src/index";
+import { shareOf } from "../../drivers/backends";
 import { INDEX, linesOf, PRELOAD } from "../../support/processes";
 import { makeFolder, removeFolder } from "../../support/scratch";
 import { until } from "../../support/until";
@@ -143,7 +144,7 @@ async function prove({ log, command, options }) {
   }
 }
 
-for (const [name, logger] of Object.entries(LOGGERS)) {
+for (const [name, logger] of shareOf(Object.entries(LOGGERS))) {
   const missing = logger.needs?.find((tool) => !Bun.which(tool, { PATH }));
   if (missing) test.skip(`${name} (needs ${missing})`, () => {});
   else test.concurrent(`${name}: every line comes, and no gap`, () => prove(logger), 60_000);

@@ -7,6 +7,7 @@ import { join } from "node:path";
 import { splitPath } from "../../../src/sys/disk/names";
 import { systemError } from "../../../src/sys/errors";
 import { fromCheckpoint, toCheckpoint } from "../../../src/tail/checkpoint";
+import { shareOf } from "../../drivers/backends";
 import { wrapLooks } from "../../support/looks";
 import { runScript } from "../../support/processes";
 import { scratch } from "../../support/scratch";
@@ -168,9 +169,11 @@ const SOURCES = { tail: undefined, tailAll: LOG, "tailAll with the rotated names
 for (const [way, backend, isResumed] of WAYS) {
   const gapsOf = (scheme) => follow(new Log(backend, scheme.setUp ?? FILE), scheme, isResumed);
 
-  for (const [source, pattern] of Object.entries(SOURCES)) {
+  for (const [index, [source, pattern]] of Object.entries(SOURCES).entries()) {
+    // In a brief run, each scheme meets each kernel through one of the sources.
+    const shift = index + Number(isResumed);
     const gapsThrough = (scheme) => gapsOf({ ...scheme, options: { ...scheme.options, pattern } });
-    for (const [name, scheme] of Object.entries(WHOLE)) {
+    for (const [name, scheme] of shareOf(Object.entries(WHOLE), shift)) {
       const { needs: program = "sh" } = scheme;
       needs(program, Bun.which(program) !== null)(
         `${source}, ${way}: ${name} loses nothing, and gives no gap`,
@@ -182,9 +185,12 @@ for (const [way, backend, isResumed] of WAYS) {
 
     // A wildcard finds some of the files that these lose.
     if (pattern?.includes("*")) continue;
-    test.each(Object.entries(LOSING))(`${source}, ${way}: there is a gap when %s`, async (_, scheme) => {
-      expect(await gapsThrough(scheme)).toHaveLength(1);
-    });
+    test.each(shareOf(Object.entries(LOSING), shift))(
+      `${source}, ${way}: there is a gap when %s`,
+      async (_, scheme) => {
+        expect(await gapsThrough(scheme)).toHaveLength(1);
+      },
+    );
   }
 
   needs("zstd", Bun.which("zstd") !== null)(`${way}: zstd loses nothing, and gives no gap`, async () => {
