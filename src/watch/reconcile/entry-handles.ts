@@ -2,7 +2,7 @@ import { Hint, type WatchTarget } from "../../drivers/driver";
 import type { DriverSet } from "../../drivers/driver-set";
 import { PathWatch } from "../../drivers/path-watch";
 import { checkReadable } from "../../sys/descriptors";
-import { files, targetOf } from "../../sys/disk/files";
+import { targetOf } from "../../sys/disk/files";
 import { childPath } from "../../sys/disk/names";
 import { kindOf, type Stat } from "../../sys/disk/stat";
 import { type Entry, Folder } from "../snapshot/entry";
@@ -110,16 +110,9 @@ export class EntryHandles {
   }
 
   #readAgain(entry: Entry): void {
-    try {
-      const now = files().stat(entry.path, entry.isTarget);
-      if (entry.is(now)) {
-        entry.stat = now;
-        return;
-      }
-    } catch {
-      // The next look meets the same error, and reports it.
-    }
-    this.pending.hear(entry, Hint.NAME | Hint.UNSURE);
+    const now = targetOf(entry.path, entry.isTarget);
+    if (entry.is(now)) entry.stat = now;
+    else this.pending.hear(entry, Hint.NAME | Hint.UNSURE);
   }
 }
 
