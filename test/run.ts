@@ -1,6 +1,6 @@
 // Runs the suite on this system's kernel and, on Linux, its behaviour tests again on each simulated kernel.
 // Arguments go to `bun test`: parts of file names, and options such as `-t name`.
-// `--all` runs every driver and every case on every kernel. Without it, see `drivers/backends.ts`.
+// `--all` runs every driver and every case on every kernel.
 
 import { chmodSync, closeSync, existsSync, mkdtempSync, openSync, readFileSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
@@ -11,6 +11,28 @@ import { onLinux } from "./support/system";
 
 const ROOT = join(import.meta.dir, "..");
 const BEHAVIOUR = ["kqueue", "sources", "loop", "drivers", "watch", "tail", "tail-all"];
+/** By simulated kernel: costly files that a brief run leaves to the others, as they hardly depend on it. */
+const LEFT_OUT = {
+  darwin: [
+    "watch/lifetime",
+    "tail/checkpoint-file",
+    "tail/rotation/lockstep",
+    "tail/rotation/stalls",
+    "tail-all/runs",
+    "tail-all/starting",
+    "tail-all/model",
+    "tail/read/",
+  ],
+  freebsd: [
+    "drivers/path-model",
+    "drivers/kqueue/fsevents",
+    "drivers/kqueue/polled-rows",
+    "tail-all/many-logs",
+    "watch/reconcile/hint-order",
+    "loop/resources",
+  ],
+  both: ["watch/filters", "watch/snapshot"],
+};
 /** These start first, so that none of them runs alone at the end. */
 const SLOW = ["watch/reconcile", "tail/rotation", "tail-all", "drivers", "watch", "tail", "cli", "faults"];
 /**
@@ -38,8 +60,14 @@ const jobs = folders
   .toSorted(([a], [b]) => SLOW.includes(b) - SLOW.includes(a))
   .flatMap(([folder, files]) => {
     const abis = onLinux && BEHAVIOUR.includes(folder.split("/")[0]) ? ["", "darwin", "freebsd"] : [""];
-    return abis.map((abi) => ({ name: abi ? `simulated ${abi}` : process.platform, abi, folder, files }));
-  });
+    return abis.map((abi) => ({
+      name: abi ? `simulated ${abi}` : process.platform,
+      abi,
+      folder,
+      files: filesOn(abi, files),
+    }));
+  })
+  .filter(({ files }) => files.length > 0);
 
 const results = [];
 async function work() {
@@ -61,6 +89,11 @@ const ranNothing = total.passed + total.failed + total.skipped === 0;
 if (ranNothing) console.log(`No test matches: ${args.join(" ")}`);
 console.log(`${total.passed} passed, ${total.failed} failed, ${total.skipped} skipped`);
 process.exitCode = ranNothing || total.failed > 0 ? 1 : 0;
+
+function filesOn(abi, files) {
+  const names = abi && !runsAll ? [...LEFT_OUT[abi], ...LEFT_OUT.both] : [];
+  return files.filter((file) => !names.some((name) => file.startsWith(`test/${name}`)));
+}
 
 function sum(results) {
   const total = { passed: 0, failed: 0, skipped: 0 };

@@ -11,7 +11,7 @@ import { systemError } from "../../../src/sys/errors";
 import { host, useHost } from "../../../src/sys/host";
 import { Inotify } from "../../../src/sys/linux/inotify";
 import { Mark, SnapshotReader } from "../../../src/watch/snapshot/format";
-import { BACKENDS, optionsFor } from "../../drivers/backends";
+import { BACKENDS, hasTurn, optionsFor } from "../../drivers/backends";
 import { Pacer } from "../../support/lockstep";
 import { aroundLooks, coarsenTimes } from "../../support/looks";
 import { cycle, modelSettings } from "../../support/model";
@@ -248,18 +248,29 @@ describe.each(BACKENDS)("%s: replaying the events gives the disk, and no file is
     () => check(backend, "prompt", { ignore: /^b\/a(\/|$)/, pauses: true }),
     timeout,
   );
+  test("with coarse times", () => check(backend, "lockstep", { coarse: true }), timeout);
   test("with changes while it is closed", () => check(backend, "offline"), timeout);
   test("with restarts at any time", () => check(backend, "lockstep", { restarts: true, pauses: true }), timeout);
   test("with restarts and debounce", () => check(backend, "prompt", { restarts: true, debounce: 1 }), timeout);
   test("with paths added and removed", () => check(backend, "lockstep", { regroups: true }), timeout);
-  test("with coarse times", () => check(backend, "lockstep", { coarse: true }), timeout);
-  test("with coarse times and restarts", () => check(backend, "lockstep", { coarse: true, restarts: true }), timeout);
-  test("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
-  test("in held batches", () => check(backend, "lockstep", { view: "batches", regroups: true }), timeout);
+  // The rest vary what lies above the driver, so a brief run has each of them on one kernel.
+  let turn = 0;
+  const inTurn = (...args) => hasTurn(turn++) && test(...args);
+  inTurn("with coarse times and restarts", () => check(backend, "lockstep", { coarse: true, restarts: true }), timeout);
+  inTurn("with debounce", () => check(backend, "prompt", { debounce: 2, maxWait: 5 }), timeout);
+  inTurn("in held batches", () => check(backend, "lockstep", { view: "batches", regroups: true }), timeout);
   for (const view of ["a merge of batches", "batches of a merge"]) {
-    test(`in ${view}, with restarts`, () => check(backend, "prompt", { view, restarts: true, pauses: true }), timeout);
+    inTurn(
+      `in ${view}, with restarts`,
+      () => check(backend, "prompt", { view, restarts: true, pauses: true }),
+      timeout,
+    );
   }
-  test("in one batch, up to end()", () => check(backend, "lockstep", { view: "one long batch", ends: true }), timeout);
+  inTurn(
+    "in one batch, up to end()",
+    () => check(backend, "lockstep", { view: "one long batch", ends: true }),
+    timeout,
+  );
 });
 
 /** Until the test ends, lets the kqueue driver have about `count` more descriptors than are open. */
