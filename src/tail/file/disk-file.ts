@@ -2,6 +2,7 @@ import { close, readAt } from "../../sys/descriptors";
 import { files, targetOf } from "../../sys/disk/files";
 import { readLink } from "../../sys/disk/portable-files";
 import { type Stat, sameFile } from "../../sys/disk/stat";
+import { systemError } from "../../sys/errors";
 import { wallNow } from "../../sys/time";
 import { formatOf, MAGIC_BYTES } from "./compression";
 import { type Contents, FileGone, readRange, WINDOW } from "./contents";
@@ -115,8 +116,11 @@ export class DiskFile implements Contents, Identified {
 
   refresh(): Stat {
     try {
-      this.stat = this.isOpen ? (files().fstat(this.#fd) ?? this.stat) : this.#statAtPath();
-      return this.stat;
+      const stat = this.isOpen ? (files().fstat(this.#fd) ?? this.stat) : this.#statAtPath();
+      // 9p answers by the file's former path, and so may tell of the next file there.
+      if (!sameFile(this.stat, stat)) throw systemError("ESTALE", "fstat");
+      this.stat = stat;
+      return stat;
     } catch (error) {
       throw this.#noteStale(error);
     }

@@ -185,7 +185,10 @@ export abstract class Log implements Owner, BacklogOwner {
   }
 
   /** Hands out what a stale descriptor still gives, unless that would be out of order. The file is then looked for. */
-  #drain(gone: LogFile): readonly Item[] {
+  #drain(first: LogFile): readonly Item[] {
+    // Its other descriptors go too. While one is open, 9p shows that file's inode number for the name that it had.
+    for (const { file } of first.file?.isOpen ? this.files : []) if (file?.isOpen) file.isGone = true;
+    const gone = this.files.find(isGone) as LogFile;
     const before = gone.readOffset;
     const isNext = this.files.find((one) => one === gone || one.isDirty) === gone;
     this.wake();

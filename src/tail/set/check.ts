@@ -3,7 +3,7 @@ import { sameFile } from "../../sys/disk/stat";
 import { quote } from "../../sys/errors";
 import { wallNow } from "../../sys/time";
 import { continues, type Identity, identityOf, isFileOf, type Position } from "../checkpoint";
-import { readHead, trimHead, WINDOW } from "../file/contents";
+import { FileGone, readHead, trimHead, WINDOW } from "../file/contents";
 import type { DiskFile } from "../file/disk-file";
 import { matches, matchesUpToOffset } from "../file/fingerprint";
 import type { FollowedLog } from "../log/followed-log";
@@ -111,6 +111,9 @@ export class RotationCheck {
   /** Reads what has to be read before the listing. Returns whether one is needed. */
   readCurrent(): boolean {
     const current = this.#current;
+    const open = this.log.logPath.isPolled && this.#last?.is(current) ? this.#last.file : undefined;
+    open?.compareWithPath(this.#position.offset);
+    if (open?.isGone) throw new FileGone();
     const isPlain = !this.#isThorough && this.#lost.length === 0;
     if (this.#last?.isLost) this.#wasIntact = continues(current, this.#position);
     if (isPlain && this.isUnmoved) return false;
