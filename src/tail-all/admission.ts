@@ -42,6 +42,10 @@ interface Kin {
 
 /** A copy that has not changed for this long is not followed by its log's truncation. */
 const COPY_PAUSE_MS = 1000;
+/** With more logs of one name, any file that is being written waits like a copy, instead of being compared with each. */
+const MOST_SOURCES = 8;
+
+const pauseLeft = ({ ctime }: Stat): number => COPY_PAUSE_MS - Math.abs(wallNow() - ctime);
 
 /** One look at some names of one series. The logs get the first chance at each file. */
 export class Admission {
@@ -140,7 +144,13 @@ export class Admission {
     registry.learnFolderOf(path);
     const kin = this.#kinOf(file);
     // Before the parents' checks: if it is no copy by now, the truncation has happened, and those checks see it.
-    const isCopy = !file.isCompressed && kin.parents.some((log) => isCopyOf(log, file));
+    const sources = kin.elsewhere ? registry.named(kin.elsewhere) : kin.parents;
+    const isCopy =
+      !file.isCompressed &&
+      !this.#newcomers.disputed.has(path) &&
+      (sources.length > MOST_SOURCES
+        ? stat.size === 0 || pauseLeft(stat) > 0
+        : sources.some((log) => isCopyOf(log, file)));
     const hasWaited = yield* this.#awaitChecks(path, kin);
     if (hasWaited && !file.isAt(path)) return void this.#lookAgain(path);
     const owner = hasWaited ? registry.ownerOf(file) : first;
@@ -244,7 +254,7 @@ export class Admission {
 
   #admitCopy(file: DiskFile, kin: Kin): Log | undefined {
     const { path, stat } = file;
-    const pauseMs = COPY_PAUSE_MS - Math.abs(wallNow() - stat.ctime);
+    const pauseMs = pauseLeft(stat);
     if (stat.size === 0 || pauseMs > 0) {
       this.#newcomers.waiting.waitForChange(path, stat, true);
       if (stat.size > 0) this.#newcomers.waiting.waitMs(path, pauseMs);
@@ -286,7 +296,9 @@ export class Admission {
   #follow(file: DiskFile): Log {
     const { path } = file;
     const { since, sinces } = this.#newcomers;
-    const progress = { positions: [beforeAnyFile(path, sinces.get(path) ?? since)], finished: [] };
+    // What an earlier log at this path has read may be there still, compressed and with a later time.
+    const finished = this.#set.registry.endedAt(path)?.backlog.finished ?? [];
+    const progress = { positions: [beforeAnyFile(path, sinces.get(path) ?? since)], finished };
     const log = this.#enter(new FollowedLog(path, this.#set), file);
     log.resume(progress);
     return log;

@@ -232,7 +232,7 @@ export class NameDiscovery implements Discovery {
       const admission = new Admission(this.#set, this.#finder, this.#newcomers, (path) => this.add(path));
       const found = yield* admission.run(paths);
       const arrivals = [...arrived.map(arrivalOf), ...found].filter(({ log }) => registry.logs.has(log));
-      this.#series.add(arrivals, order);
+      this.#series.add(arrivals, order, this.#newcomers.isAtCall);
       // A file that is open cannot be deleted from under its reader, and the latest logs are the likeliest to be rotated.
       const followed = arrivals.filter(({ log }) => log instanceof FollowedLog).sort((a, b) => a.modified - b.modified);
       for (const { log } of followed.slice(-(opener.pool?.capacity ?? 0))) yield void (log as FollowedLog).keepOpen();

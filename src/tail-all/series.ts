@@ -29,7 +29,7 @@ export class Series {
   }
 
   /** Logs that were found together. `order` names some that are to catch up in just that order. */
-  add(arrivals: readonly Arrival[], order: readonly string[]): void {
+  add(arrivals: readonly Arrival[], order: readonly string[], isAtCall: boolean): void {
     const byPath = new Map(order.length > 0 ? arrivals.map(({ log }) => [log.path, log]) : []);
     const ordered = new Set(order.flatMap((path) => byPath.get(path) ?? []));
     let before: Log | undefined;
@@ -42,7 +42,7 @@ export class Series {
       // One that is done has nothing to wait for or to be waited for, and may be far older than the newest of its series.
       if (!(log instanceof Archive && log.isDone)) {
         const key = keyOf(log);
-        if (!ordered.has(log)) this.#link(this.#newest.get(key), arrival, arrivals.length === 1);
+        if (!ordered.has(log)) this.#link(this.#newest.get(key), arrival, isAtCall);
         this.#newest.set(key, log);
       }
       this.#set.turns.unhold(log);
@@ -53,11 +53,11 @@ export class Series {
     if (this.#newest.get(keyOf(log)) === log) this.#newest.delete(keyOf(log));
   }
 
-  #link(earlier: Log | undefined, { log, born, modified }: Arrival, isAlone: boolean): void {
+  #link(earlier: Log | undefined, { log, born, modified }: Arrival, isAtCall: boolean): void {
     const { registry, turns } = this.#set;
     if (!earlier || !registry.logs.has(earlier)) return;
     // A poll may have yet to see its last lines.
-    if (isAlone || log.state !== "idle") earlier.look();
+    if (!isAtCall) earlier.look();
     if (earlier.state === "ended" || (earlier.state === "idle" && !turns.isHeld(earlier))) return;
     // Two workers' logs are written side by side, and a flood in one must not hold up the other.
     const slack = registry.parentsOf(log.path).length > 0 ? LATE_FLUSH_MS : 0;

@@ -182,3 +182,77 @@ testOnce("a large compressed file is read in bounded memory, with no temporary f
   expect(count).toBe(512 * 1024);
   expect(most).toBeLessThan(256 * 2 ** 20);
 });
+
+/** Follows until `end()`, as from cron, and returns the lines, the gaps and the checkpoint. */
+async function runOnce(folder, pattern, from) {
+  const reader = folder.follow(pattern, { from });
+  reader.source.end();
+  const texts = (await Array.fromAsync(reader.source)).map(({ text }) => text);
+  return { texts, gaps: reader.gaps, from: reader.stop() };
+}
+
+test("end() finishes on a compressed file that stops in the middle of a line", async () => {
+  const folder = new Folder(BACKENDS[0]);
+  const bytes = Buffer.from(Bun.gzipSync("1\n23\n", { level: 0 }));
+  writeFileSync(join(folder.path, "a.gz"), bytes.subarray(0, bytes.indexOf("3\n")));
+  expect(await runOnce(folder, "*", "start")).toMatchObject({ texts: ["1"], gaps: [expect.stringContaining("a.gz")] });
+});
+
+test("a compressed file that is overwritten between two runs gives a gap, and its new lines", async () => {
+  const folder = new Folder(BACKENDS[0], "echo 1 | gzip > a.gz");
+  const { from } = await runOnce(folder, "*", "start");
+  folder.sh("tick; seq 2 3 | gzip > a.gz");
+  const reader = folder.follow("*", { from });
+  await reader.reads("2", "3");
+  expect(reader.gaps).toEqual([expect.stringContaining("overwritten")]);
+});
+
+test.each(["a.gz", "a"])("%s is inflated, although its first two bytes were read alone", async (name) => {
+  const folder = new Folder(BACKENDS[0]);
+  const [path, bytes] = [join(folder.path, name), Bun.gzipSync("1\n2\n")];
+  writeFileSync(path, bytes.subarray(0, 2));
+  const reader = folder.follow("*", { from: "start" });
+  await reader.idlesUntil(() => reader.source.checkpoint().logs[path]?.headBytes === 2);
+  appendFileSync(path, bytes.subarray(2));
+  await reader.reads("1", "2");
+});
+
+test("a copy into another folder that is seen while it is empty is its log's", async () => {
+  const folder = new Folder(BACKENDS[0], "mkdir old; seq 2 > app.log");
+  const reader = folder.follow("**/*.log*", { from: "start" });
+  await reader.reads("1", "2");
+  folder.sh(": > old/app.log.1; : > later.log");
+  await reader.idlesUntil(() => reader.names.includes("later.log"));
+  folder.sh("echo 3 >> app.log; cat app.log >> old/app.log.1; tick; echo 4 > app.log");
+  await reader.reads("app.log: 3", "app.log: 4");
+  await reader.readsNoMore("app.log");
+});
+
+withProgram("bzip2")(
+  "what a log that was empty went on to hold is read, although bzip2 keeps only the second",
+  async () => {
+    const folder = new Folder(BACKENDS[0], ": > m; touch -d 2026-01-01T00:00:00.5 m");
+    const { from } = await runOnce(folder, "m", "start");
+    folder.sh("echo 1 | bzip2 > m.0.bz2; touch -d 2026-01-01T00:00:00 m.0.bz2; echo 2 > next; mv next m");
+    expect(await runOnce(folder, "m", from)).toMatchObject({ texts: ["1", "2"], gaps: [] });
+  },
+);
+
+test.each(["mv a.log a1.log", "gzip a.log"])(
+  "a log that appears between two runs is read whole after `%s`",
+  async (step) => {
+    const folder = new Folder(BACKENDS[0]);
+    const { from } = await runOnce(folder, "a.log", "start");
+    folder.sh(`tick; echo 1 > a.log; tick; ${step}; echo 2 > a.log`);
+    expect((await runOnce(folder, "a.log", from)).texts).toEqual(["1", "2"]);
+  },
+);
+
+test("a log that comes back does not bring what was compressed after it had been read", async () => {
+  const folder = new Folder(BACKENDS[0], "echo 1 > a.log");
+  const reader = folder.follow("*.log", { from: "start", rotateWait: 5 });
+  await reader.reads("1");
+  folder.sh("tick; gzip < a.log > a.log.gz; rm a.log");
+  await reader.idlesUntil(() => reader.names.length === 0);
+  await reader.readsNoMore("a.log");
+});

@@ -57,6 +57,18 @@ onEveryReader((newLog) => {
     expect(await source.next()).toEqual(DONE);
   });
 
+  test("a rotation just after end() is left for the next run, which keeps the order", async () => {
+    const log = newLog("echo 1 > f");
+    const first = log.open({ from: "start" });
+    await rest(first);
+    log.sh("echo 2 >> f; mv f f-20260101; echo 3 > f; gzip f-20260101");
+    const second = log.open({ from: stored(first.checkpoint()) });
+    second.end();
+    log.sh("echo 4 >> f; mv f f-20260102; echo 5 > f");
+    expect(await rest(second)).toEqual(["2", "3"]);
+    expect(await rest(log.open({ from: stored(second.checkpoint()) }))).toEqual(["4", "5"]);
+  });
+
   test("end() waits for a hole to be filled", async () => {
     const log = newLog("echo 1 > f; dd if=/dev/null of=f bs=4096 seek=1 2> /dev/null; echo 3 >> f");
     const source = log.open({ from: "start" });

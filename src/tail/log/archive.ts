@@ -16,6 +16,7 @@ export interface ArchiveHost extends LogHost {
 
 /** How often a lost one asks whether the search for it is over. */
 const SEARCH_MS = 10;
+const GONE = "is gone or was overwritten, with any lines that had not been read.";
 
 /** One file that has been rotated already, under whatever names it goes through. Once read, it only listens. */
 export class Archive extends Log {
@@ -98,8 +99,16 @@ export class Archive extends Log {
   }
 
   onTruncated(): void {
-    this.only.lose();
-    this.#displace();
+    const { only } = this;
+    // A compressed file is known by its identity alone, and would be found again. Without a place it is judged anew.
+    if (only.file?.isCompressed) {
+      this.say("gap", GONE);
+      only.giveUp();
+      this.backlog.handOver(only);
+    } else {
+      only.lose();
+      this.#displace();
+    }
   }
 
   override letsGo(): boolean {
@@ -158,7 +167,7 @@ export class Archive extends Log {
       this.#timer = after(isSettled ? leftMs : SEARCH_MS, () => this.wake());
       return NOTHING;
     }
-    if (!this.#isDone) this.say("gap", "is gone or was overwritten, with any lines that had not been read.");
+    if (!this.#isDone) this.say("gap", GONE);
     this.only.giveUp();
     return this.backlog.take();
   }

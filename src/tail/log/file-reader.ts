@@ -37,6 +37,11 @@ export class FileReader {
     return this.cursor.offsetOf(this.cursor.end);
   }
 
+  /** Whether it has bytes that are going to be an item. What a flaw has cut off is none, once the wait is over. */
+  get hasFragment(): boolean {
+    return this.items.hasFragment && (!this.#flaw || this.#flaw.until !== undefined || this.cursor.held > 0);
+  }
+
   /** Until when it waits for bytes that are missing, by `monotonicNow()`. */
   get waitsUntil(): number | undefined {
     return this.cursor.holeUntil ?? this.#flaw?.until;

@@ -49,6 +49,7 @@ export class LogFile implements WatchTarget {
   #place: StartPosition;
   #file: DiskFile | undefined;
   #isLost: boolean;
+  #wasCompressed = false;
   #reader: FileReader | undefined;
   #listening: { readonly file: DiskFile; readonly stat: Stat; handle?: Handle | undefined } | undefined;
   /** Set by a hint and cleared by a read that reaches the end. Without it, each pull would cost a read. */
@@ -105,7 +106,7 @@ export class LogFile implements WatchTarget {
 
   /** Whether it has bytes that were read and are not yet an item. */
   get hasFragment(): boolean {
-    return this.#reader?.items.hasFragment === true;
+    return this.#reader?.hasFragment === true;
   }
 
   /** When what it holds back goes out, by `monotonicNow()`, or Infinity. */
@@ -209,6 +210,8 @@ export class LogFile implements WatchTarget {
     const retired = this.#retired;
     const end = this.#end;
     if (!file) return undefined;
+    // Its first bytes were too few to show that it is compressed, and were taken for text.
+    if (file.isCompressed && !this.#wasCompressed) this.#restart(file);
     if (!this.#reader && file.isCompressed && isPassedOver(this.#place) && !this.#findNewMembers(file)) return NOTHING;
     this.#reader ??= FileReader.open(file, this.#place, () => this.owner.rules());
     const reader = this.#reader;
@@ -392,11 +395,18 @@ export class LogFile implements WatchTarget {
   #use(file: DiskFile): void {
     this.#file = file;
     this.#isLost = false;
+    this.#wasCompressed = file.isCompressed;
     file.onClose = () => {
       // A reader that only waits for a time would begin that wait anew, and a compressed file would be inflated anew.
       const isWaiting = this.dueAt !== NEVER && !this.#mayHaveGrown;
       if (!this.batch && !isWaiting && !file.isCompressed) this.rest();
     };
+  }
+
+  #restart(file: DiskFile): void {
+    this.#wasCompressed = true;
+    this.#reader = undefined;
+    this.#place = placeAtStart(file, this.#place.path);
   }
 
   #stopListening(): void {

@@ -49,7 +49,7 @@ export interface Chain {
 type Step = Pick<Sibling, "path" | "born"> & { name?: RotatedName; left: number };
 
 /** How long the path may lack a file in an ordinary rotation, and how long when something else is amiss too. */
-const ROTATION_MS = 500;
+export const ROTATION_MS = 500;
 const SUSPECT_MS = 75;
 /** Or this share of the old file's life, since a writer may reopen only for its next line. */
 const SHARE_OF_LIFE = 0.1;

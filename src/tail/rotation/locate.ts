@@ -11,7 +11,7 @@ export function locate(place: Place, unread: readonly Sibling[], scene: Scene): 
   const [trusted, others] = [true, false].map((wanted) => unread.filter((one) => isTrusted(one, scene) === wanted));
   const find = (some: Sibling[] = []): Sibling | undefined =>
     open ? findCompressed(place, open.mtime, oldestFirst(some)) : findCopy(place, oldestFirst(some), scene);
-  return find(trusted) ?? find(others);
+  return find(trusted) ?? find(others) ?? findInSameSecond(place, oldestFirst(trusted ?? []));
 }
 
 /** Whether it is one of the files before the newest known one, or was made of one. */
@@ -67,6 +67,17 @@ function mayBeCopy(sibling: Sibling, place: Place, scene: Scene): boolean {
   if (!isBlank && truncated !== "maybe") return isTrusted(sibling, scene) || (isYoung && size > 0);
   // The fingerprint proves nothing, so the name and the times have to.
   return isTrusted(sibling, scene) && isYoung && (mtime > since || size === 0);
+}
+
+/** bzip2 keeps only whole seconds, so what an empty file went on to hold may seem to be from before it was empty. */
+function findInSameSecond(
+  { isBlank, open, truncated, since }: Place,
+  siblings: readonly Sibling[],
+): Sibling | undefined {
+  if (!isBlank || open || truncated !== "no") return undefined;
+  return siblings.find(
+    ({ name, size, mtime }) => name.compression && size && mtime % 1000 === 0 && isKeptTime(mtime, since),
+  );
 }
 
 /** Whether `other` begins with all of `one`, and goes on. */

@@ -1,6 +1,6 @@
 // The one decision of a rotation: which files to read, in which order, and what may have been lost. It is pure.
 
-import { type Doubt, doubtOfChain } from "./doubts";
+import { type Doubt, doubtOfChain, ROTATION_MS } from "./doubts";
 import { inDoubtfulFolders, withinCount } from "./folders";
 import { isOutgrown, isRead, locate } from "./locate";
 import { isStamped, type RotatedName } from "./names";
@@ -110,9 +110,18 @@ function laterFiles(
 
 /** For when the log's own file is gone, or has a name without a stamp. */
 function isKin(one: Sibling, self: Sibling | undefined, scene: Scene): boolean {
-  if (isStamped(one.name) && isTrusted(one, scene)) return true;
+  // A log may be compressed under its own name before its first file could be opened.
+  if (!scene.last && one.name.family === "/" && one.name.compression) return true;
+  if (isStamped(one.name) && (isTrusted(one, scene) || hasMadeWay(one, scene))) return true;
   if (!one.isDeclared || !self?.isDeclared) return false;
   return self.name.kinship === "none" ? one.name.kinship === "none" : one.name.family === self.name.family;
+}
+
+/** For a log that had no file yet: whether one such as `app1.log` was renamed just as the current one was made. */
+function hasMadeWay({ name, written, mtime, ctime }: Sibling, { last, current }: Scene): boolean {
+  if (last || !current?.born || name.kinship !== "possible") return false;
+  const hasEnded = written <= current.born || name.compression !== undefined;
+  return hasEnded && ctime > mtime && Math.abs(ctime - current.born) <= ROTATION_MS;
 }
 
 /** Whether a file with a name of the family belongs to somebody else. The files of one log do not overlap in time. */

@@ -5,7 +5,7 @@ import { inMicrotask } from "../../loop/clock";
 import { NOTHING, type Port } from "../../loop/feed";
 import { targetOf } from "../../sys/disk/files";
 import { childPath, splitPath } from "../../sys/disk/names";
-import { keyOf } from "../../sys/disk/stat";
+import { keyOf, type Stat } from "../../sys/disk/stat";
 import { type DiskFile, Opener } from "../file/disk-file";
 import type { Archive, ArchiveHost } from "../log/archive";
 import type { Stage } from "../log/backlog";
@@ -66,7 +66,8 @@ export class LogSet implements FollowerHost, ArchiveHost, RoundHost {
   readonly #inRound = new Set<string>();
   #dispatching: "no" | "yes" | "again" = "no";
   #isTaking = false;
-  /** After `end()`: the files' sizes then, by `keyOf`, and the logs that have yet to be read up to those. */
+  /** After `end()`: what was at each path then, the files' sizes by `keyOf`, and the logs that have yet to get there. */
+  #pathsAtEnd = new Map<string, Stat | undefined>();
   readonly #sizesAtEnd = new Map<string, number>();
   #unended = new Set<Log>();
 
@@ -123,7 +124,8 @@ export class LogSet implements FollowerHost, ArchiveHost, RoundHost {
     this.drivers.drain();
     const paths = new Set([...(this.discovery?.freeze() ?? []), ...logs.map(({ path }) => path)]);
     const open = logs.flatMap(({ files }) => files.flatMap(({ file }) => file ?? []));
-    for (const stat of [...Array.from(paths, (path) => targetOf(path)), ...open.map((file) => file.statNow())]) {
+    this.#pathsAtEnd = new Map(Array.from(paths, (path) => [path, targetOf(path)]));
+    for (const stat of [...this.#pathsAtEnd.values(), ...open.map((file) => file.statNow())]) {
       if (stat && !this.#sizesAtEnd.has(keyOf(stat))) this.#sizesAtEnd.set(keyOf(stat), stat.size);
     }
     this.stage = "settling";
@@ -273,7 +275,10 @@ export class LogSet implements FollowerHost, ArchiveHost, RoundHost {
       this.stage = "ending";
       this.#unended = new Set(this.registry.logs);
       for (const log of this.#unended) {
-        for (const file of log.files) file.endAt(this.#sizesAtEnd);
+        // The files that have come to its path since are the next run's, like the rest of the one that was there.
+        const stat = this.#pathsAtEnd.get(log.path);
+        const count = log.files.findIndex((file) => stat && file.is({ stat })) + 1;
+        for (const file of count > 0 ? log.files.slice(0, count) : log.files) file.endAt(this.#sizesAtEnd);
         this.turns.add(log);
       }
     }
