@@ -3,6 +3,7 @@
 import { test } from "bun:test";
 import * as fc from "fast-check";
 import { modelSettings } from "../support/model";
+import { BACKENDS, useCoarseTimes } from "../tail/log";
 import { onEveryBackend } from "./logs";
 import { lives, play } from "./model";
 
@@ -43,3 +44,15 @@ onEveryBackend((_, backend) => {
     play(backend, { pattern: "*", naming: "moving on", capacity: 1, ...settings, steps: steps.split(", ").map(parse) }),
   );
 });
+
+test(
+  "so it is with times that move in steps of 4 ms",
+  () => {
+    useCoarseTimes();
+    return fc.assert(
+      fc.property(lives, (life) => play(BACKENDS.at(-1), life)),
+      { numRuns, seed: seed + 1, endOnFailure: true },
+    );
+  },
+  30_000 + numRuns * 2000,
+);

@@ -1,8 +1,9 @@
-import { describe, expect } from "bun:test";
+import { describe, expect, onTestFinished } from "bun:test";
 import { dirname, join } from "node:path";
 import { tail, tailAll } from "../../src/index";
 import { KERNEL_BACKENDS } from "../drivers/backends";
 import { kept, next, PATIENCE } from "../support/events";
+import { coarsenTimes } from "../support/looks";
 import { sh } from "../support/processes";
 import { runSync } from "../support/run-sync";
 import { scratch } from "../support/scratch";
@@ -29,7 +30,17 @@ export const FOR_EVER = 600_000;
 const HAS_TICKED = onLinux ? "[ .now -nt .then ]" : '[ -n "$(find .now -newer .then)" ]';
 
 /** A shell function that returns once the clock that stamps files has moved on. */
-export const TICK = `tick() { : > .then; until : > .now; ${HAS_TICKED}; do :; done; rm .then .now; }`;
+export let TICK = `tick() { : > .then; until : > .now; ${HAS_TICKED}; do :; done; rm .then .now; }`;
+
+/** Has file times move in steps of 4 ms for the rest of the test, and `tick` wait for the next step. */
+export function useCoarseTimes() {
+  const fine = TICK;
+  coarsenTimes(4);
+  TICK = fine.replace("tick() {", "tick() { sleep 0.008;");
+  onTestFinished(() => {
+    TICK = fine;
+  });
+}
 
 const FUNCTIONS = `
   # Moves f.N to f.N+1, compressed or not, as logrotate does.
@@ -42,7 +53,6 @@ const FUNCTIONS = `
   }
   rotate() { shift_up; mv f f.1; : > f; }
   copytruncate() { shift_up; cp f f.1; : > f; }
-  ${TICK}
 `;
 
 /** A folder with a log called `f` in it, which a shell writes. */
@@ -55,7 +65,7 @@ export class Log {
   }
 
   sh(commands) {
-    sh(this.folder, `${FUNCTIONS}\n${commands}`);
+    sh(this.folder, `${FUNCTIONS}\n${TICK}\n${commands}`);
   }
 
   /** Appends any bytes, as one write. */

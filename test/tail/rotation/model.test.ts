@@ -3,7 +3,7 @@
 import { test } from "bun:test";
 import * as fc from "fast-check";
 import { modelSettings } from "../../support/model";
-import { onEveryBackend } from "../log";
+import { BACKENDS, onEveryBackend, useCoarseTimes } from "../log";
 import { lives, play } from "./model";
 
 const { numRuns, seed } = modelSettings(12);
@@ -61,3 +61,15 @@ onEveryBackend((_, backend) => {
     play(backend, { naming: "shifting", compress: "never", ...settings, steps: steps.split(", ").map(parse) }),
   );
 });
+
+test(
+  "so it is with times that move in steps of 4 ms",
+  () => {
+    useCoarseTimes();
+    return fc.assert(
+      fc.property(lives, (life) => play(BACKENDS.at(-1), life)),
+      { numRuns, seed: seed + 1, endOnFailure: true },
+    );
+  },
+  30_000 + numRuns * 1000,
+);
