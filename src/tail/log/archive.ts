@@ -63,7 +63,7 @@ export class Archive extends Log {
     const { size, mtime } = file.stat;
     // A place in what a compressed file holds says nothing of that file's size.
     const hasNews = file.isCompressed && !isPassedOver(place) ? mtime > place.since : size !== place.offset;
-    // Releases up to 0.1.0 stored this for a compressed file that they had passed over.
+    // An older checkpoint has this for a compressed file that was passed over.
     const isLeftOut = file.isCompressed && this.#isDone && place.headBytes + place.offset === 0 && !place.skip;
     this.path = file.path;
     this.#displaced = undefined;

@@ -68,7 +68,7 @@ export class Turns {
   }
 
   unhold(log: Log): void {
-    const left = (this.#waiting.get(log) as number) - 1;
+    const left = (this.#waiting.get(log) ?? 1) - 1;
     if (left > 0) this.#waiting.set(log, left);
     else this.#waiting.delete(log);
     if (left === 0 && (log.state !== "idle" || this.#waits.has(log) || log.host.stage !== "following")) log.wake();
@@ -80,6 +80,7 @@ export class Turns {
 
   remove(log: Log): void {
     this.#ready.delete(log);
+    this.#waiting.delete(log);
     if (this.#unfinished === log) this.#unfinished = undefined;
     for (const wait of this.#waits.get(log) ?? []) this.#release(log, wait);
   }
