@@ -176,7 +176,10 @@ export class Reconciler {
       this.anchors.postponeInner(this.#round, this.#nextRound);
       for (const folder of this.#round) if (folder.isAttached) yield* this.#scan(folder);
       this.#round.clear();
-      if (this.#matcher.isWaiting) yield* this.#matcher.placeAll();
+      if (!this.#matcher.isWaiting) continue;
+      // A renamed file takes along the hints of its old name, and some may still be in the kernel's queue.
+      this.drivers.drain();
+      yield* this.#matcher.placeAll();
     }
     this.drivers.drain();
     if (pending.dirty.size === 0) return;

@@ -189,6 +189,7 @@ export class RenameMatcher {
     const mayHideWrite = !entry.handle && !(hint & Hint.ARRIVED) && stat.ctime === entry.stat.ctime;
     const arrived = entry.hasKernelWatch ? hint & ~Hint.WROTE : hint | (mayHideWrite ? Hint.WROTE : 0);
     this.#tree.update(entry, stat, arrived | earlier, true);
+    if (earlier & Hint.WROTE) this.#pending.dropReported(folder, name, Hint.WROTE);
     // A second rename since the scan was hinted under the old name, so the new name would never be checked.
     this.#revisit(folder, name, Hint.LOOK);
     if (entry instanceof Folder) this.#rules.onMaybeReachable("moved", entry);

@@ -2,7 +2,7 @@
 
 import { Hint } from "../../drivers/driver";
 import { digestOf, releasingTogether } from "../../loop/held-files";
-import { files } from "../../sys/disk/files";
+import { targetOf } from "../../sys/disk/files";
 import { ancestorsOf, childPath, decodeName, encodeName } from "../../sys/disk/names";
 import { blankStat, isFresh, kindOf, type NameBytes, type Stat, sameFile } from "../../sys/disk/stat";
 import { quote } from "../../sys/errors";
@@ -149,12 +149,8 @@ export class Resumption {
   /** A reboot or a remount can change a device's number. The first file that is still in its place shows the new one. */
   #findDevice(folder: Folder, { bytes, start, end }: NameBytes, stat: Stat): number {
     const path = childPath(folder.path, decodeName(bytes, start, end));
-    try {
-      const now = files().stat(path, kindOf(stat) !== "symlink");
-      if (now && sameFile({ ...stat, dev: now.dev }, now)) this.#devices.set(stat.dev, now.dev);
-    } catch {
-      // The rescan meets the same error, and reports it.
-    }
+    const now = targetOf(path, kindOf(stat) !== "symlink");
+    if (now && sameFile({ ...stat, dev: now.dev }, now)) this.#devices.set(stat.dev, now.dev);
     return this.#devices.get(stat.dev) ?? stat.dev;
   }
 }

@@ -1,10 +1,11 @@
 import { describe, expect, test } from "bun:test";
-import { chmodSync, linkSync, mkdirSync, renameSync, utimesSync, writeFileSync } from "node:fs";
+import { chmodSync, existsSync, linkSync, mkdirSync, renameSync, utimesSync, writeFileSync } from "node:fs";
 import { watch } from "../../../src/index";
 import { BACKENDS, optionsFor } from "../../drivers/backends";
 import { next } from "../../support/events";
-import { coarsenTimes } from "../../support/looks";
+import { coarsenTimes, wrapLooks } from "../../support/looks";
 import { scratch } from "../../support/scratch";
+import { needs } from "../../support/system";
 import { until } from "../../support/until";
 import { spell } from "../scenario";
 
@@ -64,6 +65,36 @@ describe.each(BACKENDS)("%s, within the tick", (backend) => {
     expect(events).toEqual(["create d/", `overwrite ${last} 1>1`, `rename f ${last}`]);
   });
 });
+
+for (const look of ["stat", "scan"]) {
+  const name = `a write is heard once if the file moves into a new folder just before that folder's ${look}`;
+  needs("inotify", BACKENDS.includes("inotify"))(name, async () => {
+    const folder = await folderInTick();
+    using watcher = watch(folder, { backend: "inotify", recursive: true });
+    const moveAt = (at, path) => {
+      if (at !== look || path !== `${folder}/d` || !existsSync(`${folder}/f`)) return;
+      writeFileSync(`${folder}/f`, "2", { flag: "r+" });
+      renameSync(`${folder}/f`, `${folder}/d/f`);
+    };
+    // Only the write's hint is left to show it, as the rename falls into a later tick.
+    const later = (path, stat) => (stat && path === `${folder}/d/f` ? { ...stat, ctime: stat.ctime + TICK_MS } : stat);
+    wrapLooks((real) => ({
+      stat(path, follow) {
+        moveAt("stat", path);
+        return later(path, real.stat(path, follow));
+      },
+      scan(path, visit) {
+        moveAt("scan", path);
+        real.scan(path, (name, { ino, stat }) => visit(name, { ino, stat: () => later(`${path}/${name}`, stat()) }));
+      },
+    }));
+    mkdirSync(`${folder}/d`);
+    const events = [await next(watcher), await next(watcher)];
+    watcher.end();
+    events.push(...(await Array.fromAsync(watcher)));
+    expect(events.map((event) => spell(event, folder))).toEqual(["create d/", "rename f d/f", "overwrite d/f 1>1"]);
+  });
+}
 
 test("an overwrite is told once when its file goes to another root", async () => {
   const folder = await folderInTick();
