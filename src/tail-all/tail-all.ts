@@ -100,9 +100,9 @@ export function tailAllWith(
     isIgnored: compileIgnore(ignore),
     isExcluded: (file) => places?.file.is(file) === true || extras.isExcluded?.(file) === true,
   };
-  const prepareSave = (place: TailAllCheckpoint): (() => void) => {
+  const prepareSave = (): ((place: TailAllCheckpoint) => void) => {
     const held = new Set(extras.held?.());
-    return () => {
+    return (place) => {
       extras.beforeSave?.();
       places?.save(place, held);
     };
@@ -114,7 +114,7 @@ export function tailAllWith(
     open: (port) => new TailAllFeed(parsed, settings, port),
     prepareSave: places && prepareSave,
   }) as unknown as TailAll;
-  return { source, save: () => places && prepareSave(source.checkpoint())() };
+  return { source, save: () => places && prepareSave()(source.checkpoint()) };
 }
 
 function startOf({ path, stat }: { path: string; stat: Stat }, from: unknown): TailStart {

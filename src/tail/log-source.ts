@@ -17,8 +17,8 @@ export interface LogSourceSettings<T, Place> {
   /** What to throw when `chunks()` comes too late. */
   readonly tooLate: string;
   open(port: Port<T>): LogFeed<T, Place>;
-  /** For a checkpoint file: returns the function that saves a checkpoint. */
-  readonly prepareSave: ((checkpoint: Place) => () => void) | undefined;
+  /** For a checkpoint file. It is called when the consumer has come back for more, and returns what saves that place. */
+  readonly prepareSave: (() => (checkpoint: Place) => void) | undefined;
 }
 
 /** What `tail` and `tailAll` add to a source: `chunks()`, `checkpoint()`, and the saving of that. */
@@ -28,13 +28,20 @@ export function logSource<T, Place>(settings: LogSourceSettings<T, Place>): Outl
   let feed: LogFeed<T, Place>;
   /** How many items all takes have given, and the last one. */
   let [taken, lastTaken] = [0, 0];
-  /** A held batch spans several takes, and the feed knows the places only within the last. */
-  let beforeHeld: Place | undefined;
+  /** How many had been handed out when the consumer last came back for more, and so have been dealt with. */
+  let handled = 0;
+  let save: ((checkpoint: Place) => void) | undefined;
+  /** The places after so many items. A held batch spans several takes, and the feed knows places only within the last. */
+  let earlier = new Map<number, Place>();
   /** It stays set if the take throws. */
   let isTaking = false;
 
   const backlog = (): number => (outlet ? Outlet.backlog(outlet) : 0);
-  const checkpoint = (): Place => (backlog() > lastTaken ? (beforeHeld as Place) : feed.checkpoint(backlog()));
+  const placeAfter = (count: number): Place =>
+    taken - count > lastTaken ? (earlier.get(count) as Place) : feed.checkpoint(taken - count);
+  const checkpoint = (): Place => placeAfter(taken - backlog());
+  // A take that has thrown may have passed items that nobody got.
+  const saveHandled = (): void => void (isTaking || save?.(placeAfter(handled)));
   const chunks = (): unknown => {
     if (backlog() > 0 && !outlet?.closed) {
       throw Object.assign(new Error(settings.tooLate), { code: "ERR_INVALID_STATE" });
@@ -47,20 +54,24 @@ export function logSource<T, Place>(settings: LogSourceSettings<T, Place>): Outl
     let autosave: Autosave | undefined;
     feed = settings.open(port);
     try {
-      autosave =
-        prepareSave &&
-        new Autosave({
-          prepare: () => prepareSave(checkpoint()),
-          handedOut: () => (isTaking ? Number.NaN : taken - backlog()),
-          fail: port.fail,
-        });
+      save = prepareSave?.();
+      autosave = save && new Autosave(saveHandled, port.fail);
     } catch (error) {
       feed.release();
       throw error;
     }
+    const onPull = (isLast: boolean): void => {
+      const before = handled;
+      handled = taken - backlog();
+      if (isLast || handled > before) save = prepareSave?.();
+      if (isLast) autosave?.flush();
+      else if (handled > before) autosave?.request();
+    };
     return {
       take(most) {
-        if (backlog() > 0) beforeHeld = checkpoint();
+        const oldest = autosave ? handled : taken - backlog();
+        if (oldest < taken)
+          earlier = new Map([...new Set([oldest, taken - backlog()])].map((count) => [count, placeAfter(count)]));
         isTaking = true;
         const items = feed.take(most);
         isTaking = false;
@@ -71,7 +82,7 @@ export function logSource<T, Place>(settings: LogSourceSettings<T, Place>): Outl
       },
       isIdle: () => feed.isIdle?.() === true,
       end: () => feed.end(),
-      ...(autosave && { onPull: autosave.onPull.bind(autosave) }),
+      ...(autosave && { onPull }),
       release() {
         feed.release();
         try {

@@ -64,7 +64,7 @@ export function tail(path: string | URL, options: TailOptions = {}, listener?: n
     signal: options.signal,
     tooLate: "tail: call chunks() before reading lines.",
     open: (port) => open(absolute, from, options, file && ((other) => file.is(other)), port),
-    prepareSave: file && ((checkpoint) => () => file.savePlace(absolute, checkpoint)),
+    prepareSave: file && (() => (checkpoint) => file.savePlace(absolute, checkpoint)),
   }) as unknown as Tail;
 }
 
