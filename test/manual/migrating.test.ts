@@ -1,6 +1,6 @@
 // Each row of docs/migrating.md's tables for chokidar and @parcel/watcher, beside the real package.
 
-import { describe, expect, onTestFinished, test } from "bun:test";
+import { afterEach, describe, expect, onTestFinished, test } from "bun:test";
 import { chmodSync } from "node:fs";
 import { join, relative } from "node:path";
 import * as chokidar from "chokidar";
@@ -90,13 +90,17 @@ async function ofChokidar(root, options = {}, path = root) {
   return Object.assign(heard, { watcher });
 }
 
+// Before the test's folder is removed. @parcel/watcher throws if the kernel has dropped a watch that it has yet to hear of.
+const subscriptions = [];
+afterEach(() => Promise.all(subscriptions.splice(0).map((one) => one.unsubscribe())));
+
 async function ofParcel(root, options = {}) {
   const heard = new Heard(root);
   const callback = (_, events) => {
     for (const { type, path } of events) heard.add(type, path);
   };
   const subscription = await parcel.subscribe(root, callback, { backend: "inotify", ...options });
-  onTestFinished(() => subscription.unsubscribe());
+  subscriptions.push(subscription);
   return Object.assign(heard, { subscription });
 }
 
