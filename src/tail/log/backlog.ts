@@ -154,6 +154,7 @@ export class Backlog {
 
   /** Reads one file, without asking any for its size. */
   drain(file: LogFile): readonly Item[] {
+    file.isReached = true;
     return this.#handOut(file, file.read(NEVER, this.#owner.host.isRaw) ?? NOTHING, false);
   }
 
