@@ -93,7 +93,8 @@ describe.each(BACKENDS)("%s", (backend) => {
   test.each([{}, { debounce: LONG }, { background: true, initial: true }])("end() covers %j", async (options) => {
     // No round of polling comes by itself.
     const { folder, watcher, spelled, rest } = open("printf 1 > a; : > b", { ...options, pollInterval: LONG });
-    sh(folder, "printf 2 >> a; rm b; mkdir -p d/e; : > d/e/f");
+    // The removal comes last. Without birth times, a new file that got its inode number would be a rename to a poll.
+    sh(folder, "printf 2 >> a; mkdir -p d/e; : > d/e/f; rm b");
     const changes = options.initial ? ["create /", "create a"] : ["delete b", "extend a 1>2"];
     expect(spelled(await rest())).toEqual([...changes, "create d/", "create d/e/", "create d/e/f"].sort());
     expect(watcher.closed).toBe(true);
