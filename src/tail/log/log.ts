@@ -190,7 +190,7 @@ export abstract class Log implements Owner, BacklogOwner {
     for (const { file } of first.file?.isOpen ? this.files : []) if (file?.isOpen) file.isGone = true;
     const gone = this.files.find(isGone) as LogFile;
     const before = gone.readOffset;
-    const isNext = this.files.find((one) => one === gone || one.isDirty) === gone;
+    const isNext = this.files.find((one) => one === gone || one.isDirty || one.isLost) === gone;
     this.wake();
     try {
       const items = isNext && gone.file?.isOpen ? this.backlog.drain(gone) : NOTHING;
