@@ -14,8 +14,12 @@ const diverted = new Map();
 let isAllStale = false;
 let error = undefined as string | undefined;
 
-intercept((name, args) => {
-  const [fd] = args;
+/** The product makes this call through `syscall`, with the descriptor after the number. */
+const STATX = process.arch === "arm64" ? 291 : 332;
+
+intercept((called, args) => {
+  const isStatx = called === "syscall" && Number(args[0]) === STATX;
+  const [name, fd] = isStatx ? ["statx", Number(args[1])] : [called, args[0]];
   if (name === "close") for (const set of [opened, stale, diverted]) set.delete(fd);
   if (name === "pread") opened.add(fd);
   if (name === "pread" && diverted.has(fd)) args[0] = diverted.get(fd);
